@@ -1,0 +1,199 @@
+"""Find the rows of data among titles, headers, notes and totals."""
+
+import bisect
+import re
+from collections import Counter
+
+import attrs
+
+from basinkit.case.records.cells import Kind, is_gap_word, is_value, kind
+from basinkit.case.records.errors import RecordError, quote
+from basinkit.case.records.grid import Grid, Row, check_size
+from basinkit.case.records.header import column_names, find_header
+from basinkit.case.records.layout import Layout
+from basinkit.case.records.spaced import align_spaced
+from basinkit.case.records.words import SUMMARY_WORDS, time_role, tokens
+
+_Signature = tuple[tuple[int, Kind], ...]
+_STARTS_AS_VALUE = re.compile(r"[-+<>~]?\d")
+
+
+@attrs.frozen
+class Body:
+    """The data of a table, by column.
+
+    Attributes:
+        names: Each column's name; empty where it has none.
+        lines: The line of each row.
+        skipped: The text of the rows that are neither data nor the header, by line.
+    """
+
+    names: list[str]
+    columns: list[list[str]]
+    lines: list[int]
+    header_line: int | None = None
+    skipped: dict[int, str] = attrs.field(factory=dict)
+
+    def label(self, column: int) -> str:
+        return self.names[column] or f"column {column + 1}"
+
+    def take(self, rows: list[int]) -> "Body":
+        columns = [[column[row] for row in rows] for column in self.columns]
+        return attrs.evolve(self, columns=columns, lines=[self.lines[row] for row in rows])
+
+
+@attrs.frozen
+class _Pattern:
+    """Where a typical row of data has its values. The key is its date, or its first value."""
+
+    signature: _Signature
+    key: int
+    key_kind: Kind
+
+    def has_key(self, row: Row) -> bool:
+        return self.key < len(row) and kind(row[self.key]) == self.key_kind
+
+    def is_damaged(self, row: Row) -> bool:
+        """Tell a row of data whose key is blank or mistyped from a line of prose."""
+        key = row[self.key] if self.key < len(row) else ""
+        others = [column for column, _ in self.signature if column != self.key]
+        if others and not any(is_value(row[column]) for column in others if column < len(row)):
+            return False
+        return not key or is_gap_word(key) or bool(_STARTS_AS_VALUE.match(key))
+
+    def is_heading(self, row: Row) -> bool:
+        if self.has_key(row) or self.is_damaged(row) or _is_summary(row):
+            return False
+        return sum(map(bool, row)) >= min(2, len(self.signature))
+
+
+def find_body(grid: Grid, layout: Layout) -> Body:
+    top = bisect.bisect_right(grid.lines, layout.header_line or 0)
+    pattern, first, last = _typical_rows(grid.rows, top)
+    first = _extend(grid.rows, pattern, first, range(first - 1, top - 1, -1))
+    last = _extend(grid.rows, pattern, last, range(last + 1, len(grid.rows)))
+    if first == 0 and layout.header_line is None and grid.rows[0][: pattern.key + 1][-1:] == [""]:
+        first = 1  # A header of numbers, with no name above the dates.
+    header_line, header = find_header(grid, first, pattern.key, layout)
+    kept = _data_rows(grid, pattern, range(first, last + 1), header)
+    if not kept:
+        raise RecordError("the file has no rows of numbers")
+    rows, lines = [grid.rows[index] for index in kept], [grid.lines[index] for index in kept]
+    if grid.separator == " ":
+        header, rows = align_spaced(grid, header_line, header, rows, lines)
+    _check_overflow(header, header_line, rows, lines)
+    width = max(len(header), *map(len, rows), 0)
+    check_size(columns=width, cells=width * len(rows))
+    columns = [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
+    used = {*lines, header_line}
+    skipped = {
+        line: " ".join(row).strip()
+        for line, row in zip(grid.lines, grid.rows, strict=True)
+        if line not in used
+    }
+    return Body(column_names(header, width), columns, lines, header_line, skipped | grid.comments)
+
+
+def _signature(row: Row) -> _Signature:
+    return tuple([(at, found) for at, found in enumerate(map(kind, row)) if found > Kind.TEXT])
+
+
+def _typical_rows(rows: list[Row], top: int) -> tuple[_Pattern, int, int]:
+    """Return the pattern that accounts for the most values, and its first and last row."""
+    counts: Counter[_Signature] = Counter()
+    first: dict[_Signature, int] = {}
+    last: dict[_Signature, int] = {}
+    for index in range(top, len(rows)):
+        signature = _signature(rows[index])
+        # A row of several month names is the header of a wide table.
+        if signature and (len(signature) < 3 or sum(k == Kind.MONTH for _, k in signature) < 3):
+            counts[signature] += 1
+            first.setdefault(signature, index)
+            last[signature] = index
+    if not counts:
+        raise RecordError("the file has no rows of numbers" if rows else "the file is empty")
+
+    def weight(signature: _Signature) -> tuple[int, int]:
+        dated = any(found == Kind.DATE for _, found in signature)
+        return counts[signature] * (len(signature) + dated), last[signature]
+
+    typical = max(counts, key=weight)
+    key = next((item for item in typical if item[1] == Kind.DATE), typical[0])
+    return _Pattern(typical, *key), first[typical], last[typical]
+
+
+def _extend(rows: list[Row], pattern: _Pattern, edge: int, outward: range) -> int:
+    """Move an edge of the data outward over rows with gaps, up to the next heading."""
+    header = None
+    for index in outward:
+        row = rows[index]
+        adjacent = abs(index - edge) == 1
+        if _is_summary(row):
+            continue
+        if pattern.has_key(row):
+            if adjacent or len(row) > 1:
+                edge = index
+        elif adjacent and (pattern.is_damaged(row) or _same_label(row, rows[edge], pattern)):
+            edge = index
+        elif pattern.is_heading(row):
+            header = header or row
+            if outward.step < 0 or row not in rows[: min(edge, 200)]:
+                break
+    return edge
+
+
+def _same_label(row: Row, neighbour: Row, pattern: _Pattern) -> bool:
+    return pattern.key > 0 and row[0] == neighbour[0] != "" and any(map(is_value, row))
+
+
+def _is_summary(row: Row) -> bool:
+    label = next(cell for cell in row if cell)
+    if kind(label) != Kind.TEXT:
+        return False
+    words = tokens(label[:60])
+    known = all(word in SUMMARY_WORDS or word.isdecimal() or time_role(word) for word in words)
+    return known and not SUMMARY_WORDS.isdisjoint(words) and any(map(is_value, row))
+
+
+def _data_rows(grid: Grid, pattern: _Pattern, indices: range, header: Row) -> list[int]:
+    kept = []
+    # Page headings repeat what stands above the first row of data.
+    repeated = {tuple(row) for row in grid.rows[: indices.start]}
+    for index in indices:
+        row = grid.rows[index]
+        if pattern.has_key(row):
+            if pattern.key == 0 or pattern.key_kind == Kind.DATE or not _is_summary(row):
+                kept.append(index)
+        elif tuple(row) in repeated or _is_summary(row):
+            continue
+        elif any(map(is_value, row)) and not _is_caption(row):
+            kept.append(index)
+        elif len(pattern.signature) == 1 or pattern.is_damaged(row):
+            kept.append(index)
+        elif header and len(row) >= len(header) and all(row) and not any(map(is_gap_word, row)):
+            raise RecordError(
+                f"line {grid.lines[index]}: {quote(' '.join(row))} is not a row of the table "
+                "above it. Keep one table in a file, or set header_line to read the last one"
+            )
+        elif pattern.key > 0 and row[0] == grid.rows[index - 1][0]:
+            kept.append(index)
+    return kept
+
+
+def _is_caption(row: Row) -> bool:
+    return len(row) <= 3 and time_role(" ".join(row[:-1])) in ("year", "water year")
+
+
+def _check_overflow(
+    header: Row, header_line: int | None, rows: list[Row], lines: list[int]
+) -> None:
+    """Refuse numbers beyond the last name: an unquoted comma has then split a value in two."""
+    if not header:
+        return
+    for row, line in zip(rows, lines, strict=True):
+        if len(row) > len(header) and any(kind(cell) == Kind.NUMBER for cell in row[len(header) :]):
+            raise RecordError(
+                f"line {line} has {len(row)} cells, but the header on line {header_line} names "
+                f"{len(header)}. Put numbers that hold the separator in quotes; if that line is "
+                "not the header, set header_line (0 for none)"
+            )

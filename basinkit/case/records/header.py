@@ -1,0 +1,93 @@
+"""Find the row that names the columns, and find a column by its name."""
+
+import re
+from collections.abc import Sequence
+
+from basinkit.case.records.cells import Kind, is_value, kind
+from basinkit.case.records.delimited import split_line
+from basinkit.case.records.errors import RecordError, names, quote, unknown
+from basinkit.case.records.grid import Grid, Row
+from basinkit.case.records.layout import Layout
+from basinkit.case.records.words import fold, time_role, without_unit
+
+_HEADER_DEPTH = 6
+# A unit, a date format, a field width such as "14n", or a rule.
+_ANNOTATION = re.compile(
+    r"[(\[].*[)\]]|\d+[sdn]|[-=_+:* ]*|%|[ymd]{1,4}([-/.][ymd]{1,4})+.*|hh:mm.*|units?:?|utc"
+    r"|[\w^*]{1,7} ?/ ?\w{1,5}|[kmc]?m\^?[23]?|hm\^?3|mcm|cfs|cms|cumecs?|t?af|ft|ha|[kmg]wh?"
+)
+
+
+def find_header(grid: Grid, first: int, key: int, layout: Layout) -> tuple[int | None, Row]:
+    """Return the header's line and cells, given the first row of data and its key column."""
+    if layout.header_line is not None:
+        return _stated_header(grid, layout.header_line)
+    width = max(map(len, grid.rows[first : first + 50]), default=0)
+    above = []
+    for index in range(first - 1, max(first - 1 - _HEADER_DEPTH, -1), -1):
+        row = grid.rows[index]
+        if any(kind(cell) == Kind.DATE for cell in row):
+            break  # Properties of the record, such as its first day, are no names.
+        if len(row) >= min(2, width):
+            above.append(index)
+    named = [index for index in above if not _is_annotation(grid.rows[index], key)]
+    # Of stacked header rows, the one that names the time column names the others too.
+    timed = [
+        index
+        for index in named
+        if len(grid.rows[index]) >= len(grid.rows[named[0]]) > key
+        and time_role(grid.rows[index][key])
+    ]
+    if choices := timed or named:
+        return grid.lines[choices[0]], grid.rows[choices[0]]
+    if commented := _commented_header(grid, first, width):
+        return commented
+    return (grid.lines[above[-1]], grid.rows[above[-1]]) if above else (None, [])
+
+
+def column_names(header: Row, width: int) -> list[str]:
+    return [" ".join(name.split()) for name in header] + [""] * (width - len(header))
+
+
+def find_column(labels: Sequence[str], wanted: str) -> int:
+    """Match a name exactly, or else whatever its case and accents, or else without its unit."""
+    for same in (
+        lambda label: label == wanted,
+        lambda label: fold(label) == fold(wanted),
+        lambda label: fold(without_unit(label)) == fold(wanted),
+    ):
+        matches = [at for at, label in enumerate(labels) if same(label)]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise RecordError(
+                f"{quote(wanted)} fits more than one column: {names(labels[at] for at in matches)}"
+                ". Give each column a name of its own, and write it in full"
+            )
+    raise unknown("column", wanted, labels)
+
+
+def _is_annotation(row: Row, key: int) -> bool:
+    cells = [cell for at, cell in enumerate(row) if at != key or not time_role(cell)]
+    unnamed_key = len(cells) == len(row)
+    return unnamed_key and all(_ANNOTATION.fullmatch(fold(cell[:60])) for cell in cells)
+
+
+def _stated_header(grid: Grid, line: int) -> tuple[int | None, Row]:
+    if line == 0:
+        return None, []
+    if line in grid.comments:
+        return line, split_line(grid.comments[line], grid.separator or ",")
+    if line not in grid.lines:
+        raise RecordError(f"header_line is {line}, but that line is empty")
+    return line, grid.rows[grid.lines.index(line)]
+
+
+def _commented_header(grid: Grid, first: int, width: int) -> tuple[int, Row] | None:
+    start = grid.lines[min(first, len(grid.lines) - 1)]
+    for line in range(start - 1, start - 1 - _HEADER_DEPTH, -1):
+        row = split_line(grid.comments.get(line, ""), grid.separator or ",")
+        if row and not _is_annotation(row, 0):
+            fits = len(row) == width or (grid.separator == " " and time_role(row[0]))
+            return (line, row) if fits and not is_value(row[0]) else None
+    return None

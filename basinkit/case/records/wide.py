@@ -1,0 +1,189 @@
+"""Unfold tables that have a column for each month or for each day of the month."""
+
+import bisect
+import calendar
+import re
+
+import attrs
+import numpy as np
+
+from basinkit.case.records.axis import time_columns
+from basinkit.case.records.body import Body
+from basinkit.case.records.cells import Kind, kind
+from basinkit.case.records.counters import whole_numbers, year_starts
+from basinkit.case.records.dates import read_stamps
+from basinkit.case.records.errors import RecordError, quote
+from basinkit.case.records.layout import Layout
+from basinkit.case.records.record import Integers
+from basinkit.case.records.words import month_number, time_role, without_unit
+
+VALUE = "value"
+_NUMBERED = re.compile(r"(\D{0,20})(\d\d?)")
+_YEAR = re.compile(r"(1[5-9]|2[0-4])\d\d")
+_CAPTION_YEAR = re.compile(r"(?<![\w./-])(?:1[5-9]|2[0-4])\d\d(?![\w/-]|\.\d)")
+_NO_SUCH_DAY = re.compile(r"-9{2,}([.,]\d*)?|\D*")
+
+
+def unfold(body: Body, layout: Layout) -> Body | None:
+    """Return a wide table with one value a row, or None if the table is not wide."""
+    months = {at: month for at, name in enumerate(body.names) if (month := _month(name))}
+    if len(months) < 6 and not _numbered(body, 12) and not _numbered(body, 31):
+        return None
+    days = _numbered(body, 31)
+    across = months if len(months) >= 6 else days or _numbered(body, 12)
+    rest = [at for at in range(len(body.names)) if at not in across]
+    side = attrs.evolve(
+        body, names=[body.names[at] for at in rest], columns=[body.columns[at] for at in rest]
+    )
+    roles = time_columns(side) if rest else {}
+    if across is days:
+        return _days_across(body, side, roles, days, layout)
+    if {"date", "month", "step"} & roles.keys() or (across is not months and not roles):
+        return None  # Twelve numbered gauges, not twelve months.
+    if len(set(across.values())) < len(across):
+        raise RecordError(f"line {body.header_line}: a month has more than one column")
+    return _months_across(body, side, roles, across, layout)
+
+
+def _month(name: str) -> int | None:
+    return month_number(without_unit(name))
+
+
+def _numbered(body: Body, count: int) -> dict[int, int]:
+    """Find columns that share a stem and are numbered from 1 to ``count``, and no further."""
+    stems: dict[str, dict[int, int]] = {}
+    for at, name in enumerate(body.names):
+        if match := _NUMBERED.fullmatch(name):
+            stems.setdefault(match[1], {})[at] = int(match[2])
+    full = [
+        columns
+        for stem, columns in stems.items()
+        if sorted(columns.values()) == list(range(1, count + 1))
+        and (count == 31 or stem.lower() in ("", "m") or time_role(stem) == "month")
+    ]
+    return full[0] if len(full) == 1 else {}
+
+
+def _months_across(
+    body: Body, side: Body, roles: dict[str, int], across: dict[int, int], layout: Layout
+) -> Body:
+    order = list(across.values())
+    rotated = order != sorted(order) and all(np.diff(order) % 12 == 1)
+    first_month = layout.first_month or (order[0] if rotated else 1)
+    day = roles.get("day", roles.get("row") if len(body.lines) >= 28 else None)
+    if day is not None:
+        body, side = _without_year_rows(body, side, day)
+    starts = _years(side, roles, attrs.evolve(layout, first_month=first_month), day is not None)
+    days = whole_numbers(side, day).tolist() if day is not None else None
+    dates = {
+        column: [
+            (year + (month < first_month), month, days[row] if days else None)
+            for row, year in enumerate(starts.tolist())
+        ]
+        for column, month in across.items()
+    }
+    return _long(body, side, dates)
+
+
+def _without_year_rows(body: Body, side: Body, day: int) -> tuple[Body, Body]:
+    """Take a year that stands alone on its line as the title of the block below it."""
+    cells = side.columns[day]
+    titles = {body.lines[row]: cell for row, cell in enumerate(cells) if _YEAR.fullmatch(cell)}
+    rows = [row for row, line in enumerate(body.lines) if line not in titles]
+    return body.take(rows), attrs.evolve(side.take(rows), skipped=side.skipped | titles)
+
+
+def _years(side: Body, roles: dict[str, int], layout: Layout, by_day: bool) -> Integers:
+    """Return the year in which each row starts."""
+    yearly = [at for at, cells in enumerate(side.columns) if all(map(_YEAR.fullmatch, cells))]
+    if len(yearly) >= 2:
+        first, second = (whole_numbers(side, at) for at in yearly[:2])
+        if np.all(np.abs(second - first) == 1):
+            return np.minimum(first, second)
+    column = roles.get("year", roles.get("water year", 0 if yearly[:1] == [0] else None))
+    if column is None and by_day:
+        side, column = attrs.evolve(side, names=["year"], columns=[_title_years(side)]), 0
+    if column is None:
+        raise RecordError("the table has a column for each month, but no column of years")
+    return year_starts(side, column, layout)
+
+
+def _title_years(side: Body) -> list[str]:
+    """Give each row the year that the titles above its block name, if they name just one."""
+    titles = sorted(side.skipped)
+    years, year, previous = [], None, 0
+    for line in side.lines:
+        above = titles[bisect.bisect(titles, previous) : bisect.bisect(titles, line)]
+        found = {year for title in above for year in _CAPTION_YEAR.findall(side.skipped[title])}
+        if found:
+            year = found.pop() if len(found) == 1 else None
+        if year is None:
+            raise RecordError(
+                f"line {line}: the table has days and months, but no title above it names a "
+                "single year. Add a column of years"
+            )
+        years.append(year)
+        previous = line
+    return years
+
+
+def _days_across(
+    body: Body, side: Body, roles: dict[str, int], across: dict[int, int], layout: Layout
+) -> Body | None:
+    if "year" in roles and "month" in roles and "day" not in roles:
+        years, months = (whole_numbers(side, roles[role]) for role in ("year", "month"))
+    elif "date" in roles:
+        stamps = read_stamps(side.columns[roles["date"]], side.lines, layout.date_order)
+        times = stamps.seconds.astype("datetime64[s]")
+        if np.any(times != times.astype("datetime64[M]")):
+            return None
+        years, months = np.divmod(times.astype("datetime64[M]").astype(np.int64), 12)
+        years, months = years + 1970, months + 1
+    else:
+        return None
+    # Thirty-one numbered gauges have values on 31 April too; days of the month do not.
+    last = next(at for at, day in across.items() if day == 31)
+    short = [body.columns[last][row] for row in np.flatnonzero(np.isin(months, (2, 4, 6, 9, 11)))]
+    if not short or not any(map(_NO_SUCH_DAY.fullmatch, short)):
+        return None
+    rows = list(zip(years.tolist(), months.tolist(), strict=True))
+    dates: dict[int, list[tuple[int, int, int | None]]] = {
+        column: [(year, month, day) for year, month in rows] for column, day in across.items()
+    }
+    return _long(body, side, dates)
+
+
+def _long(body: Body, side: Body, dates: dict[int, list[tuple[int, int, int | None]]]) -> Body:
+    """Write a row for each cell. Columns of labels come along, so that rows can be selected."""
+    stamps, values, rows = [], [], []
+    for row, line in enumerate(body.lines):
+        for column, dated in dates.items():
+            year, month, day = dated[row]
+            cell = body.columns[column][row]
+            if day and 1 <= month <= 12 and calendar.monthrange(year % 400 + 400, month)[1] < day:
+                if _NO_SUCH_DAY.fullmatch(cell) and day <= 31:
+                    continue
+                raise RecordError(
+                    f"line {line}: {quote(cell)} stands on {year}-{month:02}-{day}, "
+                    "a day that does not exist"
+                )
+            stamps.append(f"{year:04}-{month:02}" + ("" if day is None else f"-{day:02}"))
+            values.append(cell)
+            rows.append(row)
+    if not rows:
+        raise RecordError("the file has no rows of numbers")
+    labels = [
+        at
+        for at, name in enumerate(side.names)
+        if name
+        and not time_role(name)
+        and kind(side.columns[at][0]) == Kind.TEXT
+        and not _NO_SUCH_DAY.fullmatch("0")
+        and not any(kind(c) > Kind.TEXT for c in side.columns[at])
+    ]
+    return attrs.evolve(
+        body,
+        names=["date", VALUE, *(side.names[at] for at in labels)],
+        columns=[stamps, values, *([side.columns[at][row] for row in rows] for at in labels)],
+        lines=[body.lines[row] for row in rows],
+    )

@@ -1,0 +1,125 @@
+"""The words by which headers and cells are recognised, in the commoner languages of records."""
+
+import re
+import unicodedata
+
+
+def fold(text: str) -> str:
+    """Drop letter case, accents and padding."""
+    if not text.isascii():
+        parts = unicodedata.normalize("NFKD", text)
+        text = "".join(part for part in parts if not unicodedata.combining(part))
+    return " ".join(text.casefold().split())
+
+
+def without_unit(name: str) -> str:
+    """Drop a bracketed unit or remark from the end of a column's name."""
+    return re.split(r"[(\[]", name, maxsplit=1)[0].strip() or name
+
+
+def tokens(name: str) -> list[str]:
+    """Split a column's name into folded words, at punctuation and at camel-case humps."""
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit(name))
+    return re.findall(r"[^\W_]+", fold(spaced))
+
+
+def _set(text: str) -> frozenset[str]:
+    return frozenset(text.split())
+
+
+_MONTH_NAMES = (
+    "january januar janner janvier enero janeiro gennaio januari",
+    "february februar fevrier febrero fevereiro febbraio februari",
+    "march marz maerz mrz mars marzo marco maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maio maggio mei maj",
+    "june juni juin junio junho giugno",
+    "july juli juillet julio julho luglio",
+    "august aout agosto augustus",
+    "september septembre septiembre setiembre setembro settembre",
+    "october oktober octobre octubre outubro ottobre",
+    "november novembre noviembre novembro",
+    "december dezember decembre diciembre dezembro dicembre",
+)
+MONTHS = {
+    name[:length]: month
+    for month, spellings in enumerate(_MONTH_NAMES, start=1)
+    for name in spellings.split()
+    for length in (3, 4, 5, len(name))
+    if name[:length] != "jui"  # juin or juillet
+}
+
+
+def month_number(cell: str) -> int | None:
+    return MONTHS.get(fold(cell).rstrip("."))
+
+
+_ROLES = {
+    "date": "date dates datetime timestamp datum fecha data dato yyyymmdd yyyymm yearmonth",
+    "time": "time times zeit uhrzeit zeitpunkt zeitstempel tiempo temps hhmm",
+    "year": "year years yr yyyy yy jahr annee an ano anio anno jaar rok",
+    "water year": "wy wateryear hydroyear hydrologicalyear abflussjahr anohidrologico",
+    "month": "month months mon mo mnth monat mois mes mese maand",
+    "day": "day days dd dy tag jour dia giorno dag dayofmonth",
+    "day of year": "doy dayofyear julianday jday yday",
+    "dekad": "dekad dekade decade decad decada tenday",
+    "hour": "hour hours hr hh stunde heure hora ora",
+    "minute": "minute minutes minuto",
+    "step": "step timestep period periode periodo week woche semaine semana season quarter",
+    "row": "t index idx row no nr n unnamed0",
+}
+_ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
+_QUALIFIERS = _set("nu no nr num number name start begin calendar local utc gmt obs of")
+_DATE_TOKENS = _set("date datetime timestamp datum fecha")
+
+
+def time_role(name: str) -> str | None:
+    """Say which part of a time a column holds, going by its name alone."""
+    parts = tokens(name)
+    core = [part for part in parts if part not in _QUALIFIERS]
+    role = _ROLE_OF.get("".join(parts)) or _ROLE_OF.get("".join(core))
+    return role or ("date" if _DATE_TOKENS.intersection(parts) else None)
+
+
+FLAG_WORDS = _set(
+    "cd code codes flag flags quality qual qualifier qualifiers qc qa status sym symbol grade "
+    "approval note notes remark remarks comment comments bemerkung kommentar qualitat calidad"
+)
+LABEL_WORDS = _set(
+    "id no nr number site station gauge gage param parameter type lat latitude lon long "
+    "longitude elevation altitude estacion estacao codigo messstelle"
+)
+SUMMARY_WORDS = _set(
+    "total totals totale subtotal sum summe somme suma soma gesamt mean average avg median "
+    "mittel mittelwert moyenne media promedio min minimum max maximum std stdev count annual"
+)
+GAP_WORDS = _set(
+    "na n/a n.a. n.a nan null none nd n.d. n/d s/d missing nodata gap lucke #n/a #nv #value! "
+    "#div/0! #ref! #num! - -- --- . .. ... ? * ** *** \u2013 \u2014"
+)
+# These say that there was next to no water, so filling them as gaps would invent some.
+NEAR_ZERO_WORDS = _set("dry trace tr t nil zero zfl trocken seco sec") | {"no flow"}
+
+ZONE_HOURS = {
+    name: hours
+    for hours, zones in {
+        -10: "HST",
+        -9: "AKST",
+        -8: "PST AKDT",
+        -7: "MST PDT",
+        -6: "CST MDT",
+        -5: "EST CDT",
+        -4: "AST EDT",
+        -3: "ADT",
+        0: "Z UTC GMT WET",
+        1: "CET MEZ BST WEST",
+        2: "CEST MESZ EET SAST",
+        3: "EEST",
+        9: "JST",
+        10: "AEST",
+        11: "AEDT",
+        12: "NZST",
+        13: "NZDT",
+    }.items()
+    for name in zones.split()
+}
