@@ -1,0 +1,1 @@
+"""The case format: files in, a frozen `Case` in internal units out."""

@@ -1,0 +1,207 @@
+"""The `[time]` table: an idealised axis, or a calendar."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+from dateutil.relativedelta import relativedelta
+
+from basinkit.case.reading import (
+    POSITIVE,
+    Field,
+    Place,
+    as_given,
+    is_list,
+    read_count,
+    read_list,
+    read_mapping,
+    read_quantity,
+    read_table,
+    show,
+)
+from basinkit.case.timeline import HOUR, Axis, Dates, Indices
+from basinkit.case.units import HOURS_PER_YEAR, Periods, Series
+from basinkit.errors import suggest
+
+MOST_STEPS = 2_000_000
+_DAY = np.timedelta64(86400, "s")
+_CALENDAR_STEPS = ("dekad", "month", "year")
+_NAMED_STEPS = ("hour", "day", "week", "fortnight", *_CALENDAR_STEPS)
+
+
+def read_axis(raw: object, place: Place) -> Axis:
+    table = read_mapping(raw, place)
+    calendar = "start" in table or "end" in table
+    if calendar and ("steps_per_year" in table or "years" in table):
+        place.fail("give either steps_per_year and years, or start and end, not both")
+    return _read_calendar(table, place) if calendar else _read_idealised(table, place)
+
+
+def read_duration(raw: object, place: Place) -> float:
+    """Hours. A month and a year have their mean lengths here."""
+    if isinstance(raw, str) and raw[:1].isalpha():
+        if raw not in _NAMED_STEPS:
+            place.fail(f"unknown step {show(raw)}{suggest(raw, _NAMED_STEPS)}")
+        raw = "10 day" if raw == "dekad" else f"1 {raw}"
+    if not isinstance(raw, str) or not any(letter.isalpha() for letter in raw):
+        place.fail(f'expected a duration with its unit, such as "12 h", found {show(raw)}')
+    return read_quantity(raw, place, "time", POSITIVE)
+
+
+def read_moment(raw: object, place: Place) -> datetime.date:
+    if isinstance(raw, str):
+        kind = datetime.date if len(raw) <= 10 else datetime.datetime
+        try:
+            raw = kind.fromisoformat(raw)
+        except ValueError:
+            place.fail(f"{show(raw)} is not a date such as 2016-01-31")
+    if not isinstance(raw, datetime.date) or raw.year > 9000:
+        place.fail(f"expected a date such as 2016-01-31, found {show(raw)}")
+    if getattr(raw, "tzinfo", None):
+        place.fail("give local standard time, with no time zone")
+    return raw
+
+
+def hours_between(edges: Dates) -> Series:
+    return np.asarray(np.diff(edges) / HOUR)
+
+
+def calendar_periods(edges: Dates, years: Dates | None = None) -> Periods:
+    """The true lengths of the steps, and of the months and years that they lie in."""
+    hours = hours_between(edges)
+    months = _covering(edges, "M")
+    years = _covering(edges, "Y") if years is None else years
+    return Periods(hours, hours / _shares(edges, months), hours / _shares(edges, years))
+
+
+def year_pattern(axis: Axis, length: int) -> Indices | None:
+    """Which of one year's `length` values each step takes, if that is a year's worth.
+
+    The year begins where the horizon does. On a calendar a date keeps its value in every year.
+    """
+    if axis.edges is None:
+        return np.arange(len(axis)) % length if length == axis.steps_per_year else None
+    starts, step = axis.edges[:-1], float(axis.periods.step[0])
+    if (24 / step).is_integer():
+        per_day = round(24 / step)
+        if length not in (365 * per_day, 366 * per_day):
+            return None
+        slots = _day_of_year(starts, leap=length == 366 * per_day) * per_day
+        slots += (starts - starts.astype("datetime64[D]")) / HOUR // step
+        return np.asarray((slots - slots[0]) % length, dtype=np.intp)
+    if abs(length - HOURS_PER_YEAR / np.median(axis.periods.step)) > max(0.5, 0.025 * length):
+        return None
+    years = _anniversaries(axis.edges)
+    middles = starts + np.diff(axis.edges) // 2
+    position = np.interp(_seconds(middles), _seconds(years), np.arange(len(years))) % 1
+    return np.asarray(position * length, dtype=np.intp)
+
+
+def _read_idealised(table: object, place: Place) -> Axis:
+    fields = {
+        "steps_per_year": Field(read_count),
+        "years": Field(read_count, 1),
+        "step": Field(_read_durations, None),
+    }
+    given = read_table(table, fields, place)
+    per_year, years = given["steps_per_year"], given["years"]
+    _check_count(per_year * years, place)
+    lengths = given["step"] or [HOURS_PER_YEAR / per_year]
+    if len(lengths) not in (1, per_year):
+        (place / "step").fail(f"has {len(lengths)} durations; expected 1 or {per_year}")
+    hours = np.resize(np.array(lengths), per_year * years)
+    year = hours[:per_year].sum()
+    if year > 1.03 * HOURS_PER_YEAR:
+        (place / "step").fail(f"the steps of one year add up to {year / 24:g} days")
+    # A 360-day year has 30-day months, but a season alone does not shorten the month.
+    month = (year if year > 0.97 * HOURS_PER_YEAR else HOURS_PER_YEAR) / 12
+    periods = Periods(hours, np.full_like(hours, month), np.full_like(hours, year))
+    return Axis(periods, np.arange(len(hours)) // per_year, np.ones(years), None, per_year)
+
+
+def _read_durations(raw: object, place: Place) -> list[float]:
+    return read_list(raw, place, read_duration) if is_list(raw) else [read_duration(raw, place)]
+
+
+def _read_calendar(table: object, place: Place) -> Axis:
+    fields = {"start": Field(read_moment), "end": Field(read_moment), "step": Field(as_given)}
+    given = read_table(table, fields, place)
+    start, end = (np.datetime64(given[key], "s") for key in ("start", "end"))
+    if end < start:
+        (place / "end").fail(f"{given['end']} is before the start, {given['start']}")
+    step = given["step"]
+    hours = read_duration(step, place / "step")
+    if step in _CALENDAR_STEPS:
+        edges = _calendar_edges(start, end, step, place)
+    elif "mo" in step or "y" in step.replace("day", ""):
+        (place / "step").fail('on a calendar write "month" or "year", or a fixed duration')
+    else:
+        edges = _even_edges(start, given["end"], hours, place)
+    years = _anniversaries(edges)
+    covered = hours_between(np.minimum(years, edges[-1])) / hours_between(years)
+    year = np.searchsorted(years, edges[:-1], side="right") - 1
+    return Axis(calendar_periods(edges, years), year, covered, edges)
+
+
+def _even_edges(start: np.datetime64, end: datetime.date, hours: float, place: Place) -> Dates:
+    if not 1 / 60 - 1e-9 <= hours <= 366 * 24:
+        (place / "step").fail("must be between a minute and a year")
+    step = np.timedelta64(round(hours * 3600), "s")
+    stop = np.datetime64(end, "s") + _DAY
+    if isinstance(end, datetime.datetime):
+        stop = start + ((np.datetime64(end, "s") - start) // step + 1) * step
+    _check_count(int((stop - start) // step), place)
+    if left_over := (stop - start) % step:
+        place.note(f"the last step is cut to {left_over / _DAY:g} days, to close on {end}")
+    return np.append(np.arange(start, stop, step), stop)
+
+
+def _calendar_edges(start: np.datetime64, end: np.datetime64, step: str, place: Place) -> Dates:
+    span = np.array([start, end + _DAY])
+    bounds = _anniversaries(span) if step == "year" else _covering(span, "M")
+    if step == "dekad":
+        thirds = bounds[:-1, None] + np.array([0, 10, 20]) * _DAY
+        bounds = np.append(thirds, bounds[-1])
+    if start not in bounds:
+        (place / "start").fail(f"must be the first day of a {step}")
+    if end not in bounds and end + _DAY not in bounds:
+        (place / "end").fail(f"must be the last day of a {step}")
+    return bounds[np.searchsorted(bounds, start) : np.searchsorted(bounds, end, "right") + 1]
+
+
+def _check_count(steps: int, place: Place) -> None:
+    if steps > MOST_STEPS:
+        place.fail(f"the horizon has {steps:,} steps; the limit is {MOST_STEPS:,}")
+
+
+def _covering(edges: Dates, unit: str) -> Dates:
+    first, last = edges[[0, -1]].astype(f"datetime64[{unit}]")
+    return np.asarray(np.arange(first, last + np.timedelta64(2, unit)), dtype="datetime64[s]")  # type: ignore[call-overload]
+
+
+def _anniversaries(edges: Dates) -> Dates:
+    start, stop = edges[0].item(), edges[-1].item()
+    bounds = [start]
+    while bounds[-1] < stop:
+        bounds.append(start + relativedelta(years=len(bounds)))
+    return np.array(bounds, dtype="datetime64[s]")
+
+
+def _shares(edges: Dates, bounds: Dates) -> Series:
+    """How many of the periods between `bounds` each step covers."""
+    period = np.clip(np.searchsorted(bounds, edges, "right") - 1, 0, len(bounds) - 2)
+    within = (edges - bounds[period]) / np.diff(bounds)[period]
+    return np.asarray(np.diff(period) + np.diff(within))
+
+
+def _seconds(dates: Dates) -> Series:
+    return dates.astype("datetime64[s]").astype(float)
+
+
+def _day_of_year(dates: Dates, leap: bool) -> Any:
+    """From 0, in a year with or without 29 February. Without, that day repeats the 28th."""
+    lengths = np.array([31, 28 + leap, 31, 30, 31, 30, 31, 31, 30, 31, 30, 31])
+    months = dates.astype("datetime64[M]")
+    month = months.astype(int) % 12
+    day = (dates.astype("datetime64[D]") - months).astype(int)
+    return (np.cumsum(lengths) - lengths)[month] + np.minimum(day, lengths[month] - 1.0)

@@ -1,0 +1,154 @@
+"""The raw tables of a case: TOML files merged by `extends`, then the overrides."""
+
+import os
+import tomllib
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, NoReturn
+
+import attrs
+
+from basinkit.case.reading import Key, Source
+from basinkit.case.text import TextError, read_text
+from basinkit.errors import InputError, Problem, suggest
+
+DEEPEST_EXTENDS = 20
+_DEEPEST_TABLE = 20
+
+
+@attrs.define
+class Document:
+    tables: dict[str, Any] = attrs.Factory(dict)
+    sources: dict[Key, Source] = attrs.Factory(dict)
+    notes: list[str] = attrs.Factory(list)
+    name: str = "case"
+
+    def merge(self, layer: Mapping[str, Any], source: Source) -> None:
+        self._note_unit_changes(layer.get("units"), source)
+        self.sources[()] = source
+        self._merge(self.tables, layer, (), source)
+
+    def override(self, dotted: str, value: object, source: Source) -> None:
+        """Replace whatever is at a dotted key."""
+        key = _split_key(dotted, source)
+        if key[0] in ("extends", "format"):
+            _fail(source, dotted, "can be given only in a case file")
+        if key[0] == "units":
+            self._note_unit_changes({key[1]: value} if len(key) > 1 else value, source)
+        table = self.tables
+        for depth, part in enumerate(key[:-1], 1):
+            if depth == 2 and key[0] in ("nodes", "facilities", "events") and part not in table:
+                _fail(source, dotted, f"{key[0]} has no {part!r}{suggest(part, table)}")
+            if part not in table:
+                self.sources[key[:depth]] = source
+            table = table.setdefault(part, {})
+            if not isinstance(table, dict):
+                _fail(source, dotted, f"{'.'.join(key[:depth])} is no table; set it whole")
+        table.pop(key[-1], None)
+        self._merge(table, {key[-1]: value}, key[:-1], source)
+
+    def _merge(
+        self, table: dict[str, Any], layer: Mapping[str, Any], parent: Key, source: Source
+    ) -> None:
+        if len(parent) > _DEEPEST_TABLE:
+            _fail(source, ".".join(parent[:3]), "tables are nested too deeply")
+        for name, value in layer.items():
+            key = (*parent, name)
+            if not (isinstance(value, Mapping) and isinstance(table.get(name), dict)):
+                table[name] = {} if isinstance(value, Mapping) else value
+                self.sources[key] = source
+            if isinstance(value, Mapping):
+                self._merge(table[name], value, key, source)
+
+    def _note_unit_changes(self, units: object, source: Source) -> None:
+        earlier = self.tables.get("units", {})
+        if self.tables and isinstance(units, Mapping) and isinstance(earlier, dict):
+            self.notes += [
+                f"units.{name}: {source.label} sets {unit}, which also changes the meaning of "
+                f"the bare numbers in {self.sources[()].label}"
+                for name, unit in units.items()
+                if unit != earlier.get(name)
+            ]
+
+
+def read_document(source: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
+    document = Document()
+    if isinstance(source, Mapping):
+        _add_layer(document, {"format": 1, **source}, Source("case in code", Path()), ())
+        return document
+    path = Path(source)
+    path = path / "case.toml" if os.path.isdir(path) else path  # noqa: PTH112 (never raises)
+    _add_file(document, path, ())
+    document.name = path.resolve().parent.name if path.name == "case.toml" else path.stem
+    return document
+
+
+def parse_setting(setting: str) -> tuple[str, object]:
+    """The key and value of KEY=VALUE. A value that is not TOML is taken as text."""
+    key, equals, text = setting.partition("=")
+    if not equals or not text.strip():
+        raise InputError(Problem("--set", setting, "expected KEY=VALUE"))
+    try:
+        return key.strip(), tomllib.loads(f"value = {text}")["value"]
+    except (ValueError, RecursionError):
+        if text.lstrip()[0] in "[{\"'":
+            raise InputError(Problem("--set", key, f"{text[:60]!r} is not a TOML value")) from None
+        return key.strip(), text.strip()
+
+
+def _add_file(document: Document, path: Path, extended_by: tuple[Path, ...]) -> None:
+    source = Source(str(path), path.parent)
+    try:
+        # Composed and decomposed accents look alike, so they must name the same thing.
+        layer = tomllib.loads(unicodedata.normalize("NFC", read_text(path)))
+    except TextError as error:
+        _fail(source, "", str(error))
+    except ValueError as error:
+        _fail(source, "", f"not valid TOML: {error}")
+    except RecursionError:
+        _fail(source, "", "not valid TOML: nested too deeply")
+    _add_layer(document, layer, source, (*extended_by, path.resolve()))
+
+
+def _add_layer(
+    document: Document, layer: dict[str, Any], source: Source, chain: tuple[Path, ...]
+) -> None:
+    version = layer.get("format", 1)
+    if version != 1 or isinstance(version, bool):
+        _fail(source, "format", f"is {version!r}, and this basinkit reads format 1")
+    if (base := layer.pop("extends", None)) is not None:
+        if not isinstance(base, str | os.PathLike) or "\0" in str(base):
+            _fail(source, "extends", "expected a file's name")
+        path = source.folder / base
+        path = path / "case.toml" if os.path.isdir(path) else path  # noqa: PTH112
+        if not os.path.exists(path):  # noqa: PTH110
+            _fail(source, "extends", f"there is no file {path}")
+        if path.resolve() in chain:
+            _fail(source, "extends", f"{base} extends this file in turn: a loop")
+        if len(chain) > DEEPEST_EXTENDS:
+            _fail(source, "extends", f"goes deeper than the limit of {DEEPEST_EXTENDS} files")
+        _add_file(document, path, chain)
+    document.merge(layer, source)
+
+
+def _split_key(dotted: str, source: Source) -> Key:
+    dotted = unicodedata.normalize("NFC", dotted)
+    if not any(quote in dotted for quote in "\"'"):
+        key = tuple(part.strip() for part in dotted.split("."))
+        if not all(key):
+            _fail(source, dotted, "expected a dotted key such as economics.interest_rate")
+        return key
+    try:
+        level: Any = tomllib.loads(f"{dotted} = 0")
+    except ValueError:
+        _fail(source, dotted, "the quotes in this key do not match")
+    key = ()
+    while isinstance(level, dict):
+        name, level = next(iter(level.items()))
+        key += (name,)
+    return key
+
+
+def _fail(source: Source, key: str, cause: str) -> NoReturn:
+    raise InputError(Problem(source.label, key, cause)) from None

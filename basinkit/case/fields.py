@@ -1,0 +1,137 @@
+"""Field declarations: each key's kind, dimension, default and meaning, stated once.
+
+Defaults are written as in a case file. A default of None makes a field optional.
+"""
+
+import math
+from typing import Any
+
+import attrs
+
+from basinkit.case import reading
+from basinkit.case.curve_reading import read_curve
+from basinkit.case.reading import REQUIRED, Field, Place, Range
+from basinkit.case.series import read_series
+from basinkit.case.sizes import read_size
+from basinkit.case.units import dimension_words
+from basinkit.errors import suggest
+
+_METADATA_KEY = "basinkit"
+
+
+def quantity(
+    dimension: str,
+    doc: str,
+    *,
+    default: Any = REQUIRED,
+    at_least: float = 0.0,
+    at_most: float = math.inf,
+    positive: bool = False,
+    words: tuple[str, ...] = (),
+) -> Any:
+    """One number, or one of `words`. The bounds are in internal units."""
+    allowed = Range(at_least, at_most, positive)
+
+    def read(raw: object, place: Place) -> float | str:
+        if words and isinstance(raw, str) and raw[:1].isalpha():
+            return reading.read_choice(raw, place, words)
+        return reading.read_quantity(raw, place, dimension, allowed)
+
+    kind = " or ".join(["quantity", *(f'"{word}"' for word in words)])
+    return _declare(Field(read, default, kind, dimension, doc))
+
+
+def series(
+    dimension: str,
+    doc: str,
+    *,
+    default: Any = REQUIRED,
+    at_least: float = 0.0,
+    at_most: float = math.inf,
+) -> Any:
+    """An array with a value for each step. With a default of infinity, it may be infinite."""
+    allowed = Range(at_least, at_most, unlimited=default == math.inf)
+
+    def read(raw: object, place: Place) -> Any:
+        return read_series(raw, place, dimension, allowed)
+
+    return _declare(Field(read, default, "series", dimension, doc))
+
+
+def size(dimension: str, doc: str, *, default: Any = REQUIRED) -> Any:
+    """A `Size`. basinkit makes its variables and books its capital cost."""
+
+    def read(raw: object, place: Place) -> Any:
+        return read_size(raw, place, dimension)
+
+    return _declare(Field(read, default, "size", dimension, doc))
+
+
+def curve(x: str, y: str, doc: str, *, default: Any = REQUIRED) -> Any:
+    """A `Curve` from the dimension `x` to the dimension `y`."""
+
+    def read(raw: object, place: Place) -> Any:
+        return read_curve(raw, place, x, y)
+
+    list(dimension_words(x))
+    return _declare(Field(read, default, f"curve against {x}", y, doc))
+
+
+def choice(choices: tuple[str, ...], doc: str, *, default: Any = REQUIRED) -> Any:
+    """One of some words."""
+    kind = " or ".join(f'"{word}"' for word in choices)
+    return _declare(Field(reading.choice_reader(*choices), default, kind, doc=doc))
+
+
+def flag(doc: str, *, default: Any = REQUIRED) -> Any:
+    """True or false."""
+    return _declare(Field(reading.read_flag, default, "true or false", doc=doc))
+
+
+def text(doc: str, *, default: Any = REQUIRED) -> Any:
+    """Free text."""
+    return _declare(Field(reading.read_text, default, "text", doc=doc))
+
+
+def node(doc: str, *, default: Any = REQUIRED) -> Any:
+    """The name of a node."""
+    return _declare(Field(read_node_name, default, "node", doc=doc))
+
+
+def reference(protocol: type, doc: str, *, default: Any = REQUIRED) -> Any:
+    """The name of another facility, whose type must have the methods of `protocol`."""
+
+    def read(raw: object, place: Place) -> str:
+        name, types = reading.read_text(raw, place), place.context.facility_types
+        if name in place.context.disabled:
+            place.fail(f"{name!r} has enabled = false")
+        if name not in types:
+            place.fail(f"there is no facility {name!r}{suggest(name, types)}")
+        found = types[name]
+        if found is not None and not issubclass(found, protocol):
+            place.fail(f"{name!r} is a {found.__name__}, which offers no {protocol.__name__}")
+        return name
+
+    return _declare(Field(read, default, "facility", doc=doc))
+
+
+def read_node_name(raw: object, place: Place) -> str:
+    name = reading.read_text(raw, place)
+    if name not in place.context.nodes:
+        what = "is a facility, not a node" if name in place.context.facility_types else "is no node"
+        place.fail(f"{name!r} {what}{suggest(name, place.context.nodes)}")
+    return name
+
+
+def declared_fields(cls: type) -> dict[str, Field]:
+    return {
+        attribute.name: attribute.metadata[_METADATA_KEY]
+        for attribute in attrs.fields(cls)
+        if _METADATA_KEY in attribute.metadata
+    }
+
+
+def _declare(field: Field) -> Any:
+    if field.dimension:
+        list(dimension_words(field.dimension))  # a misspelt dimension fails at import
+    return attrs.field(kw_only=True, metadata={_METADATA_KEY: field})

@@ -1,0 +1,181 @@
+"""From a document to a `Case`, or to every reason why not."""
+
+import re
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+
+from basinkit.case.axis import read_axis
+from basinkit.case.case import Case
+from basinkit.case.document import Document
+from basinkit.case.economics import Economics
+from basinkit.case.events import Event, read_events
+from basinkit.case.facility import Facility, size_fields
+from basinkit.case.fields import declared_fields
+from basinkit.case.network import read_nodes
+from basinkit.case.reading import (
+    Context,
+    Field,
+    Place,
+    Reader,
+    as_given,
+    carrying_on,
+    read_flag,
+    read_keys,
+    read_mapping,
+    read_table,
+    read_text,
+)
+from basinkit.case.timeline import Timeline
+from basinkit.case.units import DEFAULT_UNITS, Units
+from basinkit.errors import InputError
+
+MOST_NAMES = 10_000
+MOST_NAME_STEPS = 50_000_000
+TypeFinder = Callable[[object, Place], type[Facility]]
+
+_TOP_LEVEL = {
+    "format": Field(as_given),
+    "extends": Field(as_given, None),
+    "name": Field(read_text, None),
+    "currency": Field(read_text, "USD"),
+    "units": Field(read_mapping, {}),
+    "time": Field(read_mapping),
+    "events": Field(read_mapping, {}),
+    "economics": Field(read_mapping, None),
+    "nodes": Field(read_mapping),
+    "facilities": Field(read_mapping, {}),
+}
+
+
+def read_case(document: Document, find_type: TypeFinder) -> Case:
+    context = Context(document.sources, notes=list(document.notes))
+    root = Place(context)
+    top: dict[str, Any] = {}
+    with carrying_on():
+        top = read_keys(document.tables, _TOP_LEVEL, root)
+    node_tables, facility_tables = top.get("nodes", {}), top.get("facilities", {})
+    _check_count(len(node_tables) + len(facility_tables), 1, root)
+    if "nodes" in top and not node_tables:
+        (root / "nodes").report("a basin needs at least one node")
+    _check_names(node_tables, facility_tables, root)
+    context.nodes = frozenset(node_tables)
+    context.units = _read_units(top, root)
+    events = _read_time(top, root)
+    _check_count(len(node_tables) + len(facility_tables), len(context.time or ()), root)
+    types = _read_types(facility_tables, root / "facilities", find_type)
+    nodes = read_nodes(node_tables, root / "nodes", events)
+    facilities = {}
+    for name, cls in types.items():
+        with carrying_on():
+            facilities[name] = _read_facility(
+                name, cls, facility_tables[name], root / "facilities" / name
+            )
+    economics = _read_economics(top, facilities, root / "economics")
+    if context.problems:
+        raise InputError(*dict.fromkeys(context.problems))
+    assert context.time is not None
+    assert economics is not None
+    name = top["name"] or document.name
+    notes = tuple(context.notes)
+    return Case(name, context.units, context.time, economics, nodes, facilities, notes)
+
+
+def _check_count(names: int, steps: int, root: Place) -> None:
+    if names > MOST_NAMES:
+        root.report(f"has {names:,} nodes and facilities; the limit is {MOST_NAMES:,}")
+    elif names * steps > MOST_NAME_STEPS:
+        root.report(
+            f"has {names:,} nodes and facilities over {steps:,} steps; "
+            f"the limit on their product is {MOST_NAME_STEPS:,}"
+        )
+    else:
+        return
+    raise InputError(*root.context.problems)
+
+
+def _check_names(nodes: Mapping[str, Any], facilities: Mapping[str, Any], root: Place) -> None:
+    for section, names in (("nodes", nodes), ("facilities", facilities)):
+        for name in names:
+            if not name.strip() or re.search(r"[\x00-\x1f\x7f-\x9f]", name):
+                (root / section / repr(name)).report("a name cannot be blank or hold control codes")
+    for name in sorted(set(nodes) & set(facilities)):
+        (root / "facilities" / name).report("a node has this name too; they share one namespace")
+
+
+def _read_units(top: Mapping[str, Any], root: Place) -> Units:
+    currency = top.get("currency", "USD")
+    if not re.fullmatch(r"[^\s\d*/()^%.\-\x00-\x1f]{1,20}", currency):
+        (root / "currency").report('expected a code or a sign, such as "EUR"')
+        currency = "USD"
+
+    def unit_reader(dimension: str) -> Reader:
+        def read(raw: object, place: Place) -> str:
+            place.factor(read_text(raw, place), dimension)
+            return str(raw).strip()
+
+        return read
+
+    fields = {word: Field(unit_reader(word), unit) for word, unit in DEFAULT_UNITS.items()}
+    chosen = read_keys(top.get("units", {}), fields, root / "units")
+    return Units(currency, DEFAULT_UNITS | chosen)
+
+
+def _read_time(top: Mapping[str, Any], root: Place) -> list[Event]:
+    if "time" in top:
+        with carrying_on():
+            axis = read_axis(top["time"], root / "time")
+            try:
+                time, events = read_events(top.get("events", {}), root / "events", axis)
+                root.context.time = time
+                return events
+            finally:
+                # After a faulty event, series can still be checked against the regular steps.
+                root.context.time = root.context.time or Timeline.inserting(axis, {})
+    return []
+
+
+def _read_types(
+    tables: Mapping[str, Any], place: Place, find_type: TypeFinder
+) -> dict[str, type[Facility]]:
+    """The type of each enabled facility, which references to it are checked against."""
+    types, disabled = {}, set()
+    for name in sorted(tables):
+        with carrying_on():
+            table = read_mapping(tables[name], place / name)
+            if not read_flag(table.get("enabled", True), place / name / "enabled"):
+                disabled.add(name)
+            elif "type" not in table:
+                (place / name / "type").fail("is missing")
+            else:
+                types[name] = find_type(table["type"], place / name / "type")
+    place.context.disabled = frozenset(disabled)
+    place.context.facility_types = {name: types.get(name) for name in set(tables) - disabled}
+    return types
+
+
+def _read_facility(name: str, cls: type[Facility], raw: object, place: Place) -> Facility:
+    declared = declared_fields(cls)
+    common = {"type": Field(as_given), "enabled": Field(as_given, True)}
+    given = read_table(raw, common | declared, place)
+    facility = cls(name=name, **{key: given[key] for key in declared})
+    if place.context.time is not None:
+        for field, cause in facility.check(place.context.time):
+            (place / field).report(cause)
+    return attrs.evolve(facility, purpose=facility.purpose or cls.default_purpose)
+
+
+def _read_economics(
+    top: Mapping[str, Any], facilities: Mapping[str, Facility], place: Place
+) -> Economics | None:
+    if top.get("economics") is not None:
+        with carrying_on():
+            return Economics(**read_table(top["economics"], declared_fields(Economics), place))
+        return None
+    for facility in facilities.values():
+        if "economics" in top and any(size.has_cost for size, _ in size_fields(facility).values()):
+            place.report(f"is missing, and {facility.name!r} has a capital cost")
+            return None
+    years = place.context.time.years if place.context.time else 1
+    return Economics(interest_rate=0.0, life_years=years, om_fraction=0.0)

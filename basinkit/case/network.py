@@ -1,0 +1,83 @@
+"""Nodes, and the river that joins them."""
+
+import graphlib
+import math
+from collections.abc import Mapping
+
+import attrs
+import numpy as np
+
+from basinkit.case import fields
+from basinkit.case.events import Event
+from basinkit.case.reading import Place, carrying_on, read_keys
+from basinkit.case.timeline import Timeline
+from basinkit.case.units import Series, significant
+
+
+@attrs.frozen(eq=False)
+class Node:
+    """A water balance with one outflow."""
+
+    name: str
+    inflow: Series = fields.series(
+        "volume/step", "Local inflow; negative for a net loss", default=0, at_least=-math.inf
+    )
+    to: str | None = fields.node("The next node downstream", default=None)
+    catchment_area: float = fields.quantity(
+        "area", "The local catchment, which takes its share of inserted floods", default=0
+    )
+
+
+def read_nodes(tables: Mapping[str, object], place: Place, events: list[Event]) -> dict[str, Node]:
+    """The nodes that can be read, each before the one that it flows to."""
+    declared, given = fields.declared_fields(Node), {}
+    for name in sorted(tables):
+        with carrying_on():
+            given[name] = read_keys(tables[name], declared, place / name)
+    order = _upstream_first({name: keys.get("to") for name, keys in given.items()}, place)
+    nodes = {name: Node(name, **given[name]) for name in order if len(given[name]) == len(declared)}
+    time = place.context.time
+    if time is None or len(nodes) < len(tables):
+        return nodes
+    for name, table in tables.items():
+        inflow = table.get("inflow") if isinstance(table, Mapping) else None
+        if isinstance(inflow, Mapping) and "in_events" in inflow:
+            (place / name / "inflow" / "in_events").report("a flood sets the inflow in its steps")
+        if (negative := (nodes[name].inflow < 0) & ~time.inserted).any():
+            (place / name / "inflow").note(f"negative, so a loss, in {time.name_steps(negative)}")
+    for event in events:
+        nodes = _with_flood(nodes, event, time, Place(place.context) / "events" / event.name)
+    return nodes
+
+
+def _upstream_first(downstream: Mapping[str, str | None], place: Place) -> list[str]:
+    sorter: graphlib.TopologicalSorter[str] = graphlib.TopologicalSorter()
+    for name in downstream:
+        sorter.add(name)
+    for name, to in downstream.items():
+        if to in downstream:
+            sorter.add(to, name)
+    try:
+        return list(sorter.static_order())
+    except graphlib.CycleError as error:
+        loop = error.args[1]
+        (place / loop[-2] / "to").report(f"the river runs in a loop: {' -> '.join(loop)}")
+        return _upstream_first({**downstream, loop[-2]: None}, place)
+
+
+def _with_flood(
+    nodes: dict[str, Node], event: Event, time: Timeline, place: Place
+) -> dict[str, Node]:
+    weights = event.split or {name: node.catchment_area for name, node in nodes.items()}
+    total = math.fsum(weights.values())
+    if not total:
+        place.report("give it a split, or give the nodes a catchment_area")
+        return nodes
+    steps = time.event == event.name
+    flooded = {}
+    for name, node in nodes.items():
+        inflow = node.inflow.copy()
+        share = weights.get(name, 0) / total
+        inflow[steps] = significant(np.tile(event.volumes * share, len(event.follows)))
+        flooded[name] = attrs.evolve(node, inflow=inflow)
+    return flooded

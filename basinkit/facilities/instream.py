@@ -1,0 +1,19 @@
+import attrs
+
+from basinkit.facilities.water_use import WaterUse
+from basinkit.plugin import Site, hookimpl
+
+
+@attrs.frozen
+class Instream(WaterUse):
+    """Limits on, and a value for, its node's outflow. It takes no water.
+
+    min <= outflow <= max
+    """
+
+    type_name = "instream"
+    default_purpose = "instream flow"
+
+    @hookimpl
+    def add_variables(self, site: Site) -> None:
+        site.define("flow", "volume/step", site.outflow)

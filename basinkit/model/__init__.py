@@ -1,0 +1,1 @@
+"""The shared Pyomo model: balances, sizes, the ledger, and the audit of a solution."""

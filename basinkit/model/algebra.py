@@ -1,0 +1,135 @@
+"""Arrays of Pyomo variables and constraints, each with its owner, name and dimension."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+import pyomo.core as pyo
+from numpy.typing import NDArray
+
+from basinkit.case.units import Series
+from basinkit.model.magnitudes import Magnitudes
+from basinkit.plugin import Values
+
+
+@attrs.frozen(eq=False)
+class Family:
+    """A Pyomo variable or constraint, indexed by step unless it is a single one."""
+
+    owner: str
+    name: str
+    dimension: str
+    component: Any
+    per_step: bool
+
+
+class Algebra:
+    """Adds components to a model, and lists them for the solvers and the audit."""
+
+    def __init__(self, model: Any, magnitudes: Magnitudes) -> None:
+        self.magnitudes = magnitudes
+        self.variables: list[Family] = []
+        self.limits: list[Family] = []
+        # Pyomo refuses a constraint between plain numbers, even one that a case breaks.
+        self._zero = model.zero = pyo.Var(initialize=0.0)
+        self._zero.fix()
+
+    def add_variable(
+        self,
+        block: Any,
+        label: tuple[str, str, str],
+        steps: int | None,
+        lower: Values = 0.0,
+        upper: Values = math.inf,
+        integer: bool = False,
+    ) -> Values:
+        """An array of `steps` variables, or a single one. `label` is owner, name, dimension."""
+        component = pyo.Var(range(steps or 1), domain=pyo.Integers if integer else pyo.Reals)
+        block.add_component(f"var_{label[1]}", component)
+        variables = objects(list(component.values()))
+        bounds = (
+            np.broadcast_to(np.asarray(b, float), variables.shape).tolist() for b in (lower, upper)
+        )
+        for variable, least, most in zip(variables, *bounds, strict=True):
+            if least != -math.inf:
+                variable.setlb(least)
+            if most != math.inf:
+                variable.setub(most)
+        self.variables.append(Family(*label, component, steps is not None))
+        return variables if steps else variables[0]
+
+    def add_limit(
+        self,
+        block: Any,
+        label: tuple[str, str, str],
+        values: Values,
+        sense: str,
+        bound: Values,
+        where: Values = True,
+    ) -> Family:
+        """`values` is "at_least", "at_most" or "equal_to" `bound`."""
+        values, bound, where = np.broadcast_arrays(objects(values), objects(bound), where)
+        rows = {}
+        for step in np.flatnonzero(where).tolist():
+            if row := self._row(values.flat[step], sense, bound.flat[step]):
+                rows[step] = row
+        component = pyo.Constraint(list(rows), rule=lambda _, step: rows[step])
+        block.add_component(f"limit_{len(self.limits)}_{label[1]}", component)
+        self.limits.append(Family(*label, component, values.ndim > 0))
+        return self.limits[-1]
+
+    def _row(self, body: Any, sense: str, bound: Any) -> tuple[Any, Any, Any] | None:
+        if not is_number(bound):
+            body, bound = body - bound, 0.0
+        if math.isnan(bound):
+            raise ValueError("a bound is NaN")
+        lower = -math.inf if sense == "at_most" else bound
+        upper = math.inf if sense == "at_least" else bound
+        if (lower, upper) == (-math.inf, math.inf):
+            return None
+        if is_number(body):
+            if lower <= body <= upper:
+                return None
+            body = self._zero + body
+        elif body.is_variable_type():
+            least, most = body.bounds
+            if lower <= (-math.inf if least is None else least) and upper >= (
+                math.inf if most is None else most
+            ):
+                return None
+        if sense == "equal_to":
+            return body, bound  # type: ignore[return-value]
+        return (bound, body, None) if sense == "at_least" else (None, body, bound)
+
+
+def is_number(value: object) -> bool:
+    return isinstance(value, int | float | np.number)
+
+
+def objects(values: Values) -> NDArray[np.object_]:
+    """A plain object array. NumPy would otherwise take Pyomo objects for sequences."""
+    if isinstance(values, np.ndarray):
+        return np.asarray(values, dtype=object)
+    if isinstance(values, list | tuple):
+        return np.fromiter(values, dtype=object, count=len(values))
+    if getattr(values, "is_indexed", bool)():
+        return objects(list(values.values()))
+    single = np.empty((), dtype=object)
+    single[()] = values
+    return single
+
+
+def evaluate(values: Values) -> Series:
+    """Expressions at the values that the model's variables now hold."""
+    array = objects(values)
+    return np.array([_value(item) for item in array.flat], dtype=float).reshape(array.shape)
+
+
+def _value(expression: Any) -> Any:
+    """Like `pyomo.value`, and several times as fast on short expressions."""
+    if expression.__class__ in pyo.expr.native_numeric_types:
+        return expression
+    if expression.is_expression_type():
+        return expression._apply_operation([_value(arg) for arg in expression.args])
+    return expression.value if expression.is_variable_type() else pyo.value(expression)

@@ -1,0 +1,103 @@
+"""Checking a solution against the model as the facilities wrote it.
+
+Nothing here uses the solver's form of the model, or the solver's word on feasibility.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from basinkit.model.algebra import evaluate, is_number
+from basinkit.model.assembly import BasinModel
+
+TOLERANCE = 1e-6
+# Where all terms are near zero, a violation is measured against this share of a typical value.
+_FLOOR = 0.01
+
+
+class Violation(NamedTuple):
+    """By how much something is broken, relative to the largest of its terms."""
+
+    size: float
+    what: str
+
+
+def audit(model: BasinModel, objective: float) -> Violation:
+    """The worst violation at the values that the model's variables now hold."""
+    try:
+        with np.errstate(all="ignore"):
+            found = [*_bounds(model), *_balances(model), *_limits(model), _ledger(model, objective)]
+    except (ArithmeticError, ValueError, TypeError) as error:
+        return Violation(math.inf, f"the model cannot be evaluated ({error})")
+    return max(
+        Violation(math.inf, violation.what) if math.isnan(violation.size) else violation
+        for violation in found
+    )
+
+
+def _bounds(model: BasinModel) -> Iterator[Violation]:
+    for component in model.pyomo.component_objects(pyo.Var):
+        variables = [variable for variable in component.values() if variable.value is not None]
+        if not variables:
+            continue
+        values = np.array([variable.value for variable in variables], dtype=float)
+        lower, upper = np.array([variable.bounds for variable in variables], dtype=float).T
+        excess = np.fmax(np.fmax(lower - values, values - upper), 0 * values)
+        yield Violation(
+            float(np.max(excess / (np.abs(values).max() or 1))), f"the bounds of {component.name}"
+        )
+        whole = [variable.is_integer() for variable in variables]
+        fractions = np.abs(values - np.round(values))[whole]
+        yield Violation(float(fractions.max(initial=0)), f"the integrality of {component.name}")
+
+
+def _balances(model: BasinModel) -> Iterator[Violation]:
+    case = model.case
+    outflows = {name: evaluate(outflow) for name, outflow in model.outflows.items()}
+    gains = {name: [node.inflow, -outflows[name]] for name, node in case.nodes.items()}
+    for name, node in case.nodes.items():
+        if node.to is not None:
+            gains[node.to].append(outflows[name])
+    for site in model.sites.values():
+        for name, volume in site.withdrawals:
+            gains[name].append(-evaluate(volume))
+    floor = _FLOOR * model.algebra.magnitudes["volume"]
+    for name, terms in gains.items():
+        residual = np.abs(np.sum(terms, axis=0)) / np.maximum(np.abs(terms).max(axis=0), floor)
+        step = int(np.argmax(residual))
+        yield Violation(float(residual[step]), f"the water balance of {name} in step {step + 1}")
+
+
+def _limits(model: BasinModel) -> Iterator[Violation]:
+    families = {id(family.component): family for family in model.algebra.limits}
+    balances = {id(family.component) for family in model.balances.values()}
+    for component in model.pyomo.component_objects(pyo.Constraint, active=True):
+        rows = [row.to_bounded_expression(True) for row in component.values() if row.active]
+        if not rows or id(component) in balances:
+            continue
+        lower, upper = np.array([(row[0], row[2]) for row in rows], dtype=float).T
+        values = evaluate([row[1] for row in rows])
+        excess = np.fmax(np.fmax(lower - values, values - upper), 0 * values)
+        if family := families.get(id(component)):
+            floor = _FLOOR * model.algebra.magnitudes[family.dimension]
+            what = f"the limit {family.name!r} of {family.owner}"
+        else:
+            floor = max(_largest_term(row[1]) for row in rows) or 1.0
+            what = f"the constraint {component.name}"
+        for index in np.flatnonzero(~(excess <= 1e-3 * TOLERANCE * floor)):
+            yield Violation(excess[index] / max(floor, _largest_term(rows[index][1])), what)
+
+
+def _largest_term(expression: Any) -> float:
+    if not is_number(expression) and isinstance(expression, pyo.expr.SumExpression):
+        return max(map(_largest_term, expression.args))
+    return abs(float(evaluate(expression)))
+
+
+def _ledger(model: BasinModel, objective: float) -> Violation:
+    amounts = np.concatenate([[0.0], *(evaluate(entry.amounts) for entry in model.ledger)])
+    turnover = max(np.abs(amounts).sum(), abs(objective), 1e-6)
+    return Violation(float(abs(amounts.sum() - objective) / turnover), "the ledger's sum")

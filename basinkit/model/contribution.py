@@ -1,0 +1,73 @@
+"""The half of a site that is the same for Pyomo expressions and for numbers."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from basinkit.case.case import Case
+from basinkit.case.facility import Facility
+from basinkit.case.timeline import Timeline
+from basinkit.case.units import dimension_words
+from basinkit.errors import suggest
+from basinkit.plugin import Values
+
+
+class Contribution:
+    """Keeps the quantities, water and money that one facility's hooks declare."""
+
+    def __init__(
+        self, facility: Facility, case: Case, outflows: Mapping[str, Values], sites: Any
+    ) -> None:
+        self.facility = facility
+        self._case, self._outflows, self._sites = case, outflows, sites
+        self.quantities: dict[str, Values] = {}
+        self.dimensions: dict[str, str] = {}
+        self.withdrawals: list[tuple[str, Values]] = []
+        self.passing: list[Values] = []
+        self.money: list[tuple[str, Values]] = []
+
+    @property
+    def time(self) -> Timeline:
+        return self._case.time
+
+    @property
+    def outflow(self) -> Values:
+        return self._outflows[self.facility.at]
+
+    def __getitem__(self, name: str) -> Values:
+        return look_up(self.quantities, name, f"{self.facility.name!r} has no quantity")
+
+    def of(self, facility: str) -> Any:
+        return look_up(self._sites, facility, "there is no facility")
+
+    def define(self, name: str, dimension: str, values: Values) -> Values:
+        if name in self.dimensions:
+            raise ValueError(f"{name!r} is declared twice")
+        list(dimension_words(dimension))
+        self.quantities[name], self.dimensions[name] = self._checked(values), dimension
+        return self.quantities[name]
+
+    def withdraw(self, volume: Values, node: str | None = None) -> None:
+        look_up(self._case.nodes, node := node or self.facility.at, "there is no node")
+        self.withdrawals.append((node, self._checked(volume)))
+
+    def supply(self, volume: Values, node: str | None = None) -> None:
+        self.withdraw(-self._checked(volume), node)
+
+    def pass_through(self, volume: Values) -> None:
+        self.passing.append(self._checked(volume))
+
+    def earn(self, kind: str, money: Values) -> None:
+        self.money.append((kind, self._checked(money)))
+
+    def pay(self, kind: str, money: Values) -> None:
+        self.earn(kind, -self._checked(money))
+
+    def _checked(self, values: Values) -> Values:
+        return values
+
+
+def look_up(known: Mapping[str, Any], name: str, complaint: str) -> Any:
+    try:
+        return known[name]
+    except KeyError:
+        raise LookupError(f"{complaint} {name!r}{suggest(name, known)}") from None

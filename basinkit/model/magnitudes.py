@@ -1,0 +1,55 @@
+"""The typical size of each kind of quantity in a basin.
+
+Solvers and the audit work to fixed tolerances, so a farm pond and a great river must be brought
+to the same scale first.
+"""
+
+import math
+
+import numpy as np
+
+from basinkit.case.case import Case
+from basinkit.case.facility import size_fields
+from basinkit.case.fields import declared_fields
+from basinkit.case.units import MCM_PER_CUMEC_HOUR, dimension_words
+
+_HEAD, _DEPTH, _MWH_PER_MCM = 10.0, 0.3, 50.0
+
+
+class Magnitudes:
+    def __init__(self, case: Case) -> None:
+        volume, hours = _step_volume(case), case.time.mean_periods.step
+        self._by_word = {
+            "volume": volume,
+            "flow": volume / (hours * MCM_PER_CUMEC_HOUR),
+            "energy": volume * _MWH_PER_MCM,
+            "power": volume * _MWH_PER_MCM / hours,
+            "length": _HEAD,
+            "depth": _DEPTH,
+            "area": volume / _DEPTH,
+            "mass": volume * 1e3,
+            "money": volume * 1e5,
+            "time": hours,
+            "step": hours,
+            "year": case.time.mean_periods.year,
+            "1": 1.0,
+        }
+
+    def __getitem__(self, dimension: str) -> float:
+        words = dimension_words(dimension.removesuffix("/step"))
+        return math.prod(self._by_word[word] ** power for word, power in words)
+
+
+def _step_volume(case: Case) -> float:
+    """The mean inflow of a fed node or, in a dry basin, the volumes that facilities name."""
+    volumes = [np.abs(node.inflow).mean() for node in case.nodes.values()]
+    if not any(volumes):
+        for facility in case.facilities.values():
+            sizes = size_fields(facility)
+            for name, field in declared_fields(type(facility)).items():
+                value = sizes[name][0].max if name in sizes else getattr(facility, name)
+                if field.dimension in ("volume", "volume/step") and isinstance(
+                    value, float | np.ndarray
+                ):
+                    volumes.append(np.abs(value).mean())
+    return float(np.median([v for v in volumes if 0 < v < math.inf] or [1.0]))

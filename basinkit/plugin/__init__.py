@@ -1,0 +1,42 @@
+"""Everything that the author of a facility type needs."""
+
+from basinkit.case.curves import Curve, positive_part
+from basinkit.case.facility import Facility
+from basinkit.case.fields import (
+    choice,
+    curve,
+    flag,
+    node,
+    quantity,
+    reference,
+    series,
+    size,
+    text,
+)
+from basinkit.case.sizes import Size
+from basinkit.case.timeline import Timeline
+from basinkit.case.units import Series
+from basinkit.plugin.hooks import hookimpl
+from basinkit.plugin.protocols import Site, Values, WaterLevel
+
+__all__ = [
+    "Curve",
+    "Facility",
+    "Series",
+    "Site",
+    "Size",
+    "Timeline",
+    "Values",
+    "WaterLevel",
+    "choice",
+    "curve",
+    "flag",
+    "hookimpl",
+    "node",
+    "positive_part",
+    "quantity",
+    "reference",
+    "series",
+    "size",
+    "text",
+]

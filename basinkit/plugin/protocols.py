@@ -1,0 +1,102 @@
+"""What a facility sees of the model, and of other facilities."""
+
+import math
+from typing import Any, Protocol, TypeAlias, runtime_checkable
+
+from basinkit.case.facility import Facility
+from basinkit.case.timeline import Timeline
+
+Values: TypeAlias = Any
+"""An array with an entry for each step, or one entry for all: numbers or Pyomo expressions."""
+
+
+class Site(Protocol):
+    """One facility's view of the shared model. All values are in internal units."""
+
+    @property
+    def facility(self) -> Facility:
+        """The facility that this site belongs to."""
+
+    @property
+    def time(self) -> Timeline:
+        """The steps."""
+
+    @property
+    def outflow(self) -> Values:
+        """The volume that leaves the facility's node down the river."""
+
+    @property
+    def built(self) -> Values:
+        """1 where the facility exists, and 0 where it is not built."""
+
+    @property
+    def block(self) -> Any:
+        """The facility's own Pyomo block, for what the methods here cannot say."""
+
+    def __getitem__(self, name: str) -> Values:
+        """A variable or defined quantity. For a stock, its value at the end of each step."""
+
+    def before(self, name: str) -> Values:
+        """A stock at the start of each step."""
+
+    def size(self, field: str) -> Values:
+        """The size that was declared as `field`."""
+
+    def of(self, facility: str) -> "Site":
+        """The site of another facility, to read from."""
+
+    def variable(
+        self,
+        name: str,
+        dimension: str,
+        *,
+        lower: Values = 0.0,
+        upper: Values = math.inf,
+        per_step: bool = True,
+        integer: bool = False,
+    ) -> Values:
+        """Add a decision for each step, or a single one. It appears in the results."""
+
+    def stock(
+        self, name: str, dimension: str, *, capacity: Values, initial: float | str = "cyclic"
+    ) -> Values:
+        """Add something carried between steps. `initial` is a number, "cyclic" or "free"."""
+
+    def define(self, name: str, dimension: str, values: Values) -> Values:
+        """Name a derived quantity. It appears in the results."""
+
+    def withdraw(self, volume: Values, node: str | None = None) -> None:
+        """Take water from a node's balance; by default from the facility's own node."""
+
+    def supply(self, volume: Values, node: str | None = None) -> None:
+        """Give water to a node's balance."""
+
+    def pass_through(self, volume: Values) -> None:
+        """Use part of the node's outflow and return it. No two facilities use the same water."""
+
+    def require(
+        self,
+        name: str,
+        dimension: str,
+        values: Values,
+        *,
+        at_least: Values = None,
+        at_most: Values = None,
+        equal_to: Values = None,
+        where: Values = True,
+    ) -> None:
+        """Add a limit in the steps `where` is true. An infinite bound is no limit."""
+
+    def earn(self, kind: str, money: Values) -> None:
+        """Book a benefit in each step."""
+
+    def pay(self, kind: str, money: Values) -> None:
+        """Book a cost in each step."""
+
+
+@runtime_checkable
+class WaterLevel(Protocol):
+    """A facility that holds water at a level, which can give a power plant its head."""
+
+    def water_level(self, site: Site) -> Values:
+        """The level in each step, given the facility's own site."""

@@ -1,0 +1,95 @@
+"""The facility types that are installed."""
+
+import importlib.metadata
+import inspect
+from collections.abc import Iterable
+
+import attrs
+import pluggy
+
+from basinkit.case.facility import Facility
+from basinkit.case.fields import declared_fields
+from basinkit.case.reading import Place, read_text
+from basinkit.errors import PluginError, suggest
+from basinkit.plugin.hooks import PROJECT, FacilityHooks, PluginHooks
+
+
+@attrs.define
+class Registry:
+    types: dict[str, type[Facility]] = attrs.Factory(dict)
+    origins: dict[str, str] = attrs.Factory(dict)  # the module that offers each type
+    broken: dict[str, str] = attrs.Factory(dict)  # why a module could not be used
+
+    @classmethod
+    def installed(cls) -> "Registry":
+        registry = cls()
+        for entry in sorted(importlib.metadata.entry_points(group=PROJECT), key=lambda e: e.value):
+            try:
+                offered = _offered_types(entry.load())
+            except Exception as error:  # it stops only the cases that need it
+                registry.broken[entry.value] = f"{type(error).__name__}: {error}"
+            else:
+                registry.add(offered, entry.value)
+        return registry
+
+    def add(self, types: Iterable[type[Facility]], origin: str) -> None:
+        for cls in types:
+            if self.types.setdefault(cls.type_name, cls) is not cls:
+                raise PluginError(
+                    f"the facility type {cls.type_name!r} is offered by both "
+                    f"{self.origins[cls.type_name]} and {origin}"
+                )
+            self.origins.setdefault(cls.type_name, origin)
+
+    def find(self, raw: object, place: Place) -> type[Facility]:
+        """The class for a facility's `type`, which in code may be the class itself."""
+        if inspect.isclass(raw):
+            return checked_type(raw)
+        name = read_text(raw, place)
+        if name not in self.types:
+            failures = "".join(
+                f" The plugin {module} failed to load: {why}" for module, why in self.broken.items()
+            )
+            hint = suggest(name, self.types).rstrip("?")
+            end = "?" if "did you mean" in hint else "."
+            place.fail(f"unknown type {name!r}{hint}{end} It may need a plugin.{failures}")
+        return self.types[name]
+
+
+def checked_type(cls: type) -> type[Facility]:
+    """Refuse the slips that would otherwise drop a field, a limit or a cost without a word."""
+    if not (inspect.isclass(cls) and issubclass(cls, Facility)):
+        raise PluginError(f"{cls!r} is not a subclass of basinkit.plugin.Facility")
+    name = cls.__name__
+    if "__attrs_attrs__" not in vars(cls):
+        raise PluginError(f"{name} needs the decorator @attrs.frozen")
+    if not isinstance(getattr(cls, "type_name", None), str):
+        raise PluginError(f'{name} needs a class attribute such as type_name = "my_type"')
+    declared = declared_fields(cls)
+    for attribute in attrs.fields(cls):
+        if attribute.name in ("type", "enabled"):
+            raise PluginError(f"{name}.{attribute.name}: every facility has this key already")
+        if attribute.name not in {"name", *declared}:
+            raise PluginError(f"{name}.{attribute.name} is not declared with a field helper")
+    hooks = [hook for hook in vars(FacilityHooks) if not hook.startswith("_")]
+    for method, function in inspect.getmembers(cls, inspect.isfunction):
+        options = getattr(function, f"{PROJECT}_impl", None)
+        if options is None and method in hooks:
+            raise PluginError(f"{name}.{method} needs the decorator @hookimpl")
+        if options is None:
+            continue
+        if (hook := options.get("specname") or method) not in hooks:
+            raise PluginError(f"{name}.{method} is no hook{suggest(hook, hooks)}")
+        if list(inspect.signature(function).parameters)[1:] != ["site"]:
+            raise PluginError(f"{name}.{method} must take the arguments (self, site)")
+        if inspect.isgeneratorfunction(function):
+            raise PluginError(f"{name}.{method} must not yield")
+    return cls
+
+
+def _offered_types(module: object) -> list[type[Facility]]:
+    manager = pluggy.PluginManager(PROJECT)
+    manager.add_hookspecs(PluginHooks)
+    manager.register(module)
+    manager.check_pending()
+    return [checked_type(cls) for types in manager.hook.facility_types() for cls in types]

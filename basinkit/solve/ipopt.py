@@ -1,0 +1,144 @@
+"""Nonlinear programs on the Ipopt of the CasADi wheel."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import casadi
+import numpy as np
+from scipy import sparse
+
+from basinkit.case.units import Series
+from basinkit.solve import formulas
+from basinkit.solve.program import Program, Solution, Status
+
+COLD: Mapping[str, Any] = {}
+WARM: Mapping[str, Any] = {
+    "mu_init": 1e-4,
+    "bound_push": 1e-6,
+    "bound_frac": 1e-6,
+    "slack_bound_push": 1e-6,
+    "slack_bound_frac": 1e-6,
+}
+_ALWAYS = {
+    "sb": "yes",
+    "tol": 1e-8,
+    "constr_viol_tol": 1e-9,
+    "acceptable_constr_viol_tol": 1e-9,
+    "bound_relax_factor": 1e-10,
+    "nlp_scaling_method": "none",
+    "max_iter": 3000,
+    "option_file_name": "",  # an ipopt.opt in the working folder must not change a plan
+}
+_MEANING = {
+    "Solve_Succeeded": Status.LOCAL_OPTIMUM,
+    "Solved_To_Acceptable_Level": Status.LOCAL_OPTIMUM,
+    "Infeasible_Problem_Detected": Status.LOCALLY_INFEASIBLE,
+    "Diverging_Iterates": Status.UNBOUNDED,
+    "User_Requested_Stop": Status.STOPPED,
+}
+_FEASIBLE = 1e-8
+
+
+class Ipopt:
+    """Set up once for a program's rows; each solve may have other bounds."""
+
+    def __init__(self, program: Program, options: Mapping[str, Any], verbose: bool = False) -> None:
+        self._program, self._row_scales = program, program.row_scales()
+        problem, derivatives = scaled_problem(program, self._row_scales)
+        self._watcher = _Watcher()
+        settings = {
+            "ipopt": {**_ALWAYS, **options, "print_level": 5 if verbose else 0},
+            "print_time": False,
+            "show_eval_warnings": verbose,
+            "iteration_callback": self._watcher,
+            "calc_lam_p": False,
+            "no_nlp_grad": True,
+            **derivatives,
+        }
+        self._solver = casadi.nlpsol("basin", "ipopt", problem, settings)
+
+    def solve(
+        self,
+        start: Series,
+        should_stop: Callable[[], bool] = lambda: False,
+        bounded: Program | None = None,
+    ) -> Solution:
+        program, scales = bounded or self._program, self._row_scales
+        if (program.lower > program.upper).any():
+            return Solution(Status.INFEASIBLE)
+        self._watcher.should_stop = should_stop
+        found = self._solver(**scaled_arguments(program, scales, start))
+        stats = self._solver.stats()
+        x = np.clip(found["x"].full().ravel() * program.scale, program.lower, program.upper)
+        rows = program.rows(x)
+        excess = np.maximum(program.row_lower - rows[:-1], rows[:-1] - program.row_upper)
+        status = _MEANING.get(stats["return_status"], Status.FAILED)
+        gave_up = status in (Status.FAILED, Status.STOPPED, Status.LOCALLY_INFEASIBLE)
+        if gave_up and (excess <= _FEASIBLE * scales[:-1]).all() and np.isfinite(rows[-1]):
+            status = Status.FEASIBLE
+        return Solution(
+            status,
+            x,
+            float(rows[-1] + program.offset),
+            found["lam_g"].full().ravel() * scales[-1] / scales[:-1],
+            stats.get("iter_count", 0),
+            message="" if status == Status.LOCAL_OPTIMUM else f"Ipopt: {stats['return_status']}",
+        )
+
+
+def scaled_problem(program: Program, row_scales: Series) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The program as a CasADi minimisation in scaled variables, and its derivatives."""
+    count, scale = len(program.row_lower), program.scale
+    factors = np.append(1 / row_scales[:-1], -1 / row_scales[-1])
+    linear = sparse.csr_array(sparse.diags_array(factors) @ program.linear.multiply(scale))
+    groups = [attrs.evolve(t, weights=t.weights * factors[t.rows]) for t in program.terms]
+    in_rows = [t.select(t.rows < count) for t in groups if (t.rows < count).any()]
+    in_objective = [
+        attrs.evolve(t, rows=t.rows - count).select(t.rows == count)
+        for t in groups
+        if (t.rows == count).any()
+    ]
+    x, p = casadi.MX.sym("x", len(scale)), casadi.MX.sym("p", 0)
+    unscaled = x * formulas.column(scale)
+    f = formulas.row_values(linear[[count]], in_objective, x, unscaled)
+    g = formulas.row_values(linear[:count], in_rows, x, unscaled)
+    gradient = casadi.densify(formulas.jacobian(linear[[count]], in_objective, unscaled, scale).T)
+    jacobian = formulas.jacobian(linear[:count], in_rows, unscaled, scale)
+    lam_f, lam_g = casadi.MX.sym("lam_f"), casadi.MX.sym("lam_g", count)
+    hessian = formulas.hessian(groups, unscaled, scale, casadi.vertcat(lam_g, lam_f))
+    derivatives = {
+        "grad_f": casadi.Function("nlp_grad_f", [x, p], [f, gradient]),
+        "jac_g": casadi.Function("nlp_jac_g", [x, p], [g, jacobian]),
+        "hess_lag": casadi.Function("nlp_hess_l", [x, p, lam_f, lam_g], [hessian]),
+    }
+    return {"x": x, "p": p, "f": f, "g": g}, derivatives
+
+
+def scaled_arguments(program: Program, row_scales: Series, start: Series) -> dict[str, Any]:
+    arguments = {
+        "x0": np.clip(start, program.lower, program.upper) / program.scale,
+        "lbx": program.lower / program.scale,
+        "ubx": program.upper / program.scale,
+        "lbg": program.row_lower / row_scales[:-1],
+        "ubg": program.row_upper / row_scales[:-1],
+    }
+    return {name: formulas.column(values) for name, values in arguments.items()}
+
+
+class _Watcher(casadi.Callback):  # type: ignore[misc]
+    """Asked after every iteration whether to stop. It takes none of the iterate."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.should_stop: Callable[[], bool] = lambda: False
+        self.construct("watcher", {})
+
+    def get_n_in(self) -> int:
+        return int(casadi.nlpsol_n_out())
+
+    def get_sparsity_in(self, index: int) -> Any:
+        return casadi.Sparsity(0, 0)
+
+    def eval(self, arguments: object) -> list[int]:
+        return [int(self.should_stop())]
