@@ -16,6 +16,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+# Fixed-width exports pad a text with NULs up to the end of its cell.
+_PADDING = re.compile(r'(?<=[^\x00\d.,])\x00+(?=[,;\t|"\r\n])')
 _BINARY = re.compile(r"[\x00-\x08\x0e-\x19]")
 
 
@@ -60,6 +62,7 @@ def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
         raise TextError(f"{encoding!r} is not a known text encoding") from None
     # Joined files keep their marks inside; old DOS programs end a file with Ctrl-Z.
     text = text.replace("\ufeff", "").rstrip("\x00\x1a")
+    text = _PADDING.sub("", text) if "\x00" in text else text
     if _BINARY.search(text):
         raise TextError("the file holds binary data, not text")
     return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"), encoding

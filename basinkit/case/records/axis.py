@@ -21,29 +21,40 @@ from basinkit.case.records.errors import RecordError, quote
 from basinkit.case.records.layout import Layout
 from basinkit.case.records.periods import DAY, Axis, Stamps, dated_axis
 from basinkit.case.records.record import Integers
-from basinkit.case.records.words import ZONE_HOURS, time_role, tokens
+from basinkit.case.records.words import END_WORDS, ZONE_HOURS, time_role, tokens
 
 _YEAR = re.compile(r"(1[5-9]|2[0-4])\d\d(\.0)?")
 _SERIAL = re.compile(r"\d{4,5}([.,]\d+)?")
-_END_WORDS = {"end", "to", "until", "bis", "fin"}
-_CALENDAR_PARTS = ("month", "dekad", "day", "day of year", "hour", "minute")
+_MAY_HOLD_DATES = ("date", "time", "month", "day", "step")
+_UNNAMED_PARTS = (("month", 12), ("day", 31), ("hour", 24))
+_CALENDAR_PARTS = ("month", "dekad", "day", "day of year")
 
 
 def time_columns(body: Body) -> dict[str, int]:
     """Return the column that plays each role, such as ``"date"``, ``"month"`` or ``"step"``."""
     roles: dict[str, int] = {}
-    # Where a row gives both ends of its period, the start is the one to go by.
-    ordered = sorted(enumerate(body.names), key=lambda c: not _END_WORDS.isdisjoint(tokens(c[1])))
-    for column, name in ordered:
-        if role := _role(name, body.columns[column], column):
+    for column in sorted(range(len(body.names)), key=lambda at: _rank(body, at)):
+        if role := _role(body.names[column], body.columns[column], column):
             roles.setdefault(role, column)
-    if "year" in roles and "month" not in roles and body.names[roles["year"] + 1 :][:1] != []:
+    if "date" in roles:
+        dates = body.columns[roles["date"]]
+        finer = ("hour", "minute") if len(set(dates)) < len(dates) else ()
+        return {role: roles[role] for role in ("date", "clock", "zone", *finer) if role in roles}
+    if "year" in roles and "month" not in roles:
         following = roles["year"] + 1  # "mm" is a month here, and millimetres elsewhere.
-        if body.names[following].lower() in ("mm", "m") and following < len(body.names) - 1:
+        if following < len(body.names) - 1 and body.names[following].lower() in ("mm", "m"):
             roles["month"] = following
-    if not roles and not body.names[0]:
-        return _unnamed_roles(body)
-    return roles
+    return roles if body.names[0] or (roles and any(body.names)) else _unnamed_roles(body) | roles
+
+
+def _rank(body: Body, column: int) -> tuple[bool, bool, bool]:
+    """Of columns with one role, prefer real dates, then varying ones, then starts to ends."""
+    cells = body.columns[column]
+    return kind(cells[0]) != Kind.DATE, cells[0] == cells[-1], _names_ends(body.names[column])
+
+
+def _names_ends(name: str) -> bool:
+    return not END_WORDS.isdisjoint(tokens(name))
 
 
 def find_axis(body: Body, roles: dict[str, int], layout: Layout) -> Axis:
@@ -56,6 +67,9 @@ def find_axis(body: Body, roles: dict[str, int], layout: Layout) -> Axis:
         stamps = _from_parts(body, roles, layout)
     else:
         return counted_axis(body, roles, layout)
+    named = [body.names[roles[role]] for role in ("date", "clock", "hour") if role in roles]
+    if layout.stamp is None and any(map(_names_ends, named)):
+        layout = attrs.evolve(layout, stamp="end")
     return dated_axis(stamps, layout)
 
 
@@ -78,34 +92,35 @@ def _role(name: str, cells: list[str], column: int) -> str | None:
         return "clock"
     if all(cell in ZONE_HOURS and len(cell) > 1 for cell in sample):
         return "zone"
-    if role in ("date", "time", "month", "day", "step") or (column == 0 and not name):
-        if all(map(_YEAR.fullmatch, sample)) and role in ("date", "time"):
-            return "year"
-        if expand_compact(sample) and (role or len(sample[0]) >= 8):
-            return "date"
-        if role and _are_serials(sample, role):
-            return "date"
-    if role in ("date", "time"):
-        return _role_of_loose_name(name, role, sample)
+    if column > 0 and tokens(name) == ["data"]:
+        return None  # A date in Italian and Portuguese, but the values in English.
+    if column == 0 and not name and len(set(sample)) > 1 and len(sample[0]) >= 8:
+        return "date" if expand_compact(sample) else None
+    return _role_by_name(name, role, cells, column) if role else None
+
+
+def _role_by_name(name: str, role: str, cells: list[str], column: int) -> str | None:
+    """Judge a column that is named like a time, but whose cells do not look like one."""
+    sample = _sample(cells)
+    whole = all(cell.isdecimal() and len(cell) < 10 for cell in sample)
     if role == "row":
-        return role if column == 0 and all(cell.isdecimal() for cell in sample) else None
-    if role and Kind.NUMBER not in kinds:
-        return None  # Names of seasons or weekdays.
-    if role and name.lower() in ("days", "hours", "minutes") and len(set(cells)) < len(cells):
-        return None  # The length of each period.
-    return role
-
-
-def _role_of_loose_name(name: str, role: str, sample: list[str]) -> str | None:
-    """Judge a column that is named like a date but holds none that can be read."""
-    if all(cell.isdecimal() and len(cell) <= 6 for cell in sample) and len(tokens(name)) == 1:
-        counts = role == "time" or int(sample[0]) <= 1
-        if tokens(name) != ["data"]:
-            return "step" if counts else "date"
-    has_digits = any(re.search(r"\d", cell) for cell in sample)
-    if tokens(name) == ["data"] or len(tokens(name)) > 1:  # "Data" is a date in Italian only.
-        return "date" if has_digits and kind(sample[0]) == Kind.TEXT else None
-    return "date" if has_digits else None
+        return role if column == 0 and whole else None
+    if role in ("date", "time") and all(map(_YEAR.fullmatch, sample)):
+        return "year"
+    if role in _MAY_HOLD_DATES and (expand_compact(sample) or _are_serials(sample, role)):
+        return "date"
+    if not any(kind(cell) == Kind.NUMBER for cell in sample):
+        # Names of seasons count for nothing. Dates that cannot be read must not pass unnoticed.
+        telling = r"\d" if role == "date" else r"\d{4}"
+        return "date" if any(re.search(telling, cell) for cell in sample) else None
+    if role == "time":
+        return "step" if whole else None
+    if role == "date":
+        if tokens(name) == ["data"] or len(tokens(name)) > 1:
+            return None
+        return "step" if whole and int(sample[0]) <= 1 else "date"
+    lengths = name.lower() in ("days", "hours", "minutes") and len(set(cells)) < len(cells)
+    return None if lengths else role
 
 
 def _is_year_span(cell: str) -> bool:
@@ -122,23 +137,22 @@ def _are_serials(cells: Sequence[str], role: str = "date") -> bool:
 
 def _unnamed_roles(body: Body) -> dict[str, int]:
     """Recognise leading columns of years, months and days, or of row numbers, by their values."""
-    leading = body.columns[:-1]
-    if not leading or len(body.lines) < 2:
+    columns = body.columns[:-1]
+    if not columns or len(body.lines) < 2:
         return {}
-    if all(map(_YEAR.fullmatch, leading[0])):
-        roles = {"year": 0}
-        for column, (role, top) in enumerate((("month", 12), ("day", 31), ("hour", 24)), start=1):
-            repeats = len(set(zip(*leading[:column], strict=True))) < len(body.lines)
-            if column >= len(leading) or not repeats:
-                break
-            if not all(
-                len(cell) < 3 and cell.isdecimal() and int(cell) <= top for cell in leading[column]
-            ):
-                return {}
+    # A station's number may come first.
+    first = int(len(columns) > 1 and len(set(columns[0])) == 1 and len(columns[0][0]) > 4)
+    if not all(map(_YEAR.fullmatch, columns[first])):
+        counts = columns[0][:2] in (["0", "1"], ["1", "2"]) and all(map(str.isdecimal, columns[0]))
+        return {"row": 0} if counts else {}
+    roles = {"year": first}
+    for column, (role, top) in enumerate(_UNNAMED_PARTS, start=first + 1):
+        distinct = len(set(zip(*columns[first:column], strict=True)))
+        if column >= len(columns) or distinct == len(body.lines):
+            break
+        if all(len(cell) < 3 and cell.isdecimal() and int(cell) <= top for cell in columns[column]):
             roles[role] = column
-        return roles
-    counts = all(cell.isdecimal() for cell in leading[0]) and leading[0][0] in ("0", "1")
-    return {"row": 0} if counts and leading[0][1] == str(int(leading[0][0]) + 1) else {}
+    return roles
 
 
 def _has_calendar_years(body: Body, roles: dict[str, int]) -> bool:
@@ -180,9 +194,7 @@ def _with_time_of_day(stamps: Stamps, body: Body, roles: dict[str, int]) -> Stam
 
 
 def _from_parts(body: Body, roles: dict[str, int], layout: Layout) -> Stamps:
-    parts = {
-        role: whole_numbers(body, roles[role]) for role in _CALENDAR_PARTS[:4] if role in roles
-    }
+    parts = {role: whole_numbers(body, roles[role]) for role in _CALENDAR_PARTS if role in roles}
     ones = np.ones(len(body.lines), dtype=np.int64)
     if "month" not in parts and "day" in parts:
         parts["day of year"] = parts.pop("day")
@@ -216,19 +228,14 @@ def _calendar_years(
 ) -> Integers:
     column = roles.get("year", roles.get("water year", 0))
     months = parts.get("month")
-    if "year" in roles and not layout.water_year:
+    by_calendar = months is not None or layout.first_month is None
+    if "year" in roles and by_calendar and not layout.water_year:
         years = whole_numbers(body, column)
         if months is not None:
             _refuse_hidden_water_years(body, years, months)
         return years
-    first_month = layout.first_month
-    if first_month is None:
-        raise RecordError(
-            f"column {quote(body.label(column))} holds water years. Set first_month to the "
-            "month in which they start, as in first_month = 10"
-        )
-    starts = year_starts(body, column, attrs.evolve(layout, first_month=first_month))
-    return starts if months is None else starts + (months < first_month)
+    starts = year_starts(body, column, layout)
+    return starts if months is None else starts + (months < (layout.first_month or 1))
 
 
 def _refuse_hidden_water_years(body: Body, years: Integers, months: Integers) -> None:

@@ -12,7 +12,7 @@ from basinkit.case.records.grid import Grid, Row, check_size
 from basinkit.case.records.header import column_names, find_header
 from basinkit.case.records.layout import Layout
 from basinkit.case.records.spaced import align_spaced
-from basinkit.case.records.words import SUMMARY_WORDS, time_role, tokens
+from basinkit.case.records.words import SUMMARY_WORDS, TOTAL_WORDS, time_role, tokens
 
 _Signature = tuple[tuple[int, Kind], ...]
 _STARTS_AS_VALUE = re.compile(r"[-+<>~]?\d")
@@ -37,6 +37,10 @@ class Body:
     def label(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
 
+    @property
+    def labels(self) -> list[str]:
+        return [self.label(column) for column in range(len(self.names))]
+
     def take(self, rows: list[int]) -> "Body":
         columns = [[column[row] for row in rows] for column in self.columns]
         return attrs.evolve(self, columns=columns, lines=[self.lines[row] for row in rows])
@@ -57,7 +61,9 @@ class _Pattern:
         """Tell a row of data whose key is blank or mistyped from a line of prose."""
         key = row[self.key] if self.key < len(row) else ""
         others = [column for column, _ in self.signature if column != self.key]
-        if others and not any(is_value(row[column]) for column in others if column < len(row)):
+        if not others:  # Beside a lone value, a row has only its labels to show what it is.
+            return bool(key) and (is_gap_word(key) or bool(_STARTS_AS_VALUE.match(key)))
+        if not any(is_value(row[column]) for column in others if column < len(row)):
             return False
         return not key or is_gap_word(key) or bool(_STARTS_AS_VALUE.match(key))
 
@@ -72,6 +78,7 @@ def find_body(grid: Grid, layout: Layout) -> Body:
     pattern, first, last = _typical_rows(grid.rows, top)
     first = _extend(grid.rows, pattern, first, range(first - 1, top - 1, -1))
     last = _extend(grid.rows, pattern, last, range(last + 1, len(grid.rows)))
+    last = _without_totals(grid.rows, pattern, first, last)
     if first == 0 and layout.header_line is None and grid.rows[0][: pattern.key + 1][-1:] == [""]:
         first = 1  # A header of numbers, with no name above the dates.
     header_line, header = find_header(grid, first, pattern.key, layout)
@@ -124,59 +131,71 @@ def _typical_rows(rows: list[Row], top: int) -> tuple[_Pattern, int, int]:
 
 def _extend(rows: list[Row], pattern: _Pattern, edge: int, outward: range) -> int:
     """Move an edge of the data outward over rows with gaps, up to the next heading."""
-    header = None
+    page_headings = {tuple(row) for row in rows[: min(edge, 200)]} if outward.step > 0 else set()
     for index in outward:
         row = rows[index]
         adjacent = abs(index - edge) == 1
-        if _is_summary(row):
-            continue
         if pattern.has_key(row):
-            if adjacent or len(row) > 1:
-                edge = index
+            edge = index if adjacent or len(row) > 1 else edge
+        elif _is_summary(row):
+            continue
         elif adjacent and (pattern.is_damaged(row) or _same_label(row, rows[edge], pattern)):
             edge = index
-        elif pattern.is_heading(row):
-            header = header or row
-            if outward.step < 0 or row not in rows[: min(edge, 200)]:
-                break
+        elif pattern.is_heading(row) and tuple(row) not in page_headings:
+            break
     return edge
 
 
 def _same_label(row: Row, neighbour: Row, pattern: _Pattern) -> bool:
-    return pattern.key > 0 and row[0] == neighbour[0] != "" and any(map(is_value, row))
+    return pattern.key > 0 and row[0] == neighbour[0] != ""
 
 
-def _is_summary(row: Row) -> bool:
+def _is_summary(row: Row, telling: frozenset[str] = SUMMARY_WORDS) -> bool:
     label = next(cell for cell in row if cell)
     if kind(label) != Kind.TEXT:
         return False
     words = tokens(label[:60])
     known = all(word in SUMMARY_WORDS or word.isdecimal() or time_role(word) for word in words)
-    return known and not SUMMARY_WORDS.isdisjoint(words) and any(map(is_value, row))
+    return known and not telling.isdisjoint(words) and any(map(is_value, row))
+
+
+def _without_totals(rows: list[Row], pattern: _Pattern, first: int, last: int) -> int:
+    """Cut a closing block of statistics. Rows called "min" and "max" alone may well be data."""
+    if pattern.key_kind == Kind.DATE:
+        return last
+    labels = set()
+    cut = last
+    while cut > first and _is_summary(rows[cut]) and rows[cut][0] not in labels:
+        labels.add(rows[cut][0])
+        cut -= 1
+    totalled = any(_is_summary(row, TOTAL_WORDS) for row in rows[cut + 1 : last + 1])
+    return cut if totalled and rows[cut][0] not in labels - {""} else last
 
 
 def _data_rows(grid: Grid, pattern: _Pattern, indices: range, header: Row) -> list[int]:
     kept = []
-    # Page headings repeat what stands above the first row of data.
-    repeated = {tuple(row) for row in grid.rows[: indices.start]}
+    page_headings = {tuple(row) for row in grid.rows[: indices.start]}
+    width = len(header) or pattern.signature[-1][0] + 1
     for index in indices:
         row = grid.rows[index]
         if pattern.has_key(row):
-            if pattern.key == 0 or pattern.key_kind == Kind.DATE or not _is_summary(row):
-                kept.append(index)
-        elif tuple(row) in repeated or _is_summary(row):
+            kept.append(index)
+        elif tuple(row) in page_headings or _is_summary(row) or _is_caption(row):
             continue
-        elif any(map(is_value, row)) and not _is_caption(row):
-            kept.append(index)
-        elif len(pattern.signature) == 1 or pattern.is_damaged(row):
-            kept.append(index)
-        elif header and len(row) >= len(header) and all(row) and not any(map(is_gap_word, row)):
+        elif (
+            width == 1
+            or any(map(is_value, row))
+            or pattern.is_damaged(row)
+            or _same_label(row, grid.rows[index - 1], pattern)
+        ):
+            kept.append(index)  # Reading its cells will name the fault, if there is one.
+        elif len(row) >= width and all(row) and not any(map(is_gap_word, row)):
             raise RecordError(
                 f"line {grid.lines[index]}: {quote(' '.join(row))} is not a row of the table "
                 "above it. Keep one table in a file, or set header_line to read the last one"
             )
-        elif pattern.key > 0 and row[0] == grid.rows[index - 1][0]:
-            kept.append(index)
+        elif pattern.key > 0 and pattern.key_kind == Kind.NUMBER:
+            kept.append(index)  # A label with no values.
     return kept
 
 

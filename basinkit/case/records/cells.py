@@ -50,6 +50,7 @@ _NUMERIC_DAY = re.compile(
 _FILLERS = re.compile(
     r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\b|(?<=\d)(?:st|nd|rd|th|er)\b|\b(?:of|del?)\b"
 )
+_COMPACT_STAMP = re.compile(r"\d{8}[ T]\d{4}(?:\d\d)?Z?")
 YEAR_SPAN = re.compile(r"(\d{4}) ?[-/\u2013] ?(\d\d|\d{4})")
 _LONGEST_VALUE = 64
 _SHAPE = str.maketrans("23456789", "11111111")
@@ -65,7 +66,8 @@ def day_fields(text: str) -> tuple[str, ...] | None:
     """Return the two or three fields of a date, as digits or a month's name; else None."""
     text = fold(text)
     if match := _NUMERIC_DAY.fullmatch(text):
-        return tuple(field for field in match.groups() if field)
+        fields = tuple(field for field in match.groups() if field)
+        return fields[:2] if len(fields[0]) == 4 and fields[2:] == ("00",) else fields  # A month.
     fields = tuple(re.findall(r"[0-9]+|[^-0-9\s/.,']+", _FILLERS.sub(" ", text)))
     digits = [field for field in fields if field.isdecimal() and len(field) in (1, 2, 4)]
     named = sum(field in MONTHS for field in fields)
@@ -97,7 +99,7 @@ def _kind_of_shape(cell: str) -> Kind:
         return Kind.NUMBER
     if month_number(cell):
         return Kind.MONTH
-    day, clock = split_stamp(cell)
-    if (day_fields(day) and (not clock or CLOCK.fullmatch(clock))) or YEAR_SPAN.fullmatch(cell):
+    if YEAR_SPAN.fullmatch(cell) or _COMPACT_STAMP.fullmatch(cell):
         return Kind.DATE
-    return Kind.TEXT
+    day, clock = split_stamp(cell)
+    return Kind.DATE if day_fields(day) and (not clock or CLOCK.fullmatch(clock)) else Kind.TEXT

@@ -34,6 +34,11 @@ def whole_numbers(body: Body, column: int) -> Integers:
 
 def year_starts(body: Body, column: int, layout: Layout) -> Integers:
     """Return the calendar year in which each row's water year starts."""
+    if layout.first_month is None:
+        raise RecordError(
+            f"column {quote(body.label(column))} holds water years. Set first_month to the "
+            "month in which they start, as in first_month = 10"
+        )
     spans = [YEAR_SPAN.fullmatch(cell) for cell in body.columns[column]]
     if all(spans):
         return np.array([int(span[1]) for span in spans if span], dtype=np.int64)
@@ -54,22 +59,27 @@ def counted_axis(body: Body, roles: dict[str, int], layout: Layout) -> Axis:
     """Order the rows of a file without dates by their month or step numbers, if they have any."""
     used = [role for role in _COARSE_TO_FINE if role in roles]
     if "step" in roles:
-        steps = body.columns[roles["step"]]
-        used = ["step"] if len(set(steps)) == len(steps) and used != ["month"] else [*used, "step"]
-    if used == ["month", "step"] and len(set(body.columns[roles["month"]])) == len(body.lines):
-        used = ["month"]
+        unique: list[str] = [
+            role
+            for role in ("month", "step")
+            if role in roles and len(set(body.columns[roles[role]])) == len(body.lines)
+        ]
+        used = unique[:1] or [*used, "step"]
     used = used or [role for role in ("row",) if role in roles]
     if not used:
         return Axis(_positions(body))
-    if used == ["month", "day"]:
-        return _days_of_any_year(body, *(whole_numbers(body, roles[role]) for role in used), layout)
     counts = [whole_numbers(body, roles[role]) for role in used]
+    if used == ["month", "day"]:
+        return _days_of_any_year(body, counts[0], counts[1], layout)
     if used == ["month"] and counts[0].min() >= 1 and counts[0].max() <= 12:
         return _months_of_any_year(body, counts[0], layout)
     slots = np.zeros(len(body.lines), dtype=np.int64)
     for count in counts:
-        check_length((int(slots.max()) + 1) * (int(np.ptp(count)) + 1))
-        slots = slots * (np.ptp(count) + 1) + count - count.min()
+        rank = count - count.min()
+        if len(np.unique(rank)) > 2:
+            rank //= np.gcd.reduce(rank)  # Hours 0, 6, 12 and 18 leave none out.
+        check_length((int(slots.max()) + 1) * (int(rank.max()) + 1))
+        slots = slots * (rank.max() + 1) + rank
     return _numbered(body, slots - slots.min(), " and ".join(body.label(roles[r]) for r in used))
 
 

@@ -63,6 +63,7 @@ def with_clocks(stamps: Stamps, clocks: Sequence[str]) -> Stamps:
         stamps,
         seconds=stamps.seconds + seconds.astype(np.int64),
         offsets=offsets.astype(np.int64) if stated.any() else None,
+        timed=True,
         # A day that runs up to 24:00 names each period by its end.
         mark_ends=bool(seconds.max() == DAY and seconds.min() > 0),
     )
@@ -84,7 +85,7 @@ def expand_compact(cells: Sequence[str]) -> list[str] | None:
 def from_serials(serials: Floats, lines: Sequence[int]) -> Stamps:
     """Read a spreadsheet's day numbers, to the minute: they are saved with few decimals."""
     minutes = np.round((serials + _SPREADSHEET_EPOCH) * 1440).astype(np.int64)
-    return Stamps(minutes * 60, lines)
+    return Stamps(minutes * 60, lines, timed=bool(np.any(minutes % 1440)))
 
 
 def is_yearless(cells: Sequence[str]) -> bool:

@@ -4,10 +4,11 @@ import csv
 import re
 from collections.abc import Iterator
 
-from basinkit.case.records.cells import Kind, is_gap_word, is_value, kind
+from basinkit.case.records.cells import is_gap_word, is_value
 from basinkit.case.records.errors import RecordError, quote
-from basinkit.case.records.grid import Grid, Row, check_size, trimmed
+from basinkit.case.records.grid import Grid, Row, check_size, plain, trimmed
 from basinkit.case.records.layout import Layout
+from basinkit.case.records.words import is_unit
 
 ONE_COLUMN = "\x00"  # Decoded text never holds it.
 SPACED_CELL = re.compile(r'"[^"]*"|[^ \t]+')
@@ -20,13 +21,13 @@ _SPACE_HANDICAP = 0.75
 
 def split_text(text: str, layout: Layout) -> Grid:
     check_size(rows=text.count("\n"))
-    lines = text.replace("\u200b", "").split("\n")
+    lines = plain(text).split("\n")
     separator = layout.separator
     if declared := _DECLARED.fullmatch(lines[0]):
         separator, lines[0] = separator or declared[1], ""
     comments = {}
     for index, line in enumerate(lines):
-        if (mark := _COMMENT.match(line)) and not is_gap_word(re.split(r"[,;\t| ]", line)[0]):
+        if (mark := _COMMENT.match(line)) and not is_gap_word(re.split(r"[,;\t| ]", line[:20])[0]):
             comments[index + 1], lines[index] = line[mark.end() :], ""
     separator = separator or _find_separator(lines, layout)
     if separator != " ":
@@ -76,34 +77,34 @@ def _find_separator(lines: list[str], layout: Layout) -> str:
     scores = {mark: sum(_explained(line, mark) for line in sample) for mark in "\t;|, "}
     best = max(scores, key=scores.__getitem__)
     alone = sum(len(line) for line in sample if is_value(line.strip(' "')))
-    if not alone or alone < scores[best] * 0.9:
-        return best if scores[best] else ONE_COLUMN
-    # Whole lines read as values. "1,5" may be one number or two, which only a header can tell.
+    if not scores[best]:
+        return ONE_COLUMN
+    if alone < scores[best] / 2:
+        return best
+    return best if _lines_hold_two_cells(lines, best, layout) else ONE_COLUMN
+
+
+def _lines_hold_two_cells(lines: list[str], separator: str, layout: Layout) -> bool:
+    """Judge lines that also read as one value: "1,5" and "1 234" may be one number or two."""
     first = next(index for index, line in enumerate(lines) if is_value(line.strip(' "')))
     header = next((line for line in reversed(lines[:first]) if line.strip()), None)
-    if len(split_line(lines[first], best)) == 1 and alone > scores[best]:
-        return ONE_COLUMN if header is None or best != "," else _by_header(header, lines[first])
-    if header is not None and best != " ":
-        return _by_header(header, lines[first], best)
-    if best == " " or layout.decimal == ",":
-        return " " if header and len(header.split()) == len(lines[first].split()) else ONE_COLUMN
-    raise RecordError(
-        f"line {first + 1}: {quote(lines[first])} may be one number or two. "
-        'Set decimal = "," for one, or separator = "," for two'
-    )
-
-
-def _by_header(header: str, line: str, separator: str = ",") -> str:
-    # The comma of "Flow, m3/s" is punctuation when the rows have no space after theirs.
-    punctuation = ", " in header and ", " not in line and "/" in header.partition(", ")[2]
-    return separator if len(split_line(header, separator)) > 1 and not punctuation else ONE_COLUMN
+    if header is None:
+        if separator == "," and layout.decimal is None and '"' not in lines[first]:
+            raise RecordError(
+                f"line {first + 1}: {quote(lines[first])} may be one number or two. "
+                'Set decimal = "," for one, or separator = "," for two'
+            )
+        return separator == "," and layout.decimal == "." and '"' not in lines[first]
+    cells = split_line(header, separator)
+    # The comma of "Flow, m3/s" is punctuation.
+    return len(cells) > 1 and not is_unit(cells[-1])
 
 
 def _explained(line: str, separator: str) -> float:
     if separator != " " and separator not in line:
         return 0
     cells = split_line(line, separator)
-    values = [cell for cell in cells[:50] if kind(cell) > Kind.TEXT]
+    values = [cell for cell in cells[:50] if is_value(cell)]
     length = sum(len(cell) + 1 for cell in values)
     if separator != " ":
         return length if len(cells) > 1 or line.rstrip(" ").endswith(separator) else 0

@@ -39,7 +39,11 @@ def record_from_pandas(series: "pd.Series[Any]", layout: Layout = DETECT) -> Rec
         return _period_axis(index).record(name, values, None)
     local = _seconds(index.tz_localize(None))
     offsets = None if index.tz is None else local - _seconds(index.tz_convert(None))
-    if layout is DETECT and index.freqstr and index.freqstr.lstrip("0123456789").startswith("W"):
+    if (
+        layout.stamp is None
+        and index.freqstr
+        and index.freqstr.lstrip("0123456789").startswith("W")
+    ):
         raise RecordError(
             "a weekly DatetimeIndex does not say whether its dates start or end their weeks. "
             "Give the series a PeriodIndex, as series.to_period() does for weeks that end there"

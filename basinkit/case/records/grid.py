@@ -1,5 +1,7 @@
 """A file as rows of trimmed cells, and the limits on its size."""
 
+import re
+
 import attrs
 
 from basinkit.case.records.errors import RecordError
@@ -9,6 +11,9 @@ MAX_COLUMNS = 5_000
 MAX_CELLS = 10_000_000
 
 Row = list[str]
+
+_FULL_WIDTH = re.compile("[\uff0b\uff0d-\uff1a]")  # Signs, digits and the marks of dates.
+_FULL_WIDTH_SHIFT = 0xFEE0
 
 
 @attrs.frozen
@@ -27,6 +32,14 @@ class Grid:
     separator: str | None = None
     sheet: str | None = None
     text: list[str] = attrs.field(factory=list)
+
+
+def plain(text: str) -> str:
+    """Drop zero-width spaces, and narrow the digits that East Asian keyboards type wide."""
+    if text.isascii():
+        return text
+    narrow = _FULL_WIDTH.sub(lambda wide: chr(ord(wide[0]) - _FULL_WIDTH_SHIFT), text)
+    return narrow.replace("\u200b", "")
 
 
 def trimmed(cells: Row) -> Row:

@@ -3,19 +3,16 @@
 import re
 from collections.abc import Sequence
 
-from basinkit.case.records.cells import Kind, is_value, kind
+from basinkit.case.records.cells import YEAR_SPAN, Kind, is_value, kind
 from basinkit.case.records.delimited import split_line
 from basinkit.case.records.errors import RecordError, names, quote, unknown
 from basinkit.case.records.grid import Grid, Row
 from basinkit.case.records.layout import Layout
-from basinkit.case.records.words import fold, time_role, without_unit
+from basinkit.case.records.words import fold, is_unit, time_role, without_unit
 
 _HEADER_DEPTH = 6
-# A unit, a date format, a field width such as "14n", or a rule.
-_ANNOTATION = re.compile(
-    r"[(\[].*[)\]]|\d+[sdn]|[-=_+:* ]*|%|[ymd]{1,4}([-/.][ymd]{1,4})+.*|hh:mm.*|units?:?|utc"
-    r"|[\w^*]{1,7} ?/ ?\w{1,5}|[kmc]?m\^?[23]?|hm\^?3|mcm|cfs|cms|cumecs?|t?af|ft|ha|[kmg]wh?"
-)
+# What stands below a name, besides its unit: a field width such as "14n", a rule, a date format.
+_ANNOTATION = re.compile(r"\d+[sdn]|[-=_+:* ]*|[ymd]{1,4}([-/.][ymd]{1,4})+.*|hh:mm.*|units?:?|utc")
 
 
 def find_header(grid: Grid, first: int, key: int, layout: Layout) -> tuple[int | None, Row]:
@@ -26,8 +23,8 @@ def find_header(grid: Grid, first: int, key: int, layout: Layout) -> tuple[int |
     above = []
     for index in range(first - 1, max(first - 1 - _HEADER_DEPTH, -1), -1):
         row = grid.rows[index]
-        if any(kind(cell) == Kind.DATE for cell in row):
-            break  # Properties of the record, such as its first day, are no names.
+        if _is_property(row):
+            break
         if len(row) >= min(2, width):
             above.append(index)
     named = [index for index in above if not _is_annotation(grid.rows[index], key)]
@@ -67,10 +64,15 @@ def find_column(labels: Sequence[str], wanted: str) -> int:
     raise unknown("column", wanted, labels)
 
 
+def _is_property(row: Row) -> bool:
+    """Tell "data,last,2020-12-31" from a header such as "month,1991-2020"."""
+    return any(kind(cell) == Kind.DATE and not YEAR_SPAN.fullmatch(cell) for cell in row)
+
+
 def _is_annotation(row: Row, key: int) -> bool:
-    cells = [cell for at, cell in enumerate(row) if at != key or not time_role(cell)]
-    unnamed_key = len(cells) == len(row)
-    return unnamed_key and all(_ANNOTATION.fullmatch(fold(cell[:60])) for cell in cells)
+    if key < len(row) and time_role(row[key]) and not _ANNOTATION.fullmatch(fold(row[key])):
+        return False
+    return all(is_unit(cell) or _ANNOTATION.fullmatch(fold(cell[:60])) for cell in row)
 
 
 def _stated_header(grid: Grid, line: int) -> tuple[int | None, Row]:

@@ -1,8 +1,10 @@
 """Turn cells into numbers: decimal marks, thousands separators and gap markers."""
 
+import functools
 import re
 from collections.abc import Iterable, Sequence
 
+import attrs
 import numpy as np
 
 from basinkit.case.records.body import Body
@@ -22,33 +24,78 @@ _NINES = [
 _FILL_VALUE = 1e20  # Gridded data sets mark gaps with 1e20 or 9.97e36.
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
+# A shape of cell that proves each decimal mark, and the shapes that could have either.
+_Evidence = tuple[dict[str, str], list[str]]
 
-def read_numbers(body: Body, column: int, layout: Layout, separator: str | None) -> Floats:
-    """Return a column's values, with NaN for its gaps."""
-    cells = body.columns[column]
-    decimal = decimal_mark(body, column, layout, separator)
-    markers = {fold(str(marker)) for marker in layout.missing or ()}
-    # A workbook's number and a text that looks the same may differ, so they are not pooled.
-    known: dict[str, float] = {}
-    values = np.empty(len(cells))
-    for row, cell in enumerate(cells):
-        if type(cell) is StoredNumber:
-            values[row] = float(cell)
-            continue
-        value = known.get(cell)
-        if value is None:
-            value = np.nan if markers and fold(cell) in markers else _number(cell, decimal)
-            if value is None:
-                raise RecordError(f"{_place(body, column, row)} {_fault(cell, decimal)}")
-            known[cell] = value
-        values[row] = value
-    values[gap_numbers(values, layout)] = np.nan
-    if layout.missing is None and (suspect := _suspect_marker(values)) is not None:
+
+@attrs.frozen(eq=False)
+class NumberReader:
+    """Reads the columns of one table, each of which may shed light on another's decimal mark."""
+
+    body: Body
+    layout: Layout
+    separator: str | None
+    _evidence: dict[int, _Evidence] = attrs.field(factory=dict, init=False)
+
+    def read(self, column: int, part: Body | None = None) -> Floats:
+        """Return a column's values, with NaN for its gaps. ``part`` is a selection of rows."""
+        body, layout = part or self.body, self.layout
+        decimal = self.decimal_mark(column)
+        markers = {fold(str(marker)) for marker in layout.missing or ()}
+
+        @functools.cache
+        def from_text(cell: str) -> float | None:
+            return np.nan if markers and fold(cell) in markers else _number(cell, decimal)
+
+        read = [float(c) if type(c) is StoredNumber else from_text(c) for c in body.columns[column]]
+        if None in read:
+            row = read.index(None)
+            fault = _fault(body.columns[column][row], decimal)
+            raise RecordError(f"{_place(body, column, row)} {fault}")
+        values = np.array(read, dtype=np.float64)
+        values[gap_numbers(values, layout)] = np.nan
+        if layout.missing is None and (suspect := _suspect_marker(values)) is not None:
+            raise RecordError(
+                f"{_place(body, column, suspect)} looks like a gap marker. Set missing = "
+                f"{values[suspect]:.12g} if it is one, or missing = [] if it is a value"
+            )
+        return values
+
+    def decimal_mark(self, column: int) -> str:
+        """Decide from the whole column, or else from the other columns."""
+        if self.layout.decimal:
+            return self.layout.decimal
+        body, cells = self.body, self.body.columns[column]
+        proven, doubtful = self._evidence_of(column)
+        if len(proven) == 2:
+            point, comma = (_first_like(cells, proven[mark]) for mark in ".,")
+            raise RecordError(
+                f"{_place(body, column, comma)} and {quote(cells[point])} on line "
+                f"{body.lines[point]} use different decimal marks"
+            )
+        if proven or not doubtful:
+            return next(iter(proven), ".")
+        if len(self._proven_anywhere) == 1:
+            return self._proven_anywhere[0]
+        only_points = not self._proven_anywhere and not any("," in form for form in doubtful)
+        if only_points and _is_point(cells, self.separator):
+            return "."
+        row = _first_like(cells, *doubtful)
+        readings = " or ".join(f"{_number(cells[row], mark):g}" for mark in ".,")
         raise RecordError(
-            f"{_place(body, column, suspect)} looks like a gap marker. Set missing = "
-            f"{values[suspect]:.12g} if it is one, or missing = [] if it is a value"
+            f"{_place(body, column, row)} may be {readings}. "
+            'Set decimal = "." for the first, or decimal = "," for the second'
         )
-    return values
+
+    @functools.cached_property
+    def _proven_anywhere(self) -> list[str]:
+        columns = (at for at, name in enumerate(self.body.names) if not time_role(name))
+        return sorted({mark for at in columns for mark in self._evidence_of(at)[0]})
+
+    def _evidence_of(self, column: int) -> _Evidence:
+        if column not in self._evidence:
+            self._evidence[column] = _weigh(self.body.columns[column])
+        return self._evidence[column]
 
 
 def gap_numbers(values: Floats, layout: Layout) -> Mask:
@@ -67,34 +114,6 @@ def gap_numbers(values: Floats, layout: Layout) -> Mask:
     return gaps
 
 
-def decimal_mark(body: Body, column: int, layout: Layout, separator: str | None) -> str:
-    """Decide from the whole column, then from the other columns, which mark is the decimal."""
-    if layout.decimal:
-        return layout.decimal
-    cells = body.columns[column]
-    proven, doubtful = _evidence(cells)
-    if len(proven) == 2:
-        point, comma = (_first_like(cells, proven[mark]) for mark in ".,")
-        raise RecordError(
-            f"{_place(body, column, comma)} and {quote(cells[point])} on line {body.lines[point]} "
-            "use different decimal marks"
-        )
-    if proven or not doubtful:
-        return next(iter(proven), ".")
-    others = (at for at, name in enumerate(body.names) if at != column and not time_role(name))
-    elsewhere = {mark for at in others for mark in _evidence(body.columns[at])[0]}
-    if len(elsewhere) == 1:
-        return elsewhere.pop()
-    if not elsewhere and not any("," in form for form in doubtful) and _is_point(cells, separator):
-        return "."
-    row = _first_like(cells, *doubtful)
-    point, comma = (_number(cells[row], mark) for mark in ".,")  # type: ignore[assignment]
-    raise RecordError(
-        f"{_place(body, column, row)} may be {point:g} or {comma:g}. "
-        'Set decimal = "." for the first, or decimal = "," for the second'
-    )
-
-
 def _is_point(cells: Sequence[str], separator: str | None) -> bool:
     """Tell whether 1.234 can be taken at face value in a file that proves nothing."""
     if separator in (",", ";"):
@@ -103,8 +122,7 @@ def _is_point(cells: Sequence[str], separator: str | None) -> bool:
     return not any(cell.isdecimal() and len(cell) == 3 for cell in cells)
 
 
-def _evidence(cells: Iterable[str]) -> tuple[dict[str, str], list[str]]:
-    """Return a shape that proves each decimal mark, and the shapes that could have either."""
+def _weigh(cells: Iterable[str]) -> _Evidence:
     proven: dict[str, str] = {}
     doubtful = []
     for form in sorted({shape(cell) for cell in cells if type(cell) is not StoredNumber}):
@@ -140,8 +158,8 @@ def _suspect_marker(values: Floats) -> int | None:
     """Find a run of nines, such as 9999, that stands far above every other value."""
     nines = np.isin(values, _NINES) & (values >= 999)
     others = np.abs(values[~nines & ~np.isnan(values)])
-    far_above = np.flatnonzero(nines & (values > 5 * others.max())) if others.size else []
-    return int(far_above[0]) if len(far_above) else None
+    far_above = nines & (values > 5 * others.max(initial=0))
+    return int(np.argmax(far_above)) if others.any() and far_above.any() else None
 
 
 def _place(body: Body, column: int, row: int) -> str:

@@ -13,13 +13,17 @@ from basinkit.case.records.record import Floats, Integers, Record, Times
 DAY = 86400
 MAX_PERIODS = 5_000_000
 
+_Days = tuple[int, ...]
 _MONTH_END = 32
 _MONTH_STEPS = {1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 # The days on which the parts of a month start, and the sets of days that may stamp them.
-_MONTH_PARTS = {
+_MONTH_PARTS: dict[str, tuple[_Days, list[_Days]]] = {
     "half-month": ((1, 16), [(1, 16), (15, _MONTH_END), (1, 15)]),
     "ten-day period": ((1, 11, 21), [(1, 11, 21), (10, 20, _MONTH_END), (5, 15, 25)]),
-    "five-day period": ((1, 6, 11, 16, 21, 26), [(1, 6, 11, 16, 21, 26), (5, 10, 15, 20, 25, 32)]),
+    "five-day period": (
+        (1, 6, 11, 16, 21, 26),
+        [(1, 6, 11, 16, 21, 26), (5, 10, 15, 20, 25, _MONTH_END)],
+    ),
 }
 
 
@@ -31,6 +35,7 @@ class Stamps:
         seconds: Wall-clock seconds since 1970.
         offsets: The offsets from UTC, in seconds, where the rows state them.
         step: The step that the notation implies, as 2024-01 implies months.
+        timed: Whether the rows give a time of day.
         mark_ends: Whether the notation shows that a stamp ends its period.
         noun: What messages call a row.
     """
@@ -39,6 +44,7 @@ class Stamps:
     lines: Sequence[int]
     offsets: Integers | None = None
     step: str | None = None
+    timed: bool = False
     mark_ends: bool = False
     noun: str = "line"
 
@@ -63,7 +69,7 @@ class Axis:
         if lines is not None:
             placed_lines = np.zeros(length, dtype=np.int64)
             placed_lines[self.slots] = lines
-        gaps = np.flatnonzero(np.isnan(values)) if cells else ()
+        gaps = np.flatnonzero(np.isnan(values)).tolist() if cells else []
         words = {int(self.slots[row]): cells[row] for row in gaps if cells[row]}
         return Record(name, placed, self.edges, placed_lines, words, self.step, self.first_month)
 
@@ -76,9 +82,11 @@ def dated_axis(stamps: Stamps, layout: Layout) -> Axis:
         raise RecordError(f"{stamps.noun} {stamps.lines[0]}: one date does not show the step")
     if _has_several_a_day(seconds):
         return _fixed_steps(seconds, stamps, shift=ends, unit=1)
-    # A stamp at any time of day stands for that day, unless it is the midnight that ends it.
-    at_midnight = stamps.mark_ends or (ends and stamps.step is None and _are_month_starts(seconds))
-    days = (seconds - at_midnight) // DAY
+    days = (seconds - stamps.mark_ends) // DAY  # 24:00 still belongs to its day.
+    if ends and stamps.step is None and not stamps.mark_ends:
+        # A period that ends in the morning, or on the first of a month, lies before that day.
+        in_morning = stamps.timed and np.all(seconds % DAY < DAY // 2)
+        days = days - bool(in_morning or _are_month_starts(seconds))
     return (
         _whole_months(days, stamps.step, ends)
         or _parts_of_months(days)
@@ -105,7 +113,7 @@ def check_length(periods: int) -> None:
 
 
 def _has_several_a_day(seconds: Integers) -> bool:
-    steps = np.diff(np.unique(seconds))
+    steps = np.diff(np.unique(seconds)).astype(np.int64)
     return bool(steps.size and (np.median(steps) < 0.75 * DAY or _is_odd_step(steps)))
 
 
@@ -178,8 +186,7 @@ def _whole_months(days: Integers, notation: str | None, ends: bool) -> Axis | No
     # Some programs end every February on the 28th.
     at_end = bool(np.all((marked == _MONTH_END) | ((day == 28) & (months % 12 == 1))))
     alike = at_end or np.all(day == day[0]) or np.all((day >= 14) & (day <= 17))
-    either_edge = np.all((day == 1) | (marked == _MONTH_END)) and np.ptp(days) > 31
-    if not (alike or either_edge) or len(np.unique(months)) < len(months):
+    if not alike or len(np.unique(months)) < len(months):
         return None
     count = 12 if notation == "year" else int(np.gcd.reduce(months - months.min()))
     if count not in _MONTH_STEPS or (count != 12 and len(months) < 3):

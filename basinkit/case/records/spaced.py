@@ -20,6 +20,12 @@ def align_spaced(
     """Return the header and the rows, with each cell under its name."""
     if len({len(row) for row in rows}) > 1:
         rows = _by_position([grid.text[line - 1] for line in lines], rows) or _checked(rows, lines)
+    if (
+        len(header) == max(map(len, rows))
+        and any(map(time_role, header))
+        and _names_parts(header, rows[0])
+    ):
+        return header, rows
     start, stop = _stamp_cells(rows[0])
     if stop > start + 1:
         rows = [[*row[:start], " ".join(row[start:stop]), *row[stop:]] for row in rows]
@@ -41,6 +47,12 @@ def align_spaced(
         f"line {header_line} has {len(header)} names for {width} columns. Put names that hold "
         "spaces in quotes, write NA in empty cells, or set header_line (0 for none)"
     )
+
+
+def _names_parts(header: Row, row: Row) -> bool:
+    """Tell whether the header gives the parts of a date, if it has any, a name each."""
+    start, stop = _stamp_cells(row)
+    return time_role(header[start]) == "month" or all(map(time_role, header[start:stop]))
 
 
 def _stamp_cells(row: Row) -> tuple[int, int]:

@@ -10,17 +10,17 @@ import numpy as np
 
 from basinkit.case.records.axis import find_axis, time_columns
 from basinkit.case.records.body import Body, find_body
-from basinkit.case.records.cells import Kind, is_gap_word, kind
 from basinkit.case.records.delimited import ONE_COLUMN, split_text
-from basinkit.case.records.errors import RecordError, moment, names, quote, some, span, unknown
+from basinkit.case.records.errors import RecordError, moment, names, quote, some, span
 from basinkit.case.records.gaps import gap_places, runs
 from basinkit.case.records.header import find_column
 from basinkit.case.records.layout import DETECT, Layout
-from basinkit.case.records.numbers import decimal_mark, read_numbers
+from basinkit.case.records.numbers import NumberReader
 from basinkit.case.records.periods import Axis
 from basinkit.case.records.record import Floats, Record
+from basinkit.case.records.selection import select_rows, series_columns
 from basinkit.case.records.wide import VALUE, unfold
-from basinkit.case.records.words import FLAG_WORDS, LABEL_WORDS, fold, time_role, tokens
+from basinkit.case.records.words import fold
 from basinkit.case.records.workbook import is_workbook, read_sheet
 from basinkit.case.text import TextError, decode, read_bytes
 
@@ -59,7 +59,7 @@ class Table:
     def record(self, column: str | None = None, where: Mapping[str, str] | None = None) -> Record:
         """Return a series, from the rows whose cells match ``where`` if that is given."""
         if where:
-            return attrs.evolve(self, body=_select(self._body, where)).record(column)
+            return attrs.evolve(self, body=select_rows(self._body, where)).record(column)
         record = self._record(self._series_column(column))
         if np.isnan(record.values).all():
             lines = self._body.lines
@@ -74,16 +74,12 @@ class Table:
         self, columns: Sequence[str], where: Mapping[str, str] | None = None
     ) -> list[Floats]:
         """Return plain columns in the order of the file. None of them may have a gap."""
-        body = _select(self._body, where or {})
+        body = select_rows(self._body, where or {})
+        reader = NumberReader(self._body, self._layout, self._separator)
         arrays = []
         for name in columns:
-            column = find_column(_labels(body), name)
-            # The rows left out still count as evidence of the decimal mark.
-            layout = self._layout
-            if where:
-                mark = decimal_mark(self._body, column, layout, self._separator)
-                layout = attrs.evolve(layout, decimal=mark)
-            values = read_numbers(body, column, layout, self._separator)
+            column = find_column(body.labels, name)
+            values = reader.read(column, body)
             if gaps := [str(body.lines[row]) for row in np.flatnonzero(np.isnan(values))]:
                 noun = "lines" if len(gaps) > 1 else "line"
                 raise RecordError(
@@ -106,7 +102,7 @@ class Table:
             "first_line": body.lines[0],
             "last_line": body.lines[-1],
             "rows": len(body.lines),
-            "columns": _labels(body),
+            "columns": body.labels,
             **dict.fromkeys(("wide", "time_columns", "start", "end", "period", "step", "problem")),
             "series": [],
         }
@@ -133,7 +129,7 @@ class Table:
         if present.size:
             summary |= {name: float(getattr(present, name)()) for name in ("mean", "min", "max")}
         return summary | {
-            "decimal": decimal_mark(self._long, column, self._layout, self._separator),
+            "decimal": self._reader.decimal_mark(column),
             "count": len(present),
             "missing": int(gaps.sum()),
             "gaps": gap_places(record, runs(gaps)),
@@ -152,17 +148,16 @@ class Table:
         return find_axis(self._long, self._roles, self._layout)
 
     @functools.cached_property
+    def _reader(self) -> NumberReader:
+        return NumberReader(self._long, self._layout, self._separator)
+
+    @functools.cached_property
     def _series(self) -> list[int]:
-        body = self._long
-        others = [at for at in range(len(body.names)) if at not in self._roles.values()]
-        numeric = [at for at in others if _may_hold_values(body.names[at], body.columns[at])]
-        return [at for at in numeric if not _is_label(body.names[at], body.columns[at])] or [
-            at for at in numeric if not FLAG_WORDS.intersection(tokens(body.names[at]))
-        ]
+        return series_columns(self._long, set(self._roles.values()))
 
     def _record(self, column: int) -> Record:
         body, axis = self._long, self._axis
-        values = read_numbers(body, column, self._layout, self._separator)
+        values = self._reader.read(column)
         return axis.record(body.label(column), values, body.lines, body.columns[column])
 
     def _series_column(self, name: str | None) -> int:
@@ -175,54 +170,13 @@ class Table:
                 )
             return body.names.index(VALUE)
         if name is not None:
-            column = find_column(_labels(body), name)
+            column = find_column(body.labels, name)
             if column in self._roles.values():
                 raise RecordError(f"column {quote(name)} gives the time of each row, not a series")
             return column
         if len(self._series) == 1:
             return self._series[0]
         if not self._series:
-            raise RecordError(f"none of the columns holds a series: {names(_labels(body))}")
+            raise RecordError(f"none of the columns holds a series: {names(body.labels)}")
         choices = names(map(body.label, self._series))
         raise RecordError(f"the file has several series; set column to one of {choices}")
-
-
-def _labels(body: Body) -> list[str]:
-    return [body.label(column) for column in range(len(body.names))]
-
-
-def _may_hold_values(name: str, cells: list[str]) -> bool:
-    """An empty column with a name counts, lest its neighbour be read in its place."""
-    distinct = set(cells)
-    if any(kind(cell) == Kind.NUMBER for cell in distinct):
-        return True
-    blank = all(not cell or is_gap_word(cell) for cell in distinct)
-    return blank and bool(name) and not time_role(name)
-
-
-def _is_label(name: str, cells: list[str]) -> bool:
-    words = tokens(name)
-    if FLAG_WORDS.intersection(words):
-        return True
-    if time_role(name) in ("year", "month", "day", "water year", "day of year"):
-        return True
-    return bool(words) and LABEL_WORDS.issuperset(words) and len(set(cells)) == 1
-
-
-def _select(body: Body, where: Mapping[str, str]) -> Body:
-    for name, wanted in where.items():
-        cells = body.columns[find_column(_labels(body), name)]
-        distinct = list(dict.fromkeys(cells))
-        text = str(wanted)
-        matches = {text} if text in distinct else {c for c in distinct if fold(c) == fold(text)}
-        if not matches:
-            raise unknown(f"row whose {name} is", text, distinct)
-        rows = [row for row, cell in enumerate(cells) if cell in matches]
-        # Merged cells leave a label on the first row of its group only.
-        if blank := [row + 1 for row in rows if cells[row + 1 : row + 2] == [""]]:
-            raise RecordError(
-                f"line {body.lines[blank[0]]}, column {quote(name)}: the cell is blank, so the "
-                f"row may or may not belong to {quote(text)}. Write the name on every row"
-            )
-        body = body.take(rows)
-    return body

@@ -3,16 +3,17 @@
 import bisect
 import calendar
 import re
+from collections.abc import Mapping, Sequence
 
 import attrs
 import numpy as np
 
 from basinkit.case.records.axis import time_columns
 from basinkit.case.records.body import Body
-from basinkit.case.records.cells import Kind, kind
 from basinkit.case.records.counters import whole_numbers, year_starts
 from basinkit.case.records.dates import read_stamps
 from basinkit.case.records.errors import RecordError, quote
+from basinkit.case.records.grid import check_size
 from basinkit.case.records.layout import Layout
 from basinkit.case.records.record import Integers
 from basinkit.case.records.words import month_number, time_role, without_unit
@@ -27,10 +28,11 @@ _NO_SUCH_DAY = re.compile(r"-9{2,}([.,]\d*)?|\D*")
 def unfold(body: Body, layout: Layout) -> Body | None:
     """Return a wide table with one value a row, or None if the table is not wide."""
     months = {at: month for at, name in enumerate(body.names) if (month := _month(name))}
-    if len(months) < 6 and not _numbered(body, 12) and not _numbered(body, 31):
-        return None
     days = _numbered(body, 31)
     across = months if len(months) >= 6 else days or _numbered(body, 12)
+    if not across:
+        return None
+    check_size(rows=len(across) * len(body.lines))
     rest = [at for at in range(len(body.names)) if at not in across]
     side = attrs.evolve(
         body, names=[body.names[at] for at in rest], columns=[body.columns[at] for at in rest]
@@ -73,7 +75,16 @@ def _months_across(
     day = roles.get("day", roles.get("row") if len(body.lines) >= 28 else None)
     if day is not None:
         body, side = _without_year_rows(body, side, day)
-    starts = _years(side, roles, attrs.evolve(layout, first_month=first_month), day is not None)
+    elif (
+        len(body.lines) == 1 and not roles and not any(_YEAR.fullmatch(c[0]) for c in side.columns)
+    ):
+        columns = [[str(month) for month in order], [body.columns[at][0] for at in across]]
+        return attrs.evolve(
+            body, names=["month", VALUE], columns=columns, lines=body.lines * len(order)
+        )
+    if rotated or "water year" not in roles:
+        layout = attrs.evolve(layout, first_month=first_month)
+    starts = _years(side, roles, layout, day is not None)
     days = whole_numbers(side, day).tolist() if day is not None else None
     dates = {
         column: [
@@ -82,7 +93,7 @@ def _months_across(
         ]
         for column, month in across.items()
     }
-    return _long(body, side, dates)
+    return _long(body, dates)
 
 
 def _without_year_rows(body: Body, side: Body, day: int) -> tuple[Body, Body]:
@@ -147,15 +158,13 @@ def _days_across(
     if not short or not any(map(_NO_SUCH_DAY.fullmatch, short)):
         return None
     rows = list(zip(years.tolist(), months.tolist(), strict=True))
-    dates: dict[int, list[tuple[int, int, int | None]]] = {
-        column: [(year, month, day) for year, month in rows] for column, day in across.items()
-    }
-    return _long(body, side, dates)
+    dates = {column: [(year, month, day) for year, month in rows] for column, day in across.items()}
+    return _long(body, dates)
 
 
-def _long(body: Body, side: Body, dates: dict[int, list[tuple[int, int, int | None]]]) -> Body:
-    """Write a row for each cell. Columns of labels come along, so that rows can be selected."""
-    stamps, values, rows = [], [], []
+def _long(body: Body, dates: Mapping[int, Sequence[tuple[int, int, int | None]]]) -> Body:
+    """Write a row for each cell."""
+    stamps, values, lines = [], [], []
     for row, line in enumerate(body.lines):
         for column, dated in dates.items():
             year, month, day = dated[row]
@@ -169,21 +178,7 @@ def _long(body: Body, side: Body, dates: dict[int, list[tuple[int, int, int | No
                 )
             stamps.append(f"{year:04}-{month:02}" + ("" if day is None else f"-{day:02}"))
             values.append(cell)
-            rows.append(row)
-    if not rows:
+            lines.append(line)
+    if not lines:
         raise RecordError("the file has no rows of numbers")
-    labels = [
-        at
-        for at, name in enumerate(side.names)
-        if name
-        and not time_role(name)
-        and kind(side.columns[at][0]) == Kind.TEXT
-        and not _NO_SUCH_DAY.fullmatch("0")
-        and not any(kind(c) > Kind.TEXT for c in side.columns[at])
-    ]
-    return attrs.evolve(
-        body,
-        names=["date", VALUE, *(side.names[at] for at in labels)],
-        columns=[stamps, values, *([side.columns[at][row] for row in rows] for at in labels)],
-        lines=[body.lines[row] for row in rows],
-    )
+    return attrs.evolve(body, names=["date", VALUE], columns=[stamps, values], lines=lines)

@@ -3,6 +3,11 @@
 import re
 import unicodedata
 
+_UNIT = re.compile(
+    r"[(\[].*[)\]]|%|[\w^*]{1,7} ?/ ?\w{1,5}|[kmc]?m\^?[23]?|hm\^?3|mcm|cfs|cms|cumecs?|t?af|ft|ha"
+    r"|[kmg]wh?"
+)
+
 
 def fold(text: str) -> str:
     """Drop letter case, accents and padding."""
@@ -21,6 +26,10 @@ def tokens(name: str) -> list[str]:
     """Split a column's name into folded words, at punctuation and at camel-case humps."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit(name))
     return re.findall(r"[^\W_]+", fold(spaced))
+
+
+def is_unit(cell: str) -> bool:
+    return bool(_UNIT.fullmatch(fold(cell[:60])))
 
 
 def _set(text: str) -> frozenset[str]:
@@ -55,12 +64,12 @@ def month_number(cell: str) -> int | None:
 
 
 _ROLES = {
-    "date": "date dates datetime timestamp datum fecha data dato yyyymmdd yyyymm yearmonth",
+    "date": "date dates datetime timestamp datum fecha data dato yyyymmdd yyyymm дата 日期",
     "time": "time times zeit uhrzeit zeitpunkt zeitstempel tiempo temps hhmm",
-    "year": "year years yr yyyy yy jahr annee an ano anio anno jaar rok",
+    "year": "year years yr yyyy yy jahr annee an ano anio anno jaar rok ar vuosi год 年",
     "water year": "wy wateryear hydroyear hydrologicalyear abflussjahr anohidrologico",
-    "month": "month months mon mo mnth monat mois mes mese maand",
-    "day": "day days dd dy tag jour dia giorno dag dayofmonth",
+    "month": "month months mon mo mnth monat mois mes mese maand manad месяц 月",
+    "day": "day days dd dy tag jour dia giorno dag dayofmonth день 日",
     "day of year": "doy dayofyear julianday jday yday",
     "dekad": "dekad dekade decade decad decada tenday",
     "hour": "hour hours hr hh stunde heure hora ora",
@@ -69,7 +78,7 @@ _ROLES = {
     "row": "t index idx row no nr n unnamed0",
 }
 _ROLE_OF = {word: role for role, words in _ROLES.items() for word in words.split()}
-_QUALIFIERS = _set("nu no nr num number name start begin calendar local utc gmt obs of")
+_QUALIFIERS = _set("nu no nr num number name start begin end ending calendar local utc gmt obs of")
 _DATE_TOKENS = _set("date datetime timestamp datum fecha")
 
 
@@ -83,16 +92,20 @@ def time_role(name: str) -> str | None:
 
 FLAG_WORDS = _set(
     "cd code codes flag flags quality qual qualifier qualifiers qc qa status sym symbol grade "
-    "approval note notes remark remarks comment comments bemerkung kommentar qualitat calidad"
+    "approval note notes remark remarks comment comments bemerkung kommentar qualitat calidad "
+    "kvalitet qualite prufstatus"
 )
+NUMBERING_WORDS = _set("id no nr number codigo")
 LABEL_WORDS = _set(
-    "id no nr number site station gauge gage param parameter type lat latitude lon long "
-    "longitude elevation altitude estacion estacao codigo messstelle"
+    "site station gauge gage param parameter type lat latitude lon long longitude elevation "
+    "altitude estacion estacao messstelle"
 )
-SUMMARY_WORDS = _set(
-    "total totals totale subtotal sum summe somme suma soma gesamt mean average avg median "
-    "mittel mittelwert moyenne media promedio min minimum max maximum std stdev count annual"
+END_WORDS = _set("end ending to until till bis fin")
+TOTAL_WORDS = _set(
+    "total totals totale subtotal sum summe somme suma soma gesamt mean average avg mittel "
+    "mittelwert moyenne media promedio"
 )
+SUMMARY_WORDS = TOTAL_WORDS | _set("median min minimum max maximum std stdev count annual")
 GAP_WORDS = _set(
     "na n/a n.a. n.a nan null none nd n.d. n/d s/d missing nodata gap lucke #n/a #nv #value! "
     "#div/0! #ref! #num! - -- --- . .. ... ? * ** *** \u2013 \u2014"

@@ -9,7 +9,7 @@ from typing import Any
 
 from basinkit.case.records.cells import StoredNumber
 from basinkit.case.records.errors import RecordError, names, unknown
-from basinkit.case.records.grid import Grid, check_size, trimmed
+from basinkit.case.records.grid import Grid, check_size, plain, trimmed
 from basinkit.case.records.words import fold
 
 MAX_UNPACKED_BYTES = 300_000_000
@@ -98,4 +98,4 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         rounded = value + datetime.timedelta(milliseconds=500)  # Sheets store fractions of days.
         return rounded.isoformat(" ", "seconds").removesuffix(" 00:00:00")
-    return str(value).strip()
+    return plain(str(value)).strip()
