@@ -2,8 +2,6 @@ import re
 
 import numpy as np
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from basinkit.case.records import Record, RecordError, complete_values, resample
 
@@ -36,12 +34,10 @@ def test_the_same_axis_returns_the_values_exactly(how):
     assert resample(Record("flow", np.array(values), QUARTER), QUARTER, how)[0].tolist() == values
 
 
-@settings(derandomize=True, database=None, deadline=None, max_examples=50)
-@given(
-    values=st.lists(st.floats(0, 1e6), min_size=3, max_size=3),
-    cuts=st.sets(st.integers(1, 91 * 86400 - 1), max_size=20),
-)
-def test_any_steps_conserve_amounts_and_means(values, cuts):
+@pytest.mark.parametrize("seed", range(20))
+def test_any_steps_conserve_amounts_and_means(seed):
+    rng = np.random.default_rng(seed)
+    values, cuts = rng.uniform(0, 1e6, 3), set(rng.integers(1, 91 * 86400, seed).tolist())
     record = Record("flow", np.array(values), QUARTER)
     seconds = np.array([0, *sorted(cuts), 91 * 86400])
     target = QUARTER[0] + seconds.astype("m8[s]")

@@ -30,6 +30,7 @@ def test_rows_named_like_statistics_may_be_data(table):
     ("text", "site", "message"),
     [
         (SURVEY, "lower", "'volume' has no number on line 5"),
+        (SURVEY.replace("lower,10,", "crest,full,7"), "crest", "'height' has no number on line 5"),
         (SURVEY, "uper", "Did you mean 'upper'"),
         (
             SURVEY.replace("upper,2000", ",2000"),

@@ -27,6 +27,8 @@ def by_year(header, *labels):
         (by_year(f",{CALENDAR}", 2019, 2020), {}, "2019-01"),
         (by_year(f"YEAR,{CALENDAR}", 2019, 2020).replace(",", "  "), {}, "2019-01"),
         (by_year("year,1,2,3,4,5,6,7,8,9,10,11,12", 2019, 2020), {}, "2019-01"),
+        (by_year("year,J,F,M,A,M,J,J,A,S,O,N,D", 2019, 2020), {}, "2019-01"),
+        (by_year("", 2019, 2020).partition("\n")[2], {"first_month": 1}, "2019-01"),
         (by_year(f"start,end,{WATER}", "2019,2020", "2020,2021"), {}, "2019-10"),
         (by_year(f"Year,{WATER}", "2000/01", "2001/02"), {}, "2000-10"),
         (by_year(f"Year,{WATER}", "1999-2000", "2000-2001"), {}, "1999-10"),

@@ -36,6 +36,15 @@ def time_columns(body: Body) -> dict[str, int]:
     for column in sorted(range(len(body.names)), key=lambda at: _rank(body, at)):
         if role := _role(body.names[column], body.columns[column], column):
             roles.setdefault(role, column)
+    if "month" in roles and "day" not in roles:
+        for role in ("date", "step"):  # "Date" beside "Month" is the day of the month.
+            at = roles.get(role)
+            if (
+                at is not None
+                and tokens(body.names[at]) == ["date"]
+                and len(body.columns[at][0]) < 3
+            ):
+                roles["day"] = roles.pop(role)
     if "date" in roles:
         dates = body.columns[roles["date"]]
         finer = ("hour", "minute") if len(set(dates)) < len(dates) else ()
@@ -73,6 +82,27 @@ def find_axis(body: Body, roles: dict[str, int], layout: Layout) -> Axis:
     return dated_axis(stamps, layout)
 
 
+def rival_dates(body: Body, roles: dict[str, int]) -> list[int]:
+    """Find further date columns that stand between series, as when records are pasted abreast."""
+    if "date" not in roles:
+        return []
+    own = roles["date"]
+    dated = [
+        at
+        for at, cells in enumerate(body.columns)
+        if kind(cells[0]) == Kind.DATE and len(set(_sample(cells))) == len(_sample(cells))
+    ]
+    numeric = [
+        at for at, cells in enumerate(body.columns) if Kind.NUMBER in map(kind, _sample(cells))
+    ]
+    return [
+        at
+        for at in dated
+        if any(min(at, own) < between < max(at, own) for between in numeric)
+        and any(a and a != b for a, b in zip(body.columns[at], body.columns[own], strict=True))
+    ]
+
+
 def _sample(cells: Sequence[str]) -> list[str]:
     return [cell for cell in cells[:: len(cells) // 200 + 1] if cell]
 
@@ -94,8 +124,8 @@ def _role(name: str, cells: list[str], column: int) -> str | None:
         return "zone"
     if column > 0 and tokens(name) == ["data"]:
         return None  # A date in Italian and Portuguese, but the values in English.
-    if column == 0 and not name and len(set(sample)) > 1 and len(sample[0]) >= 8:
-        return "date" if expand_compact(sample) else None
+    if column == 0 and len(set(sample)) > 1 and len(sample[0]) >= 8 and expand_compact(sample):
+        return "date"
     return _role_by_name(name, role, cells, column) if role else None
 
 
@@ -114,7 +144,8 @@ def _role_by_name(name: str, role: str, cells: list[str], column: int) -> str | 
         telling = r"\d" if role == "date" else r"\d{4}"
         return "date" if any(re.search(telling, cell) for cell in sample) else None
     if role == "time":
-        return "step" if whole else None
+        in_years = all(_YEAR.fullmatch(cell.partition(".")[0]) for cell in sample)
+        return "date" if in_years else "step" if whole else None
     if role == "date":
         if tokens(name) == ["data"] or len(tokens(name)) > 1:
             return None

@@ -9,7 +9,7 @@ import attrs
 from basinkit.case.records.cells import Kind, is_gap_word, is_value, kind
 from basinkit.case.records.errors import RecordError, quote
 from basinkit.case.records.grid import Grid, Row, check_size
-from basinkit.case.records.header import column_names, find_header
+from basinkit.case.records.header import check_overflow, column_names, find_header
 from basinkit.case.records.layout import Layout
 from basinkit.case.records.spaced import align_spaced
 from basinkit.case.records.words import SUMMARY_WORDS, TOTAL_WORDS, time_role, tokens
@@ -61,11 +61,19 @@ class _Pattern:
         """Tell a row of data whose key is blank or mistyped from a line of prose."""
         key = row[self.key] if self.key < len(row) else ""
         others = [column for column, _ in self.signature if column != self.key]
+        if all(map(is_gap_word, row)) and len(row) > self.key and key[:1] not in "-*.":
+            return True
         if not others:  # Beside a lone value, a row has only its labels to show what it is.
             return bool(key) and (is_gap_word(key) or bool(_STARTS_AS_VALUE.match(key)))
         if not any(is_value(row[column]) for column in others if column < len(row)):
             return False
         return not key or is_gap_word(key) or bool(_STARTS_AS_VALUE.match(key))
+
+    def continues(self, row: Row) -> bool:
+        """Tell whether a row below a table of plain numbers differs only by a word for its key."""
+        others = [column for column, _ in self.signature if column != self.key]
+        filled = all(column < len(row) and is_value(row[column]) for column in others)
+        return self.key_kind == Kind.NUMBER and bool(others) and filled
 
     def is_heading(self, row: Row) -> bool:
         if self.has_key(row) or self.is_damaged(row) or _is_summary(row):
@@ -88,7 +96,8 @@ def find_body(grid: Grid, layout: Layout) -> Body:
     rows, lines = [grid.rows[index] for index in kept], [grid.lines[index] for index in kept]
     if grid.separator == " ":
         header, rows = align_spaced(grid, header_line, header, rows, lines)
-    _check_overflow(header, header_line, rows, lines)
+    if header and header_line:
+        check_overflow(grid, header_line, header, rows, lines)
     width = max(len(header), *map(len, rows), 0)
     check_size(columns=width, cells=width * len(rows))
     columns = [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
@@ -139,7 +148,11 @@ def _extend(rows: list[Row], pattern: _Pattern, edge: int, outward: range) -> in
             edge = index if adjacent or len(row) > 1 else edge
         elif _is_summary(row):
             continue
-        elif adjacent and (pattern.is_damaged(row) or _same_label(row, rows[edge], pattern)):
+        elif adjacent and (
+            pattern.is_damaged(row)
+            or _same_label(row, rows[edge], pattern)
+            or (outward.step > 0 and pattern.continues(row))
+        ):
             edge = index
         elif pattern.is_heading(row) and tuple(row) not in page_headings:
             break
@@ -201,18 +214,3 @@ def _data_rows(grid: Grid, pattern: _Pattern, indices: range, header: Row) -> li
 
 def _is_caption(row: Row) -> bool:
     return len(row) <= 3 and time_role(" ".join(row[:-1])) in ("year", "water year")
-
-
-def _check_overflow(
-    header: Row, header_line: int | None, rows: list[Row], lines: list[int]
-) -> None:
-    """Refuse numbers beyond the last name: an unquoted comma has then split a value in two."""
-    if not header:
-        return
-    for row, line in zip(rows, lines, strict=True):
-        if len(row) > len(header) and any(kind(cell) == Kind.NUMBER for cell in row[len(header) :]):
-            raise RecordError(
-                f"line {line} has {len(row)} cells, but the header on line {header_line} names "
-                f"{len(header)}. Put numbers that hold the separator in quotes; if that line is "
-                "not the header, set header_line (0 for none)"
-            )

@@ -39,7 +39,9 @@ def split_text(text: str, layout: Layout) -> Grid:
             numbers.append(number)
             cells += len(row)
             check_size(columns=len(row), cells=cells)
-    return Grid(rows, numbers, comments, separator, text=lines if separator == " " else [])
+    commas = [line.count(",") for line in lines] if separator == "," else []
+    raw = lines if separator == " " else []
+    return Grid(rows, numbers, comments, separator, commas=commas, text=raw)
 
 
 def split_line(line: str, separator: str) -> Row:

@@ -23,6 +23,7 @@ class Grid:
     Attributes:
         lines: The line in the file on which each row starts.
         comments: The text of the comment lines, without their mark, by line.
+        commas: The count of commas on each line, where commas separate the cells.
         text: The raw lines of a table that is separated by spaces, where position matters.
     """
 
@@ -31,6 +32,7 @@ class Grid:
     comments: dict[int, str] = attrs.field(factory=dict)
     separator: str | None = None
     sheet: str | None = None
+    commas: list[int] = attrs.field(factory=list)
     text: list[str] = attrs.field(factory=list)
 
 

@@ -8,7 +8,7 @@ from basinkit.case.records.delimited import split_line
 from basinkit.case.records.errors import RecordError, names, quote, unknown
 from basinkit.case.records.grid import Grid, Row
 from basinkit.case.records.layout import Layout
-from basinkit.case.records.words import fold, is_unit, time_role, without_unit
+from basinkit.case.records.words import FLAG_WORDS, fold, is_unit, time_role, tokens, without_unit
 
 _HEADER_DEPTH = 6
 # What stands below a name, besides its unit: a field width such as "14n", a rule, a date format.
@@ -42,6 +42,26 @@ def find_header(grid: Grid, first: int, key: int, layout: Layout) -> tuple[int |
     return (grid.lines[above[-1]], grid.rows[above[-1]]) if above else (None, [])
 
 
+def check_overflow(
+    grid: Grid, header_line: int, header: Row, rows: list[Row], lines: list[int]
+) -> None:
+    """Refuse rows in which an unquoted separator has split a number in two."""
+    width = len(header)
+    suspects = [
+        line
+        for row, line in zip(rows, lines, strict=True)
+        if len(row) > width and Kind.NUMBER in map(kind, row[width:])
+    ]
+    if grid.commas and width > 1 and not suspects:
+        suspects = _slid_into_last_column(grid, header_line, header, rows, lines)
+    if suspects:
+        raise RecordError(
+            f"line {suspects[0]} has more cells than the {width} that the header on line "
+            f"{header_line} names. Put numbers that hold the separator in quotes; if that line "
+            "is not the header, set header_line (0 for none)"
+        )
+
+
 def column_names(header: Row, width: int) -> list[str]:
     return [" ".join(name.split()) for name in header] + [""] * (width - len(header))
 
@@ -62,6 +82,25 @@ def find_column(labels: Sequence[str], wanted: str) -> int:
                 ". Give each column a name of its own, and write it in full"
             )
     raise unknown("column", wanted, labels)
+
+
+def _slid_into_last_column(
+    grid: Grid, header_line: int, header: Row, rows: list[Row], lines: list[int]
+) -> list[int]:
+    """Find lines with a comma too many, and a number where other lines have a flag or nothing."""
+    last = len(header) - 1
+    reaching = {
+        line: row
+        for row, line in zip(rows, lines, strict=True)
+        if len(row) > last and kind(row[last]) == Kind.NUMBER
+    }
+    usual = max(grid.commas[header_line - 1], min(grid.commas[line - 1] for line in lines))
+    only_long = all(grid.commas[line - 1] > usual for line in reaching)
+    all_long = FLAG_WORDS.intersection(tokens(header[last])) and min(map(len, rows)) > len(header)
+    if not (only_long or all_long):
+        return []
+    # Commas in quotes split nothing.
+    return [line for line, row in reaching.items() if not any("," in cell for cell in row)]
 
 
 def _is_property(row: Row) -> bool:

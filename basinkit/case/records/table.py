@@ -8,7 +8,7 @@ from typing import Any
 import attrs
 import numpy as np
 
-from basinkit.case.records.axis import find_axis, time_columns
+from basinkit.case.records.axis import find_axis, rival_dates, time_columns
 from basinkit.case.records.body import Body, find_body
 from basinkit.case.records.delimited import ONE_COLUMN, split_text
 from basinkit.case.records.errors import RecordError, moment, names, quote, some, span
@@ -148,6 +148,10 @@ class Table:
         return find_axis(self._long, self._roles, self._layout)
 
     @functools.cached_property
+    def _rivals(self) -> list[int]:
+        return rival_dates(self._long, self._roles)
+
+    @functools.cached_property
     def _reader(self) -> NumberReader:
         return NumberReader(self._long, self._layout, self._separator)
 
@@ -157,6 +161,14 @@ class Table:
 
     def _record(self, column: int) -> Record:
         body, axis = self._long, self._axis
+        if any(
+            self._roles["date"] < at < column or at < column < self._roles["date"]
+            for at in self._rivals
+        ):
+            raise RecordError(
+                f"column {quote(body.label(column))} stands after a second column of dates, "
+                "which differ from the first. Give the file one column of dates"
+            )
         values = self._reader.read(column)
         return axis.record(body.label(column), values, body.lines, body.columns[column])
 

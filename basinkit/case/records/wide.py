@@ -19,6 +19,7 @@ from basinkit.case.records.record import Integers
 from basinkit.case.records.words import month_number, time_role, without_unit
 
 VALUE = "value"
+_INITIALS = "JFMAMJJASOND"
 _NUMBERED = re.compile(r"(\D{0,20})(\d\d?)")
 _YEAR = re.compile(r"(1[5-9]|2[0-4])\d\d")
 _CAPTION_YEAR = re.compile(r"(?<![\w./-])(?:1[5-9]|2[0-4])\d\d(?![\w/-]|\.\d)")
@@ -27,7 +28,7 @@ _NO_SUCH_DAY = re.compile(r"-9{2,}([.,]\d*)?|\D*")
 
 def unfold(body: Body, layout: Layout) -> Body | None:
     """Return a wide table with one value a row, or None if the table is not wide."""
-    months = {at: month for at, name in enumerate(body.names) if (month := _month(name))}
+    months = _month_columns(body, layout)
     days = _numbered(body, 31)
     across = months if len(months) >= 6 else days or _numbered(body, 12)
     if not across:
@@ -47,8 +48,25 @@ def unfold(body: Body, layout: Layout) -> Body | None:
     return _months_across(body, side, roles, across, layout)
 
 
-def _month(name: str) -> int | None:
-    return month_number(without_unit(name))
+def _month_columns(body: Body, layout: Layout) -> dict[int, int]:
+    """Find months by their names, by their initials, or by their place after a year."""
+    named = {at: month_number(without_unit(name)) for at, name in enumerate(body.names)}
+    initials = "".join(name.upper() if len(name) == 1 else "?" for name in body.names)
+    for first in range(12):
+        if (start := initials.find((_INITIALS * 2)[first : first + 12])) >= 0:
+            return {start + n: (first + n) % 12 + 1 for n in range(12)}
+    if len(body.names) in (13, 14) and not any(body.names) and _is_year_column(body.columns[0]):
+        if layout.first_month is None:
+            raise RecordError(
+                "the table has no header, and may have a column for each month. If so, set "
+                "first_month to the month of the first one; if not, add a header"
+            )
+        return {n + 1: (layout.first_month + n - 1) % 12 + 1 for n in range(12)}
+    return {at: month for at, month in named.items() if month}
+
+
+def _is_year_column(cells: list[str]) -> bool:
+    return all(map(_YEAR.fullmatch, cells)) and len(set(cells)) == len(cells)
 
 
 def _numbered(body: Body, count: int) -> dict[int, int]:
