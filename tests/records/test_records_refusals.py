@@ -85,6 +85,7 @@ def test_a_key_settles_the_doubt(read, text, message, settings, values):
         ("time,flow\n2020.042,1\n2020.125,2\n", "flow", "line 2: '2020.042' is not a date"),
         (TWO_DAYS + "2020-01-03,<0.1,6\n", "upper", "line 4, column 'upper': '<0.1' is not a"),
         (TWO_DAYS + "2020-01-03,dry,6\n", "upper", "'dry' is not a number"),
+        ("flow\nabout 1.5\n2.5\n3\n", None, "line 2, column 'flow': 'about 1.5'"),
         ("step;flow\n1;1.5\n2;2,5\n", None, "use different decimal marks"),
         ("step,flow\n1,1.5\n2,2.5\n2,3.5\n", None, "lines 3 and 4 have the same step"),
         ("date a b\n2020-01-01 1 2\n2020-01-02 3\n", "a", "line 3 has 2 cells"),

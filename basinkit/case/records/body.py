@@ -15,7 +15,7 @@ from basinkit.case.records.spaced import align_spaced
 from basinkit.case.records.words import SUMMARY_WORDS, TOTAL_WORDS, time_role, tokens
 
 _Signature = tuple[tuple[int, Kind], ...]
-_STARTS_AS_VALUE = re.compile(r"[-+<>~]?\d")
+_MISTYPED_VALUE = re.compile(r"[-+<>~]?\d|[^\W\d]{1,8}\.? \d+[.,]\d+$")
 
 
 @attrs.frozen
@@ -64,10 +64,10 @@ class _Pattern:
         if all(map(is_gap_word, row)) and len(row) > self.key and key[:1] not in "-*.":
             return True
         if not others:  # Beside a lone value, a row has only its labels to show what it is.
-            return bool(key) and (is_gap_word(key) or bool(_STARTS_AS_VALUE.match(key)))
+            return bool(key) and (is_gap_word(key) or bool(_MISTYPED_VALUE.match(key)))
         if not any(is_value(row[column]) for column in others if column < len(row)):
             return False
-        return not key or is_gap_word(key) or bool(_STARTS_AS_VALUE.match(key))
+        return not key or is_gap_word(key) or bool(_MISTYPED_VALUE.match(key))
 
     def continues(self, row: Row) -> bool:
         """Tell whether a row below a table of plain numbers differs only by a word for its key."""

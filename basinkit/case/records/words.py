@@ -108,7 +108,7 @@ TOTAL_WORDS = _set(
 SUMMARY_WORDS = TOTAL_WORDS | _set("median min minimum max maximum std stdev count annual")
 GAP_WORDS = _set(
     "na n/a n.a. n.a nan null none nd n.d. n/d s/d missing nodata gap lucke #n/a #nv #value! "
-    "#div/0! #ref! #num! - -- --- . .. ... ? * ** *** \u2013 \u2014"
+    "inf infinity #div/0! #ref! #num! - -- --- . .. ... ? * ** *** \u2013 \u2014"
 )
 # These say that there was next to no water, so filling them as gaps would invent some.
 NEAR_ZERO_WORDS = _set("dry trace tr t nil zero zfl trocken seco sec") | {"no flow"}
