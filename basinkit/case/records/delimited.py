@@ -97,6 +97,8 @@ def _lines_hold_two_cells(lines: list[str], separator: str, layout: Layout) -> b
                 'Set decimal = "," for one, or separator = "," for two'
             )
         return separator == "," and layout.decimal == "." and '"' not in lines[first]
+    if not any(separator in line.strip() for line in lines[first:]):
+        return False
     cells = split_line(header, separator)
     # The comma of "Flow, m3/s" is punctuation.
     return len(cells) > 1 and not is_unit(cells[-1])
