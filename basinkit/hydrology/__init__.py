@@ -1,0 +1,1 @@
+"""Flow records: mending, transferring, analysing and generating them."""

@@ -1,0 +1,176 @@
+"""Synthetic flow generators on arrays shaped (years, seasons, sites).
+
+Both keep each season's mean, standard deviation and chance of zero flow at each site, and the
+correlation between sites. They return what they were given: rates for rates, volumes for volumes.
+"""
+
+from typing import NoReturn, Self
+
+import attrs
+import numpy as np
+from numpy.typing import ArrayLike
+
+from basinkit.errors import InputError, Problem
+from basinkit.hydrology import correlation
+from basinkit.hydrology.marginals import Floats, Marginals
+
+FEWEST_YEARS = 5
+_LARGEST_CV = 10
+
+
+@attrs.frozen(eq=False)
+class LognormalSeasons:
+    """Lognormal seasons, independent in time.
+
+    Attributes:
+        mixing: For each season, what turns independent scores into correlated ones.
+        correlation_error: The most by which a correlation differs from the one asked for.
+    """
+
+    marginals: Marginals
+    mixing: Floats
+    correlation_error: float
+
+    @classmethod
+    def fit(cls, record: ArrayLike) -> Self:
+        """Fit to a record. A year that is NaN throughout is passed over."""
+        flows = _checked(record)
+        whole = flows[~np.isnan(flows[:, 0, 0])]
+        marginals = Marginals.matching(
+            whole.mean(axis=0), whole.std(axis=0, ddof=1), (whole == 0).mean(axis=0)
+        )
+        return cls._correlated(marginals, correlation.by_season(flows, lag=0))
+
+    @classmethod
+    def from_moments(cls, means: ArrayLike, cv: ArrayLike, cross_correlation: ArrayLike) -> Self:
+        """Build on a mean year shaped (seasons, sites).
+
+        `cv` is a number, or broadcasts to `means`. `cross_correlation` is that of the flows:
+        one number for every pair of sites, or a matrix.
+        """
+        mean = _numbers(means, "means")
+        if mean.ndim != 2 or not mean.size or not np.all(np.isfinite(mean) & (mean >= 0)):
+            _refuse("means", "must be shaped (seasons, sites), with no gap or negative flow")
+        spread = _broadcast(cv, mean.shape, "cv")
+        if not np.all((spread >= 0) & (spread <= _LARGEST_CV)):
+            _refuse("cv", f"must be from 0 to {_LARGEST_CV}")
+        seasons, sites = mean.shape
+        cross = _broadcast(cross_correlation, (sites, sites), "cross_correlation")
+        if not np.all(np.abs(cross) <= 1 + 1e-9):
+            _refuse("cross_correlation", "must be from -1 to 1")
+        if np.ndim(cross_correlation) == 0:
+            np.fill_diagonal(cross, 1)
+        if not (np.allclose(cross, cross.T) and np.allclose(np.diag(cross), 1)):
+            _refuse("cross_correlation", "must be symmetric, with ones on its diagonal")
+        marginals = Marginals.matching(mean, mean * spread, np.zeros_like(mean))
+        model = cls._correlated(marginals, np.tile(cross, (seasons, 1, 1)))
+        if model.correlation_error > 0.05:
+            _refuse("cross_correlation", "cannot hold among lognormal flows with this cv")
+        return model
+
+    @classmethod
+    def _correlated(cls, marginals: Marginals, cross: Floats) -> Self:
+        series = marginals.correlation_series(lag=0)
+        scores = np.array([*map(correlation.consistent, correlation.of_scores(cross, series))])
+        mixing = np.array([correlation.power(matrix, 0.5) for matrix in scores])
+        return cls(marginals, mixing, correlation.shortfall(cross, scores, series))
+
+    def generate(self, years: int, random: np.random.Generator) -> Floats:
+        return self.marginals.flows(_noise(self.mixing, years, random).swapaxes(0, 1))
+
+
+@attrs.frozen(eq=False)
+class MultiSite:
+    """A periodic lag-one autoregression of all sites' normal scores.
+
+        scores[t] = persistence[season] @ scores[t - 1] + mixing[season] @ noise
+
+    Attributes:
+        start: The mixing for the season before the first, so that no warm-up is needed.
+        correlation_error: The most by which a correlation differs from the record's.
+    """
+
+    marginals: Marginals
+    persistence: Floats
+    mixing: Floats
+    start: Floats
+    correlation_error: float
+
+    @classmethod
+    def fit(cls, record: ArrayLike) -> Self:
+        """Fit to a record. A year that is NaN throughout is passed over."""
+        flows = _checked(record)
+        present = ~np.isnan(flows[:, 0, 0])
+        if (present[1:] & present[:-1]).sum() < FEWEST_YEARS - 1:
+            _refuse("record", f"needs {FEWEST_YEARS - 1} pairs of successive complete years")
+        independent = LognormalSeasons.fit(flows)
+        cross = independent.mixing @ independent.mixing
+        earlier = np.roll(cross, 1, axis=0)
+        observed = correlation.by_season(flows, lag=1)
+        series = independent.marginals.correlation_series(lag=1)
+        lagged = correlation.of_scores(observed, series)
+        sites = flows.shape[2]
+        if present.sum() < 2 * sites + 2:
+            # So few years would fit every site on every other exactly, and learn only noise.
+            lagged = np.diagonal(lagged, axis1=1, axis2=2)[:, :, None] * earlier
+            series = series * np.eye(sites)
+        lagged = np.array([*map(correlation.consistent_lag, lagged, cross, earlier)])
+        persistence = lagged @ np.array([correlation.power(matrix, -1) for matrix in earlier])
+        unexplained = cross - persistence @ lagged.swapaxes(1, 2)
+        mixing = np.array([correlation.power(matrix, 0.5) for matrix in unexplained])
+        error = max(independent.correlation_error, correlation.shortfall(observed, lagged, series))
+        return cls(independent.marginals, persistence, mixing, independent.mixing[-1], error)
+
+    def generate(self, years: int, random: np.random.Generator) -> Floats:
+        state = self.start @ random.standard_normal(len(self.start))
+        scores = _noise(self.mixing, years, random)
+        # All years are run at once from zero. What each inherits from the last is added after.
+        carried = self.persistence.copy()
+        for season in range(1, len(scores)):
+            scores[season] += scores[season - 1] @ self.persistence[season].T
+            carried[season] = self.persistence[season] @ carried[season - 1]
+        inherited = np.empty_like(scores[0])
+        for year in range(years):
+            inherited[year] = state
+            state = carried[-1] @ state + scores[-1, year]
+        scores += inherited @ carried.swapaxes(1, 2)
+        return self.marginals.flows(scores.swapaxes(0, 1))
+
+
+def _noise(mixing: Floats, years: int, random: np.random.Generator) -> Floats:
+    """Shaped (seasons, years, sites), but drawn by year, so a longer record extends a shorter."""
+    if not isinstance(years, int | np.integer) or years < 1:
+        _refuse("years", f"must be a whole number of at least 1, not {years!r}")
+    return random.standard_normal((years, *mixing.shape[:2])).swapaxes(0, 1) @ mixing
+
+
+def _checked(record: ArrayLike) -> Floats:
+    flows = _numbers(record, "record")
+    if flows.ndim != 3 or not flows.size:
+        _refuse("record", f"must be shaped (years, seasons, sites), not {flows.shape}")
+    whole = flows[~np.isnan(flows).all(axis=(1, 2))]
+    if not np.isfinite(whole).all():
+        _refuse("record", "has gaps within a year; fill them, or leave the whole year out")
+    if (whole < 0).any():
+        _refuse("record", "has negative flows, which a lognormal model cannot give")
+    if len(whole) < FEWEST_YEARS:
+        _refuse("record", f"needs at least {FEWEST_YEARS} complete years, and has {len(whole)}")
+    return flows
+
+
+def _numbers(given: ArrayLike, key: str) -> Floats:
+    try:
+        return np.array(given, dtype=np.float64)
+    except (TypeError, ValueError):
+        _refuse(key, "must hold only numbers")
+
+
+def _broadcast(given: ArrayLike, shape: tuple[int, ...], key: str) -> Floats:
+    try:
+        return np.broadcast_to(_numbers(given, key), shape).copy()
+    except ValueError:
+        _refuse(key, f"must be one number, or shaped {shape}")
+
+
+def _refuse(key: str, cause: str) -> NoReturn:
+    raise InputError(Problem("", key, cause))
