@@ -1,0 +1,47 @@
+"""River-basin planning: what to build, how big, and how to run it.
+
+plan = basinkit.solve(basinkit.load("cases/panay"))
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from basinkit.errors import (
+    BasinkitError,
+    InfeasibleError,
+    InputError,
+    PluginError,
+    SolverError,
+    UnboundedError,
+)
+
+if TYPE_CHECKING:
+    from basinkit.api import load, solve
+    from basinkit.case.case import Case
+    from basinkit.results.plan import Plan
+
+__all__ = [
+    "BasinkitError",
+    "Case",
+    "InfeasibleError",
+    "InputError",
+    "Plan",
+    "PluginError",
+    "SolverError",
+    "UnboundedError",
+    "load",
+    "solve",
+]
+
+# Imported on first use, so that the command line starts quickly.
+_HOMES = {"Case": "case.case", "Plan": "results.plan", "load": "api", "solve": "api"}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'basinkit' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"basinkit.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

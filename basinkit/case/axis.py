@@ -147,7 +147,7 @@ def _even_edges(start: np.datetime64, end: datetime.date, hours: float, place: P
     if not 1 / 60 - 1e-9 <= hours <= 366 * 24:
         (place / "step").fail("must be between a minute and a year")
     step = np.timedelta64(round(hours * 3600), "s")
-    stop = np.datetime64(end, "s") + _DAY
+    stop: Any = np.datetime64(end, "s") + _DAY
     if isinstance(end, datetime.datetime):
         stop = start + ((np.datetime64(end, "s") - start) // step + 1) * step
     _check_count(int((stop - start) // step), place)

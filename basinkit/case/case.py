@@ -25,6 +25,7 @@ class Case:
     nodes: Mapping[str, Node]  # upstream first
     facilities: Mapping[str, Facility]  # by name, so that a file's order changes nothing
     notes: tuple[str, ...] = ()
+    overrides: Mapping[str, Any] = attrs.Factory(dict)
 
     def __repr__(self) -> str:
         counts = f"{len(self.nodes)} nodes, {len(self.facilities)} facilities"

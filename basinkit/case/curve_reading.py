@@ -16,7 +16,6 @@ from basinkit.case.reading import (
     list_reader,
     quantity_reader,
     read_count,
-    read_mapping,
     read_quantity,
     read_table,
     read_text,
@@ -44,7 +43,6 @@ _FORMS = {
         **FILE_FIELDS,
         "x": Field(read_text),
         "y": Field(read_text),
-        "where": Field(read_mapping, None),
         **_FIT,
     },
 }
@@ -85,9 +83,8 @@ def _survey_points(given: Mapping[str, Any], place: Place) -> tuple[Series, Seri
             (place / "points").fail("each point is a pair, [x, y]")
         x, y = np.array(given["points"]).reshape(-1, 2).T
     else:
-        where = {column: str(value) for column, value in (given["where"] or {}).items()}
         with explaining(place, given["file"]):
-            x, y = open_table(given, place).numbers([given["x"], given["y"]], where)
+            x, y = open_table(given, place).numbers([given["x"], given["y"]], given["where"])
     if len(x) < 2:
         place.fail(f"a curve needs at least 2 points, found {len(x)}")
     order = np.argsort(x)

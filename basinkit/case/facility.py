@@ -1,6 +1,6 @@
 """The base class of every facility type."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
 import attrs
@@ -26,8 +26,11 @@ class Facility:
     at: str = fields.node("The node where it stands")
     purpose: str = fields.text("The ledger's heading for its money", default=None)
 
-    def check(self, time: Timeline) -> Iterator[tuple[str, str]]:
-        """Yield (field, cause) for each contradiction between fields that are valid alone."""
+    def check(self, time: Timeline, others: Mapping[str, "Facility"]) -> Iterator[tuple[str, str]]:
+        """Yield (field, cause) for each contradiction between fields that are valid alone.
+
+        `others` holds the case's facilities by name, less any that could not be read.
+        """
         yield from ()
 
 

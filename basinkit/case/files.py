@@ -5,11 +5,19 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from basinkit.case import records
-from basinkit.case.reading import Field, Place, as_given, read_text
+from basinkit.case.reading import Field, Place, as_given, read_mapping, read_text
+
+_LAYOUT_KEYS = records.Layout.keys()
+
+
+def _read_filter(raw: object, place: Place) -> dict[str, str]:
+    return {column: str(value) for column, value in read_mapping(raw, place).items()}
+
 
 FILE_FIELDS = {
     "file": Field(read_text),
-    **{key: Field(as_given, None) for key in records.Layout.keys()},  # noqa: SIM118
+    "where": Field(_read_filter, None),
+    **{key: Field(as_given, None) for key in _LAYOUT_KEYS},
 }
 
 
@@ -24,7 +32,7 @@ def explaining(place: Place, file: str = "") -> Iterator[None]:
 
 def open_table(given: Mapping[str, Any], place: Place) -> records.Table:
     """The table that the `FILE_FIELDS` in `given` describe. A case reads each file once."""
-    settings = {key: given[key] for key in FILE_FIELDS if key != "file" and given[key] is not None}
+    settings = {key: given[key] for key in _LAYOUT_KEYS if given[key] is not None}
     path = (place / "file").source.folder / given["file"]
     key = (path, repr(settings))
     if key not in place.context.tables:

@@ -72,6 +72,9 @@ def read_case(document: Document, find_type: TypeFinder) -> Case:
             facilities[name] = _read_facility(
                 name, cls, facility_tables[name], root / "facilities" / name
             )
+    for name, facility in facilities.items():
+        for field, cause in facility.check(context.time, facilities) if context.time else ():
+            (root / "facilities" / name / field).report(cause)
     economics = _read_economics(top, facilities, root / "economics")
     if context.problems:
         raise InputError(*dict.fromkeys(context.problems))
@@ -160,9 +163,6 @@ def _read_facility(name: str, cls: type[Facility], raw: object, place: Place) ->
     common = {"type": Field(as_given), "enabled": Field(as_given, True)}
     given = read_table(raw, common | declared, place)
     facility = cls(name=name, **{key: given[key] for key in declared})
-    if place.context.time is not None:
-        for field, cause in facility.check(place.context.time):
-            (place / field).report(cause)
     return attrs.evolve(facility, purpose=facility.purpose or cls.default_purpose)
 
 

@@ -19,13 +19,12 @@ class Node:
     """A water balance with one outflow."""
 
     name: str
-    inflow: Series = fields.series(
-        "volume/step", "Local inflow; negative for a net loss", default=0, at_least=-math.inf
-    )
+    inflow: Series = fields.series("volume/step", "Local inflow", default=0, at_least=-math.inf)
     to: str | None = fields.node("The next node downstream", default=None)
     catchment_area: float = fields.quantity(
         "area", "The local catchment, which takes its share of inserted floods", default=0
     )
+    losing: bool = fields.flag("Whether the inflow may be negative: a net loss", default=False)
 
 
 def read_nodes(tables: Mapping[str, object], place: Place, events: list[Event]) -> dict[str, Node]:
@@ -37,15 +36,19 @@ def read_nodes(tables: Mapping[str, object], place: Place, events: list[Event]) 
     order = _upstream_first({name: keys.get("to") for name, keys in given.items()}, place)
     nodes = {name: Node(name, **given[name]) for name in order if len(given[name]) == len(declared)}
     time = place.context.time
-    if time is None or len(nodes) < len(tables):
+    if time is None:
         return nodes
-    for name, table in tables.items():
+    for name, node in nodes.items():
+        table = tables[name]
         inflow = table.get("inflow") if isinstance(table, Mapping) else None
         if isinstance(inflow, Mapping) and "in_events" in inflow:
             (place / name / "inflow" / "in_events").report("a flood sets the inflow in its steps")
-        if (negative := (nodes[name].inflow < 0) & ~time.inserted).any():
-            (place / name / "inflow").note(f"negative, so a loss, in {time.name_steps(negative)}")
-    for event in events:
+        if not node.losing and (negative := (node.inflow < 0) & ~time.inserted).any():
+            (place / name / "inflow").report(
+                f"is negative in {time.name_steps(negative)}; if the reach does lose water, set "
+                "losing = true, and if that is a file's gap marker, list it under missing"
+            )
+    for event in events if len(nodes) == len(tables) else ():
         nodes = _with_flood(nodes, event, time, Place(place.context) / "events" / event.name)
     return nodes
 
@@ -55,7 +58,7 @@ def _upstream_first(downstream: Mapping[str, str | None], place: Place) -> list[
     for name in downstream:
         sorter.add(name)
     for name, to in downstream.items():
-        if to in downstream:
+        if to is not None and to in downstream:
             sorter.add(to, name)
     try:
         return list(sorter.static_order())

@@ -150,7 +150,7 @@ def read_keys(raw: object, fields: Mapping[str, Field], place: Place) -> dict[st
             hint = suggest(key, fields)
             misspelt += hint
             (place / key).report(f"unknown key{hint}")
-    values = {}
+    values: dict[str, Any] = {}
     for name, field in fields.items():
         given = table.get(name, field.default)
         if given is REQUIRED:

@@ -49,7 +49,9 @@ def read_series(raw: object, place: Place, dimension: str, allowed: Range) -> Se
     reader = _SeriesReader(place, dimension, given["unit"], given.get("fill"))
     if form == "file":
         with explaining(place, given["file"]):
-            regular = reader.from_record(open_table(given, place).record(given["column"]))
+            regular = reader.from_record(
+                open_table(given, place).record(given["column"], given["where"])
+            )
     elif form == "monthly":
         regular = reader.from_months(given["monthly"])
     else:
@@ -98,8 +100,8 @@ class _SeriesReader:
         numbers, units = self._split(raw, listed=True)
         return self._convert(numbers, units, self._spread(len(numbers)))
 
-    def from_months(self, raw: object) -> Series:
-        numbers, units = self._split(raw, listed=True)
+    def from_months(self, raw: Any, of_file: bool = False) -> Series:
+        numbers, units = (raw, np.full(12, self.unit or "")) if of_file else self._split(raw, True)
         if len(numbers) != 12:
             self.place.fail(f"has {len(numbers)} values; expected 12, January to December")
         if self.axis.edges is None:
@@ -120,6 +122,11 @@ class _SeriesReader:
             return self._resample(attrs.evolve(record, values=record.values * factor))
         numbers, notes = records.complete_values(record, self.fill)
         self._note(notes)
+        if record.first_month and self.axis.edges is not None:
+            if len(numbers) == 12:
+                return self.from_months(np.roll(numbers, record.first_month - 1), of_file=True)
+            if record.first_month != self.axis.edges[0].item().month:
+                self.place.fail("its first month is not the one in which the horizon starts")
         if record.edges is not None and not self._rows_are_steps(record.edges):
             self.place.fail(
                 "its rows are not as long as the case's steps; to resample them, "
@@ -140,7 +147,7 @@ class _SeriesReader:
         return np.array([number for number, _ in pairs]), np.array(units)
 
     def _convert(self, numbers: Series, units: Any, source: Any) -> Series:
-        values = numbers[source]
+        values: Series = numbers[source]
         for unit in set(units.tolist()):
             factor = self.place.factor(unit or None, self.dimension, self.axis.periods)
             with np.errstate(over="ignore"):

@@ -11,6 +11,7 @@ from basinkit.case.units import MCM_PER_CUMEC_HOUR, Periods, Series
 
 Dates = NDArray[np.datetime64]
 Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
 HOUR = np.timedelta64(3600, "s")
 
 
@@ -55,7 +56,7 @@ class Timeline:
         return len(self.hours)
 
     @property
-    def inserted(self) -> NDArray[np.bool_]:
+    def inserted(self) -> Mask:
         return np.asarray(self.event != "")
 
     @property
@@ -100,7 +101,7 @@ class Timeline:
         first = 1 if edges is None else edges[0].item().year
         return first + np.arange(len(self.axis.year_shares))
 
-    def name_steps(self, chosen: NDArray[np.bool_]) -> str:
+    def name_steps(self, chosen: Mask) -> str:
         """Words for some of the steps, such as "steps 3 to 5, 9"."""
         steps, labels = np.flatnonzero(chosen), self.labels()
         runs = np.split(steps, np.flatnonzero(np.diff(steps) > 1) + 1)

@@ -46,6 +46,7 @@ DEFAULT_UNITS = {
 }
 HOURS_PER_YEAR = 365.25 * 24
 MCM_PER_CUMEC_HOUR = 3600 / 1e6
+MWH_PER_MCM_METRE = 2.725  # of falling water, at 1000 kg/m3 and 9.81 m/s2
 
 _SPELLINGS = {
     r"\b(?:acre|ac)[- ]?(?:ft|feet|foot)\b": "AF",

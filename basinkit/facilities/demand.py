@@ -1,4 +1,5 @@
 import attrs
+import numpy as np
 
 from basinkit.facilities.water_use import WaterUse
 from basinkit.plugin import Site, hookimpl
@@ -21,3 +22,8 @@ class Demand(WaterUse):
     @hookimpl
     def add_flows(self, site: Site) -> None:
         site.withdraw(site["flow"])
+
+    @hookimpl
+    def operate(self, site: Site) -> None:
+        wanted = np.where(self.value > 0, self.max, self.min)
+        site.set("flow", np.fmin(wanted, site.outflow))

@@ -49,3 +49,10 @@ class FloodRegion(Facility):
         if self.in_objective:
             excess = site["_excess"] if self._has_threshold else site.outflow
             site.pay("flood damage", self.damage_rate * excess)
+
+    @hookimpl
+    def operate(self, site: Site) -> None:
+        if self._has_threshold:
+            site.set(
+                "_excess", positive_part(site.outflow - self.safe_flow) * (self.damage_rate > 0)
+            )

@@ -1,10 +1,12 @@
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import cast
 
 import attrs
+import numpy as np
 
 from basinkit.plugin import (
+    MWH_PER_MCM_METRE,
     Facility,
     Series,
     Site,
@@ -19,9 +21,6 @@ from basinkit.plugin import (
     series,
     size,
 )
-
-# 1000 kg/m3 x 9.81 m/s2, as MWh for each MCM that falls one metre
-MWH_PER_MCM_METRE = 2.725
 
 
 @attrs.frozen
@@ -80,16 +79,34 @@ class Hydropower(Facility):
     def add_objective_terms(self, site: Site) -> None:
         site.earn("energy", self.price * site["energy"])
 
+    @hookimpl
+    def guess_start(self, site: Site) -> None:
+        if self.max_head_ratio is not None:
+            site.set("head_floor", np.max(self._head(site)) / self.max_head_ratio)
+
+    @hookimpl
+    def operate(self, site: Site) -> None:
+        if self.spillway:
+            energy_per_volume = MWH_PER_MCM_METRE * self.efficiency * self._head(site)
+            full_load = site.size("capacity") * site.time.hours / np.fmax(energy_per_volume, 1e-9)
+            flow = np.fmin(np.fmin(site.outflow, self.max_flow), full_load)
+            site.set("flow", flow * (energy_per_volume > 0) * (self.price >= 0))
+
     def _head(self, site: Site) -> Values:
         if self.reservoir is None:
             return self.head
         upper = site.of(self.reservoir)
         return cast(WaterLevel, upper.facility).water_level(upper) - self.tailwater
 
-    def check(self, time: Timeline) -> Iterator[tuple[str, str]]:
+    def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
         if (self.head is None) == (self.reservoir is None):
             yield "head", "give either a head, or a reservoir and a tailwater level"
         elif self.reservoir is not None and self.tailwater is None:
             yield "tailwater", "is missing; write 0 if the reservoir's level curve is the head"
+        elif isinstance(upper := others.get(self.reservoir or ""), WaterLevel):
+            if (highest := upper.highest_level()) is None:
+                yield "reservoir", f"{self.reservoir!r} has no level curve"
+            elif self.tailwater is not None and (self.tailwater > highest).all():
+                yield "tailwater", f"is above the highest level of {self.reservoir!r}"
         elif self.head is not None and self.tailwater is not None:
             yield "tailwater", "goes with a reservoir; a given head is measured from it already"

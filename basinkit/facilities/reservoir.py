@@ -1,5 +1,5 @@
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
@@ -55,6 +55,8 @@ class Reservoir(Facility):
     @hookimpl
     def add_variables(self, site: Site) -> None:
         site.stock("storage", "volume", capacity=site.size("capacity"), initial=self.initial)
+        if self.level is not None:
+            site.define("level", "length", self.level(self._storage_in_step(site)))
 
     @hookimpl
     def add_flows(self, site: Site) -> None:
@@ -62,8 +64,6 @@ class Reservoir(Facility):
         if self.area is not None:
             surface = self._follow(self.area, site)
             site.withdraw(site.define("evaporation", "volume/step", self.evaporation * surface))
-        if self.level is not None:
-            site.define("level", "length", self.level(self._storage_in_step(site)))
 
     @hookimpl
     def add_constraints(self, site: Site) -> None:
@@ -75,9 +75,12 @@ class Reservoir(Facility):
             site.require("final", "volume", storage, equal_to=self.final * site.built, where=last)
 
     def water_level(self, site: Site) -> Values:
+        return site["level"]
+
+    def highest_level(self) -> float | None:
         if self.level is None:
-            raise ValueError(f"{self.name!r} has no level curve")
-        return self.level(self._storage_in_step(site))
+            return None
+        return float(np.max(self.level(np.linspace(0, self.capacity.max, 101))))
 
     def _storage_in_step(self, site: Site) -> Values:
         if self.storage_basis == "start":
@@ -88,7 +91,7 @@ class Reservoir(Facility):
         """The curve at the step's storage, and zero where the dam is not built."""
         return curve(self._storage_in_step(site)) - curve(0.0) * (1 - site.built)
 
-    def check(self, time: Timeline) -> Iterator[tuple[str, str]]:
+    def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
         largest = self.capacity.max
         for field, volume in (("initial", self.initial), ("final", self.final)):
             if isinstance(volume, float) and volume > largest:

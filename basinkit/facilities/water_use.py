@@ -1,5 +1,5 @@
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import attrs
 
@@ -23,6 +23,6 @@ class WaterUse(Facility):
     def add_objective_terms(self, site: Site) -> None:
         site.earn("water", self.value * site["flow"])
 
-    def check(self, time: Timeline) -> Iterator[tuple[str, str]]:
+    def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
         if (crossed := self.min > self.max).any():
             yield "min", f"is above max in {time.name_steps(crossed)}"

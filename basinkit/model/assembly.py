@@ -29,6 +29,12 @@ class BasinModel:
     balances: Mapping[str, Family]
     ledger: list[Entry]
 
+    @property
+    def decisions(self) -> list[Any]:
+        """The variables that say what is built, and how big."""
+        blocks = self.pyomo.works.values()
+        return [variable for block in blocks for variable in block.component_data_objects(pyo.Var)]
+
 
 def build_model(case: Case) -> BasinModel:
     model = pyo.ConcreteModel()
@@ -78,7 +84,9 @@ def _add_balances(
     for name, node in case.nodes.items():
         block, outflow = model.node[name], outflows[name]
         label = (name, "water balance", "volume/step")
-        balances[name] = algebra.add_limit(block, label, _sum(leaving[name]), "equal_to", node.inflow)
+        balances[name] = algebra.add_limit(
+            block, label, _sum(leaving[name]), "equal_to", node.inflow
+        )
         if any(part is not outflow for part in passing[name]) or len(passing[name]) > 1:
             label = (name, "outflow shared by its facilities", "volume/step")
             algebra.add_limit(block, label, _sum(passing[name]), "at_most", outflow)

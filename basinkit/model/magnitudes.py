@@ -19,7 +19,7 @@ _HEAD, _DEPTH, _MWH_PER_MCM = 10.0, 0.3, 50.0
 class Magnitudes:
     def __init__(self, case: Case) -> None:
         volume, hours = _step_volume(case), case.time.mean_periods.step
-        self._by_word = {
+        self._by_word: dict[str, float] = {
             "volume": volume,
             "flow": volume / (hours * MCM_PER_CUMEC_HOUR),
             "energy": volume * _MWH_PER_MCM,
@@ -37,7 +37,7 @@ class Magnitudes:
 
     def __getitem__(self, dimension: str) -> float:
         words = dimension_words(dimension.removesuffix("/step"))
-        return math.prod(self._by_word[word] ** power for word, power in words)
+        return float(math.prod(self._by_word[word] ** power for word, power in words))
 
 
 def _step_volume(case: Case) -> float:

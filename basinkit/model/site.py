@@ -1,5 +1,6 @@
 """The site through which a facility adds to the Pyomo model."""
 
+import builtins
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -39,6 +40,7 @@ class ModelSite(Contribution):
         self.block, self.works, self._algebra = block, works, algebra
         self.variables: dict[str, Values] = {}
         self.stocks: dict[str, Stock] = {}
+        self.reads: builtins.set[str] = set()  # the other facilities that it looks at
 
     @property
     def built(self) -> Values:
@@ -102,6 +104,13 @@ class ModelSite(Contribution):
         for sense, bound in bounds.items():
             if bound is not None:
                 self._algebra.add_limit(self.block, label, values, sense, bound, where)
+
+    def of(self, facility: str) -> Any:
+        self.reads.add(facility)
+        return super().of(facility)
+
+    def set(self, name: str, values: Values) -> None:
+        raise ValueError("site.set is only for the hooks guess_start and operate")
 
     def _each_step(self, value: Any) -> Values:
         if is_number(value):

@@ -15,11 +15,12 @@ from basinkit.case.fields import (
 )
 from basinkit.case.sizes import Size
 from basinkit.case.timeline import Timeline
-from basinkit.case.units import Series
+from basinkit.case.units import MWH_PER_MCM_METRE, Series
 from basinkit.plugin.hooks import hookimpl
 from basinkit.plugin.protocols import Site, Values, WaterLevel
 
 __all__ = [
+    "MWH_PER_MCM_METRE",
     "Curve",
     "Facility",
     "Series",

@@ -40,5 +40,17 @@ class FacilityHooks:
     def add_objective_terms(self, site: Site) -> None:
         """Earn and pay."""
 
+    @hookspec
+    def guess_start(self, site: Site) -> None:
+        """Optional: `site.set` first values for a search, which has every stock full so far."""
+
+    @hookspec
+    def operate(self, site: Site) -> None:
+        """Optional: `site.set` each step's variables to make good use of the water on offer.
+
+        That is `site.outflow`, what leaves the node if this facility takes none. The values are
+        numbers, in arrays whose last axis is the step.
+        """
+
 
 PHASES = ("add_variables", "add_flows", "add_constraints", "add_objective_terms")

@@ -93,10 +93,16 @@ class Site(Protocol):
     def pay(self, kind: str, money: Values) -> None:
         """Book a cost in each step."""
 
+    def set(self, name: str, values: Values) -> None:
+        """Give a variable its value. Only for the hooks `guess_start` and `operate`."""
+
 
 @runtime_checkable
 class WaterLevel(Protocol):
     """A facility that holds water at a level, which can give a power plant its head."""
 
     def water_level(self, site: Site) -> Values:
-        """The level in each step, given the facility's own site."""
+        """The level in each step, given the facility's own site. Asked from `add_flows` on."""
+
+    def highest_level(self) -> float | None:
+        """The highest level that it could reach, or None if the case gives it no level."""

@@ -1,6 +1,7 @@
 """The model compiled to arrays, once, for every solver and start to share."""
 
 import enum
+import hashlib
 import math
 from typing import Any
 
@@ -11,11 +12,11 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from basinkit.case.timeline import Indices
-from basinkit.case.units import Series
+from basinkit.case.units import Series, significant
 from basinkit.errors import PluginError
 from basinkit.model.algebra import Algebra, objects
-from basinkit.solve.formulas import Terms, gather_terms
-from basinkit.solve.terms import Splitter
+from basinkit.solving.formulas import Terms, gather_terms
+from basinkit.solving.terms import Splitter
 
 
 class Status(enum.StrEnum):
@@ -65,6 +66,18 @@ class Program:
     @property
     def is_linear(self) -> bool:
         return not self.terms
+
+    def fingerprint(self) -> str:
+        """A hash that changes with the model, even when the case is the same."""
+        linear = self.linear
+        parts = [linear.indptr, linear.indices, linear.data, self.row_lower, self.row_upper]
+        parts += [self.lower, self.upper, self.integer, self.offset]
+        for terms in self.terms:
+            parts += [terms.rows, terms.weights, terms.columns, terms.constants]
+        digest = hashlib.sha256()
+        for part in parts:
+            digest.update(significant(part, 9).tobytes())
+        return digest.hexdigest()
 
     def rows(self, x: Series) -> Series:
         values = self.linear @ x
@@ -118,21 +131,51 @@ class Program:
         return attrs.evolve(self, lower=lower, upper=upper)
 
     def tightened(self) -> tuple["Program", Indices]:
-        """With inequalities on one variable turned into bounds, and the rows that remain."""
-        constraints = self.linear[:-1]
-        single = (np.diff(constraints.indptr) == 1) & (self.row_lower < self.row_upper)
+        """With inequalities on one free variable turned into bounds, and the rows that remain.
+
+        What cannot be met shows as a lower bound above an upper one, or as a row that stays.
+        """
+        constraints, lower, upper = self.linear[:-1], self.lower.copy(), self.upper.copy()
+        kept = np.ones(len(self.row_lower), dtype=bool)
+        straight = np.ones(len(kept) + 1, dtype=bool)
         for terms in self.terms:
-            single[terms.rows[terms.rows < len(single)]] = False
-        entries = constraints.indptr[:-1][single]
-        columns, slopes = constraints.indices[entries], constraints.data[entries]
-        ends = np.array([self.row_lower[single], self.row_upper[single]]) / slopes
-        lower, upper = self.lower.copy(), self.upper.copy()
-        np.maximum.at(lower, columns, ends.min(axis=0))
-        np.minimum.at(upper, columns, ends.max(axis=0))
-        touching = (lower > upper) & (lower - upper <= 1e-11 * np.abs(upper))
-        lower[touching] = upper[touching]
-        remaining = np.flatnonzero(~single)
+            straight[terms.rows] = False
+        while True:
+            fixed = lower == upper
+            free = constraints.multiply(~fixed).tocsr()
+            free.eliminate_zeros()
+            counts, constant = np.diff(free.indptr), constraints @ np.where(fixed, lower, 0)
+            ends = np.array([self.row_lower, self.row_upper]) - constant
+            noise = 1e-11 * (abs(constraints) @ np.where(fixed, np.abs(lower), 0))
+            met = (counts == 0) & (ends[0] <= noise) & (ends[1] >= -noise)
+            single = (counts == 1) & (self.row_lower < self.row_upper) & kept & straight[:-1]
+            kept &= ~((met & straight[:-1]) | single)
+            if not single.any():
+                break
+            entries = free.indptr[:-1][single]
+            columns, ends = free.indices[entries], ends[:, single] / free.data[entries]
+            np.maximum.at(lower, columns, ends.min(axis=0))
+            np.minimum.at(upper, columns, ends.max(axis=0))
+            touching = np.abs(upper - lower) <= 1e-11 * np.minimum(np.abs(upper), self.scale)
+            lower[touching] = upper[touching]
+        remaining = np.flatnonzero(kept)
         return attrs.evolve(self.keeping(remaining), lower=lower, upper=upper), remaining
+
+    def relaxed(self) -> "Program":
+        return attrs.evolve(self, integer=np.zeros_like(self.integer))
+
+    def linearised(self, x: Series) -> "Program":
+        """With each nonlinear term replaced by its tangent at x."""
+        slopes = sparse.csr_array(self.jacobian(x))
+        constant = self.rows(x) - slopes @ x
+        return attrs.evolve(
+            self,
+            linear=slopes,
+            terms=[],
+            offset=self.offset + float(constant[-1]),
+            row_lower=self.row_lower - constant[:-1],
+            row_upper=self.row_upper - constant[:-1],
+        )
 
 
 class Compiled:
@@ -172,7 +215,10 @@ class Compiled:
             bounds.append((lower - constant, upper - constant))
         offset = splitter.add(len(bounds), objectives[0].expr)
         linear = sparse.csr_array(
-            (np.array(splitter.coefficients), (np.array(splitter.rows), np.array(splitter.columns))),
+            (
+                np.array(splitter.coefficients),
+                (np.array(splitter.rows), np.array(splitter.columns)),
+            ),
             shape=(len(bounds) + 1, len(self.variables)),
         )
         linear.eliminate_zeros()

@@ -1,5 +1,6 @@
 """Nonlinear programs on the Ipopt of the CasADi wheel."""
 
+import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 from scipy import sparse
 
 from basinkit.case.units import Series
-from basinkit.solve import formulas
-from basinkit.solve.program import Program, Solution, Status
+from basinkit.solving import formulas
+from basinkit.solving.program import Program, Solution, Status
+from basinkit.threads import one_blas_thread
 
 COLD: Mapping[str, Any] = {}
 WARM: Mapping[str, Any] = {
@@ -28,6 +30,10 @@ _ALWAYS = {
     "bound_relax_factor": 1e-10,
     "nlp_scaling_method": "none",
     "max_iter": 3000,
+    "mumps_pivot_order": 6,  # QAMD, which suits the dense column of a size
+    "mumps_mem_percent": 100,
+    "constr_mult_init_max": 0.0,  # estimating first multipliers can take longer than the solve
+    "min_refinement_steps": 0,
     "option_file_name": "",  # an ipopt.opt in the working folder must not change a plan
 }
 _MEANING = {
@@ -41,35 +47,25 @@ _FEASIBLE = 1e-8
 
 
 class Ipopt:
-    """Set up once for a program's rows; each solve may have other bounds."""
+    """A program made ready for Ipopt once, to be solved from many starts."""
 
-    def __init__(self, program: Program, options: Mapping[str, Any], verbose: bool = False) -> None:
-        self._program, self._row_scales = program, program.row_scales()
-        problem, derivatives = scaled_problem(program, self._row_scales)
+    def __init__(self, program: Program, verbose: bool = False) -> None:
+        self._row_count, self._verbose = len(program.row_lower), verbose
+        self.bounded, self._rows = program.tightened()
+        self._row_scales = self.bounded.row_scales()
         self._watcher = _Watcher()
-        settings = {
-            "ipopt": {**_ALWAYS, **options, "print_level": 5 if verbose else 0},
-            "print_time": False,
-            "show_eval_warnings": verbose,
-            "iteration_callback": self._watcher,
-            "calc_lam_p": False,
-            "no_nlp_grad": True,
-            **derivatives,
-        }
-        self._solver = casadi.nlpsol("basin", "ipopt", problem, settings)
+        self._solvers: dict[object, Any] = {}
 
     def solve(
-        self,
-        start: Series,
-        should_stop: Callable[[], bool] = lambda: False,
-        bounded: Program | None = None,
+        self, start: Series, options: Mapping[str, Any], should_stop: Callable[[], bool]
     ) -> Solution:
-        program, scales = bounded or self._program, self._row_scales
+        program, scales = self.bounded, self._row_scales
         if (program.lower > program.upper).any():
             return Solution(Status.INFEASIBLE)
+        solver = self._solver(options)
         self._watcher.should_stop = should_stop
-        found = self._solver(**scaled_arguments(program, scales, start))
-        stats = self._solver.stats()
+        found = solver(**_scaled_arguments(program, scales, start))
+        stats = solver.stats()
         x = np.clip(found["x"].full().ravel() * program.scale, program.lower, program.upper)
         rows = program.rows(x)
         excess = np.maximum(program.row_lower - rows[:-1], rows[:-1] - program.row_upper)
@@ -77,17 +73,36 @@ class Ipopt:
         gave_up = status in (Status.FAILED, Status.STOPPED, Status.LOCALLY_INFEASIBLE)
         if gave_up and (excess <= _FEASIBLE * scales[:-1]).all() and np.isfinite(rows[-1]):
             status = Status.FEASIBLE
-        return Solution(
-            status,
-            x,
-            float(rows[-1] + program.offset),
-            found["lam_g"].full().ravel() * scales[-1] / scales[:-1],
-            stats.get("iter_count", 0),
-            message="" if status == Status.LOCAL_OPTIMUM else f"Ipopt: {stats['return_status']}",
-        )
+        prices = np.full(self._row_count, np.nan)
+        prices[self._rows] = found["lam_g"].full().ravel() * scales[-1] / scales[:-1]
+        message = "" if status == Status.LOCAL_OPTIMUM else f"Ipopt: {stats['return_status']}"
+        objective = float(rows[-1] + program.offset)
+        return Solution(status, x, objective, prices, stats.get("iter_count", 0), message=message)
+
+    @functools.cached_property
+    def _problem(self) -> tuple[dict[str, Any], dict[str, Any]]:
+        return _scaled_problem(self.bounded, self._row_scales)
+
+    def _solver(self, options: Mapping[str, Any]) -> Any:
+        key = tuple(sorted(options.items()))
+        if key not in self._solvers:
+            problem, derivatives = self._problem
+            settings = {
+                "ipopt": {**_ALWAYS, **options, "print_level": 5 if self._verbose else 0},
+                "print_time": False,
+                "show_eval_warnings": self._verbose,
+                "iteration_callback": self._watcher,
+                "calc_lam_p": False,
+                "no_nlp_grad": True,
+                "inputs_check": False,
+                **derivatives,
+            }
+            with one_blas_thread():  # Ipopt's own BLAS counts its threads as it loads
+                self._solvers[key] = casadi.nlpsol("basin", "ipopt", problem, settings)
+        return self._solvers[key]
 
 
-def scaled_problem(program: Program, row_scales: Series) -> tuple[dict[str, Any], dict[str, Any]]:
+def _scaled_problem(program: Program, row_scales: Series) -> tuple[dict[str, Any], dict[str, Any]]:
     """The program as a CasADi minimisation in scaled variables, and its derivatives."""
     count, scale = len(program.row_lower), program.scale
     factors = np.append(1 / row_scales[:-1], -1 / row_scales[-1])
@@ -115,7 +130,7 @@ def scaled_problem(program: Program, row_scales: Series) -> tuple[dict[str, Any]
     return {"x": x, "p": p, "f": f, "g": g}, derivatives
 
 
-def scaled_arguments(program: Program, row_scales: Series, start: Series) -> dict[str, Any]:
+def _scaled_arguments(program: Program, row_scales: Series, start: Series) -> dict[str, Any]:
     arguments = {
         "x0": np.clip(start, program.lower, program.upper) / program.scale,
         "lbx": program.lower / program.scale,

@@ -8,7 +8,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from basinkit.solve.program import Program, Solution, Status
+from basinkit.solving.program import Program, Solution, Status
 
 PROVEN_GAP = 1e-7
 _MODEL_STATUS = highspy.HighsModelStatus
@@ -22,7 +22,7 @@ def solve_linear(
         return solution
     # An integer that is only nearly zero could let a size through unpaid. Round it, and see.
     held = program.holding(program.integer, np.round(solution.x[program.integer]))
-    exact = _solve(attrs.evolve(held, integer=np.zeros_like(held.integer)), None, verbose)
+    exact = _solve(held.relaxed(), None, verbose)
     if not exact.status.has_point:
         return Solution(Status.FAILED, message="a size's max is too far above its useful range")
     assert solution.bound is not None
@@ -106,5 +106,8 @@ def _watch(highs: Any, should_stop: Callable[[], bool]) -> None:
 def _unbounded_or_infeasible(highs: Any, columns: int) -> Solution:
     highs.changeColsCost(columns, np.arange(columns), np.zeros(columns))
     highs.run()
-    meaning = {_MODEL_STATUS.kOptimal: Status.UNBOUNDED, _MODEL_STATUS.kInfeasible: Status.INFEASIBLE}
+    meaning = {
+        _MODEL_STATUS.kOptimal: Status.UNBOUNDED,
+        _MODEL_STATUS.kInfeasible: Status.INFEASIBLE,
+    }
     return Solution(meaning.get(highs.getModelStatus(), Status.FAILED))

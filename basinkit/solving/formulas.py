@@ -12,7 +12,7 @@ from scipy import sparse
 
 from basinkit.case.timeline import Indices
 from basinkit.case.units import Series
-from basinkit.solve.terms import Shape, TermGroup
+from basinkit.solving.terms import Shape, TermGroup
 
 _APPLY: dict[str, Callable[..., Any]] = {
     "sum": lambda *args: functools.reduce(operator.add, args),
@@ -87,8 +87,8 @@ class Terms:
         arguments = [np.ascontiguousarray(x[self.columns]), np.ascontiguousarray(self.constants)]
         for position, argument in enumerate(arguments):
             if argument.size:
-                buffer.set_arg(position, memoryview(argument))
-        buffer.set_res(0, memoryview(result))
+                buffer.set_arg(position, argument.data)
+        buffer.set_res(0, result.data)
         run()
         return result
 

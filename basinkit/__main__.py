@@ -1,0 +1,3 @@
+from basinkit.cli import main
+
+main()

@@ -1,0 +1,176 @@
+"""What the verbs print."""
+
+import inspect
+import math
+import sys
+from collections.abc import Iterable, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from basinkit.case.fields import declared_fields
+from basinkit.case.reading import REQUIRED
+from basinkit.case.units import Units
+from basinkit.cli.running import printable
+from basinkit.plugin.registry import Registry
+
+if TYPE_CHECKING:
+    from basinkit.results.plan import Plan
+    from basinkit.solving.basin import Basin
+
+_MEANING = {
+    "optimal": "optimal (proven)",
+    "local_optimum": "the best local optimum found; a better plan may exist",
+    "feasible": "feasible; not shown to be an optimum",
+}
+_LIMITS = {"max": "at its max", "min": "at its min"}
+
+
+def say(text: str = "", style: str = "") -> None:
+    _console().print(Text(printable(text), style), soft_wrap=True)
+
+
+def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: range) -> None:
+    """`numbers` gives the columns to align on the right."""
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for index, heading in enumerate(headings):
+        justify: Any = "right" if index in numbers else "left"
+        table.add_column(Text(printable(heading)), justify=justify, overflow="fold")
+    for row in rows:
+        table.add_row(*(Text(printable(cell)) for cell in row))
+    say()
+    _console().print(table)
+
+
+def show_notes(notes: Sequence[str]) -> None:
+    if notes:
+        say()
+    for note in notes:
+        say(f"note: {note}", "yellow")
+
+
+def figure(value: float, digits: int = 5) -> str:
+    """At least `digits` significant digits, with thousands separators and no exponent."""
+    if not value or not math.isfinite(value):
+        return "0" if value == 0 else "-"
+    decimals = min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), 6)
+    text = f"{value:,.{decimals}f}"
+    text = text.rstrip("0").rstrip(".") if decimals else text
+    return "0" if text == "-0" else text
+
+
+def show_plan(plan: "Plan", folder: Path) -> None:
+    summary, ledger = plan.summary, plan.ledger
+    millions = bool(ledger["amount"].abs().sum() >= 1e8)
+    scale, currency = (1e6 if millions else 1), "million " * millions + summary["units"]["money"]
+    say(summary["name"], "bold")
+    years = f"{figure(summary['years'], 3)} year{'s' * (summary['years'] != 1)}"
+    say(f"Net benefit: {figure(plan.net_benefit / scale, 6)} {currency} over {years}", "bold")
+    say(f"Status: {_MEANING.get(plan.status, plan.status)}")
+    if len(sizes := plan.sizes.reset_index()):
+        rows = [
+            (f"{facility}.{field}", figure(size), unit, _LIMITS.get(limit, limit))
+            for facility, field, size, _, _, unit, limit in sizes.to_numpy()[:, :7]
+        ]
+        show_table(("What to build", "Size", "Unit", "Limit"), rows, range(1, 2))
+    if len(ledger):
+        _show_money(ledger, scale, currency)
+    if summary.get("search") and plan.status != "optimal":
+        say()
+        say(_spread(summary["search"], plan.net_benefit, scale, currency))
+    show_notes(summary["notes"])
+    say()
+    say(f"Results: {folder}")
+
+
+def _show_money(ledger: Any, scale: float, currency: str) -> None:
+    entries = ledger.groupby(["purpose", "facility", "kind"])["amount"].sum() / scale
+    benefits = entries.clip(lower=0).groupby("purpose").sum()
+    costs = -entries.clip(upper=0).groupby("purpose").sum()
+    lines = [
+        *zip(benefits.index, benefits, costs, strict=True),
+        ("Total", sum(benefits), sum(costs)),
+    ]
+    largest = max(sum(benefits), sum(costs), 1e-9)
+    decimals = min(max(5 - math.floor(math.log10(largest)), 0), 2 + (largest < 1) * 4)
+    rows = [
+        (purpose, *(f"{round(v, decimals) + 0.0:,.{decimals}f}" for v in (gain, cost, gain - cost)))
+        for purpose, gain, cost in lines
+    ]
+    show_table((f"Purpose ({currency})", "Benefits", "Costs", "Net"), rows, range(1, 4))
+
+
+def _spread(search: dict[str, Any], best: float, scale: float, currency: str) -> str:
+    if search["proven_bound"] is not None:
+        bound = figure(search["proven_bound"] / scale, 6)
+        return f"Proven: no plan is better than {bound} {currency}."
+    optima = search["optima"]
+    text = f"Starts: {search['starts_with_plan']} of {search['starts_run']} found a plan"
+    if len(optima) == 1:
+        return text + (", all the same one." if optima[0]["starts"] > 1 else ".")
+
+    def behind(optimum: dict[str, float]) -> str:
+        gap = optima[0]["objective"] - optimum["objective"]
+        return (
+            f"{figure(100 * gap / abs(best), 2)}%" if best else f"{figure(gap / scale)} {currency}"
+        )
+
+    return (
+        f"{text}, at {len(optima)} distinct optima. {optima[0]['starts']} reached the best; "
+        f"the next is {behind(optima[1])} lower, and the worst {behind(optima[-1])}."
+    )
+
+
+def show_case(basin: "Basin") -> None:
+    case, program = basin.case, basin.program
+    say(f"{case.name}: no faults found", "bold")
+    inserted = int(case.time.inserted.sum())
+    floods = f", {inserted} of them in floods" if inserted else ""
+    say(f"Time: {len(case.time)} steps{floods}; years: {figure(case.time.years, 3)}")
+    say(f"Basin: {len(case.nodes)} nodes, {len(case.facilities)} facilities")
+    whole = f", {program.integer.sum()} of them whole numbers" if program.integer.any() else ""
+    say(
+        f"Model: {'linear' if program.is_linear else 'nonlinear'}, "
+        f"{len(program.row_lower):,} constraints, {len(program.lower):,} variables{whole}"
+    )
+    regular, rows = ~case.time.inserted, []
+    for name, node in case.nodes.items():
+        yearly = node.inflow[regular].sum() / case.time.years
+        volume = float(case.units.express(yearly, "volume", case.time.mean_periods))
+        here = ", ".join(f.name for f in case.facilities.values() if f.at == name)
+        rows.append((name, node.to or "(leaves the basin)", figure(volume), here))
+    inflow = f"Inflow ({case.units.label('volume')}/year)"
+    show_table(("Node", "Flows to", inflow, "Facilities"), rows, range(2, 3))
+    show_notes(case.notes)
+
+
+def show_types(registry: Registry, names: Iterable[str]) -> None:
+    for name in names:
+        cls = registry.types[name]
+        say(f"{name} (from {registry.origins[name]})", "bold")
+        say(inspect.cleandoc(cls.__doc__ or ""))
+        show_table(("Field", "Kind", "Unit", "Default", "Meaning"), field_rows(cls), range(0))
+        say()
+    for module, cause in registry.broken.items():
+        print(f"warning: the plugin {module} failed to load: {cause}", file=sys.stderr)
+
+
+def field_rows(cls: type) -> list[tuple[str, ...]]:
+    units = Units("money")
+    rows: list[tuple[str, ...]] = []
+    for name, field in declared_fields(cls).items():
+        unit = units.label(field.dimension) if field.dimension else ""
+        if field.dimension.endswith("/step") and field.dimension != "volume/step":
+            unit += "/step"
+        default = "required" if field.default is REQUIRED else str(field.default).lower()
+        rows.append((name, field.kind, unit, default, field.doc))
+    return rows
+
+
+def _console() -> Console:
+    # A log has no width, and a name folded over two lines cannot be searched for.
+    return Console(highlight=False, width=None if sys.stdout.isatty() else 160)

@@ -1,0 +1,107 @@
+"""Writing a results folder: all of it or none, and never over a file of the user's.
+
+New files are written in full beside the old ones, and only then renamed into place.
+summary.json goes out first and comes in last, so a folder that has one is whole.
+"""
+
+import contextlib
+import json
+import os
+import shutil
+import signal
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from basinkit.batch.signals import catching_signals
+from basinkit.errors import InputError, Problem
+
+SUMMARY = "summary.json"
+PLAN_FILES = ("series.csv", "steps.csv", "sizes.csv", "ledger.csv", "starts.csv", SUMMARY)
+_STAGING = ".basinkit-writing"
+_FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
+
+
+def check_destination(folder: Path, names: Iterable[str]) -> None:
+    """Refuse, before any work is done, a folder that the results could not be written to."""
+    try:
+        existing = next(path for path in (folder, *folder.resolve().parents) if path.exists())
+        if not existing.is_dir():
+            raise InputError(Problem(str(existing), "", "is a file, and results need a folder"))
+        if not os.access(existing, os.W_OK):
+            raise InputError(Problem(str(existing), "", "cannot be written to"))
+        ours = _own_files(folder)
+        taken = [name for name in names if os.path.lexists(folder / name) and name not in ours]
+    except OSError as error:
+        raise InputError(Problem(str(folder), "", str(error.strerror))) from error
+    if taken:
+        cause = "was not written by basinkit, and would be replaced; choose another folder"
+        raise InputError(*(Problem(str(folder / name), "", cause) for name in taken))
+
+
+def write_results(
+    folder: Path, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
+) -> None:
+    contents = {f"{name}.csv": as_csv(table) for name, table in tables.items()}
+    listed = {**summary, "files": [*contents, SUMMARY]}
+    contents[SUMMARY] = json.dumps(listed, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    check_destination(folder, contents)
+    caught: list[int] = []
+    try:
+        with catching_signals(caught.append):
+            _replace_files(folder, contents)
+    except OSError as error:
+        cause = f"the results could not be written: {error.strerror}"
+        raise InputError(Problem(str(error.filename or folder), "", cause)) from error
+    for number in caught[:1]:
+        signal.raise_signal(number)
+
+
+def _replace_files(folder: Path, contents: Mapping[str, str]) -> None:
+    staging, ours = folder / _STAGING, _own_files(folder)
+    old = sorted((name for name in ours if (folder / name).is_file()), key=SUMMARY.__ne__)
+    shutil.rmtree(staging, ignore_errors=True)
+    moved: list[tuple[Path, Path]] = []
+    try:
+        (staging / "old").mkdir(parents=True)
+        for name, text in contents.items():
+            with (staging / name).open("w", encoding="utf-8", newline="") as file:
+                file.write(text)
+                file.flush()
+                os.fsync(file.fileno())
+        moves = [(folder / name, staging / "old" / name) for name in old]
+        for source, target in moves + [(staging / name, folder / name) for name in contents]:
+            source.replace(target)
+            moved.append((source, target))
+    except OSError:
+        for source, target in reversed(moved):
+            target.replace(source)
+        shutil.rmtree(staging, ignore_errors=True)
+        raise
+    shutil.rmtree(staging, ignore_errors=True)
+
+
+def _own_files(folder: Path) -> set[str]:
+    """Those that a summary lists, counting the summaries that a kill left in the staging folder."""
+    names: set[str] = set()
+    for place in (folder, folder / _STAGING, folder / _STAGING / "old"):
+        with contextlib.suppress(OSError, ValueError, KeyError, TypeError):
+            summary = json.loads((place / SUMMARY).read_text(encoding="utf-8"))
+            if "basinkit" in summary["versions"]:
+                names |= {name for name in summary["files"] if Path(name).name == name}
+    return names
+
+
+def as_csv(table: pd.DataFrame) -> str:
+    safe = table.rename(columns=_as_text)
+    for column in safe.select_dtypes(exclude=["number", "bool"]):
+        safe[column] = safe[column].map(_as_text)
+    return safe.to_csv(index=False, lineterminator="\n")
+
+
+def _as_text(cell: Any) -> Any:
+    """A leading apostrophe keeps a spreadsheet from running a name as a formula."""
+    risky = isinstance(cell, str) and cell.lstrip(" ").startswith(_FORMULA_STARTS)
+    return f"'{cell}" if risky else cell

@@ -1,0 +1,94 @@
+"""An operation as tables in the case's units."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from basinkit.case.case import Case
+from basinkit.case.facility import size_fields
+from basinkit.case.units import Series
+from basinkit.model.magnitudes import Magnitudes
+from basinkit.model.operation import Operation
+
+# A solver leaves values a hair inside their bounds: this share of a typical value is zero.
+_NOISE = 1e-9
+_AT_LIMIT = 1e-5
+
+
+def in_case_units(case: Case, value: Any, dimension: str) -> float:
+    return float(case.units.express(value, dimension, case.time.mean_periods))
+
+
+def series_table(
+    case: Case, operation: Operation, water_prices: Mapping[str, Series]
+) -> pd.DataFrame:
+    columns: dict[str, Any] = {"time": case.time.labels()}
+    magnitudes, periods = Magnitudes(case), case.time.periods
+
+    def add(owner: str, name: str, dimension: str, values: Series) -> None:
+        priced = "money" in dimension  # a basin's flows say nothing about its prices
+        noise = _NOISE * (np.abs(np.nan_to_num(values)).max() if priced else magnitudes[dimension])
+        values = np.where(np.abs(values) < noise, 0.0, values)
+        heading = f"{owner}.{name} [{case.units.label(dimension)}]"
+        columns[heading] = case.units.express(values, dimension, periods)
+
+    for name, node in case.nodes.items():
+        add(name, "inflow", "volume/step", node.inflow)
+        add(name, "outflow", "volume/step", operation.outflows[name])
+        if name in water_prices:
+            add(name, "shadow_price", "money/volume", water_prices[name])
+    for name, quantities in operation.quantities.items():
+        for quantity, (dimension, values) in quantities.items():
+            if np.ndim(values):
+                add(name, quantity, dimension, values)
+    return pd.DataFrame(columns)
+
+
+def steps_table(case: Case) -> pd.DataFrame:
+    time = case.time
+    year = time.year_labels()[time.year]
+    return pd.DataFrame(
+        {"time": time.labels(), "year": year, "hours": time.hours, "event": time.event.tolist()}
+    )
+
+
+def sizes_table(case: Case, operation: Operation) -> pd.DataFrame:
+    rows, magnitudes = [], Magnitudes(case)
+    for name, facility in case.facilities.items():
+        for field, (size, dimension) in size_fields(facility).items():
+            value = operation.sizes[name][field]
+            margin = _AT_LIMIT * min(size.max, magnitudes[dimension] + value)
+            if not operation.built[name]:
+                limit = "not built"
+            elif size.min == size.max:
+                limit = "fixed"
+            else:
+                limit = "max" if value >= size.max - margin else ""
+                limit = "min" if value <= size.min + margin else limit
+            numbers = (in_case_units(case, v, dimension) for v in (value, size.min, size.max))
+            rows.append((name, field, *numbers, case.units.label(dimension), limit))
+    return pd.DataFrame(rows, columns=["facility", "field", "size", "min", "max", "unit", "limit"])
+
+
+def ledger_table(case: Case, operation: Operation) -> pd.DataFrame:
+    labels = case.time.year_labels()
+    totals: dict[tuple[str, str, str], Any] = {}
+    for entry in operation.ledger:
+        by_year = np.bincount(entry.years, entry.amounts, len(labels))
+        heading = (entry.facility, entry.purpose, entry.kind)
+        totals[heading] = totals.get(heading, 0.0) + by_year
+    rows = [
+        (*heading, int(year), float(amount) + 0.0)
+        for heading, by_year in totals.items()
+        if by_year.any()
+        for year, amount in zip(labels, by_year, strict=True)
+    ]
+    table = pd.DataFrame(rows, columns=["facility", "purpose", "kind", "year", "amount"])
+    return table.astype({"amount": float})
+
+
+def net_benefit(ledger: pd.DataFrame) -> float:
+    return math.fsum(ledger["amount"])

@@ -1,0 +1,84 @@
+"""Yes-or-no decisions in a nonlinear program, by branch and bound on Ipopt.
+
+A relaxation that is not convex gives only a local bound, so the result is not proven.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from basinkit.case.timeline import Mask
+from basinkit.case.units import Series
+from basinkit.solving.highs import solve_linear
+from basinkit.solving.ipopt import COLD, WARM, Ipopt
+from basinkit.solving.program import Program, Solution, Status
+
+MOST_NODES = 2000
+_WHOLE = 1e-6
+
+
+def branch_and_bound(
+    program: Program, start: Series, should_stop: Callable[[], bool], verbose: bool
+) -> Solution:
+    best, iterations = Solution(Status.LOCALLY_INFEASIBLE), 0
+    order = itertools.count()
+    waiting = [(-math.inf, next(order), program, start)]
+    for _ in range(MOST_NODES):
+        if not waiting or should_stop():
+            break
+        # Dive until there is a plan, then take the most promising branch first.
+        if best.status.has_point:
+            heapq.heapify(waiting)
+            waiting.append(heapq.heappop(waiting))
+        negated_bound, _, node, x = waiting.pop()
+        if not _beats(-negated_bound, best):
+            continue
+        relaxed = solve_relaxation(node, x, should_stop, verbose)
+        iterations += relaxed.iterations
+        if not (relaxed.status.has_point and _beats(relaxed.objective, best)):
+            continue
+        undecided = node.integer & (node.lower < node.upper)
+        if not undecided.any():
+            best = relaxed
+            continue
+        for child in _children(node, relaxed.x, undecided):
+            waiting.append((-relaxed.objective, next(order), child, relaxed.x))
+    if should_stop() and not best.status.has_point:
+        best = Solution(Status.STOPPED)
+    return attrs.evolve(best, iterations=iterations)
+
+
+def solve_relaxation(
+    program: Program, start: Series, should_stop: Callable[[], bool], verbose: bool
+) -> Solution:
+    straight = np.ones(len(program.row_lower) + 1, dtype=bool)
+    for terms in program.terms:
+        straight[terms.rows] = False
+    linear = program.keeping(np.flatnonzero(straight[:-1])).relaxed()
+    # HiGHS proves infeasibility far sooner than Ipopt gives up.
+    if solve_linear(attrs.evolve(linear, terms=[])).status == Status.INFEASIBLE:
+        return Solution(Status.INFEASIBLE)
+    ipopt = Ipopt(program.relaxed(), verbose)
+    found = ipopt.solve(start, {**WARM, "max_iter": 300}, should_stop)
+    return found if found.status == Status.LOCAL_OPTIMUM else ipopt.solve(start, COLD, should_stop)
+
+
+def _beats(objective: float, best: Solution) -> bool:
+    return not best.status.has_point or objective > best.objective + 1e-7 * abs(best.objective)
+
+
+def _children(node: Program, x: Series, undecided: Mask) -> list[Program]:
+    """The likelier branch comes last, to be taken first."""
+    fractions = np.where(undecided, np.abs(x - x.round()), 0)
+    if fractions.max() <= _WHOLE:
+        return [node.holding(undecided, x[undecided].round())]
+    costs = np.abs(node.linear[[-1]].toarray()[0])
+    column = int(np.argmax((fractions > _WHOLE) * fractions * (costs + costs.mean() + 1e-9)))
+    upper, lower = node.upper.copy(), node.lower.copy()
+    upper[column], lower[column] = math.floor(x[column]), math.ceil(x[column])
+    down, up = attrs.evolve(node, upper=upper), attrs.evolve(node, lower=lower)
+    return [down, up] if x[column] % 1 >= 0.5 else [up, down]

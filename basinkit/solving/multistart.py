@@ -1,0 +1,179 @@
+"""The search: many starts on the batch executor, and the best of them."""
+
+import collections
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import NoReturn
+
+import attrs
+import numpy as np
+
+from basinkit.batch.checkpoint import Checkpoint
+from basinkit.batch.executor import Ending, run_batch
+from basinkit.batch.teams import available_cores
+from basinkit.batch.worker import Outcome
+from basinkit.case.case import Case
+from basinkit.case.units import Series
+from basinkit.errors import InfeasibleError, InputError, Problem, SolverError, UnboundedError
+from basinkit.model.audit import TOLERANCE, audit
+from basinkit.model.operation import Operation, read_operation
+from basinkit.progress import Report
+from basinkit.solving.attempt import BUILT_IN_SOLVERS, Attempt, StartsJob
+from basinkit.solving.basin import Basin
+from basinkit.solving.external import find_solver
+from basinkit.solving.prices import marginal_prices
+from basinkit.solving.program import Status
+from basinkit.solving.starts.descent import SMALL_MODEL
+
+STARTS_FOR_SMALL, STARTS_FOR_LARGE = 16, 4
+
+
+@attrs.frozen
+class Options:
+    starts: int | None = None
+    seed: int = 0
+    jobs: int | None = None
+    solver: str | None = None
+    deadline: float = math.inf
+    checkpoint: Path | None = None
+    resume: bool = False
+    verbose: bool = False
+
+
+@attrs.frozen(eq=False)
+class Search:
+    """A finished search. `attempts` holds each start's by number, from 0."""
+
+    solver: str
+    seed: int
+    starts: int
+    attempts: Mapping[int, Attempt]
+    best: int
+    ending: Ending
+    operation: Operation
+    water_prices: Mapping[str, Series]
+    max_violation: float
+
+
+def search(case: Case, options: Options, progress: Report) -> Search:
+    if options.solver not in (None, *BUILT_IN_SOLVERS):
+        find_solver(options.solver or "")
+    job = StartsJob(case, options.solver, options.seed, options.verbose)
+    program = job.basin.program
+    if job.solver == "highs" and not program.is_linear:
+        raise InputError(Problem("--solver", "", "highs cannot solve this nonlinear model"))
+    small = len(program.lower) <= SMALL_MODEL
+    starts = options.starts or (STARTS_FOR_SMALL if small else STARTS_FOR_LARGE)
+    starts = 1 if program.is_linear else starts
+    # For a small model's few starts, new processes would take longer than the search.
+    quick = small and starts <= STARTS_FOR_SMALL and not program.integer.any()
+    jobs = options.jobs or (1 if quick else available_cores())
+    board = _Board(job, options, starts, progress)
+    tasks = [start for start in range(starts) if start not in board.attempts]
+    ending = run_batch(job, tasks, board.record, jobs, options.deadline)
+    if board.best is None:
+        _explain_failure(board, ending)
+    # A thread that was left behind may still write into the first model.
+    basin = Basin(case) if ending.stuck else job.basin
+    solution = board.attempts[board.best].solution()
+    basin.compiled.load(solution.x)
+    worst = audit(basin.model, solution.objective)
+    if not worst.size <= TOLERANCE:
+        raise SolverError(f"the best plan fails its audit: {worst.what} is off by {worst.size:.1e}")
+    prices = np.full(len(program.row_lower), np.nan)
+    if solution.status != Status.FEASIBLE or program.integer.any():
+        prices = marginal_prices(program, solution, np.concatenate(list(basin.balances.values())))
+    return Search(
+        job.solver,
+        options.seed,
+        starts,
+        dict(sorted(board.attempts.items())),
+        board.best,
+        ending,
+        read_operation(basin.model),
+        basin.water_prices(prices),
+        worst.size,
+    )
+
+
+class _Board:
+    """The attempts so far. Only the best keeps its point, so memory does not grow with them."""
+
+    def __init__(self, job: StartsJob, options: Options, starts: int, progress: Report) -> None:
+        self.attempts: dict[int, Attempt] = {}
+        self.best: int | None = None
+        self.traces: list[str] = []
+        self._starts, self._progress = starts, progress
+        self._checkpoint = None
+        if options.checkpoint is not None and not job.basin.program.is_linear:
+            identity = {
+                "case": job.case.fingerprint(),
+                "seed": job.seed,
+                "solver": job.solver,
+                "model": job.basin.program.fingerprint(),
+            }
+            self._checkpoint = Checkpoint(options.checkpoint, identity)
+            if options.resume:
+                self._restore(self._checkpoint.resume(), options.checkpoint)
+        self._report()
+
+    def record(self, outcome: Outcome) -> None:
+        if outcome.error:
+            attempt = Attempt(Status.FAILED, message=outcome.error)
+            self.traces.append(outcome.trace)
+        else:
+            attempt = Attempt(**outcome.result)
+        self._add(outcome.task, attrs.evolve(attempt, seconds=outcome.seconds))
+        # A start that was cut short or crashed must run again after --resume.
+        if self._checkpoint and not (outcome.interrupted or outcome.error):
+            self._checkpoint.add(outcome.task, attrs.asdict(self.attempts[outcome.task]))
+        self._report()
+
+    def _restore(self, saved: Mapping[int, dict[str, object]], path: Path) -> None:
+        try:
+            attempts = {start: Attempt(**saved[start]) for start in saved if start < self._starts}  # type: ignore[arg-type]
+            for start in sorted(attempts, key=lambda start: attempts[start].point is None):
+                # One that would now lead, but whose point was not kept, is solved again.
+                if attempts[start].point or not self._leads(start, attempts[start]):
+                    self._add(start, attempts[start])
+        except (TypeError, ValueError) as error:
+            raise InputError(Problem(str(path), "", f"is damaged: {error}")) from error
+
+    def _leads(self, start: int, attempt: Attempt) -> bool:
+        if attempt.objective is None or self.best is None:
+            return attempt.objective is not None
+        return (attempt.objective, -start) > (self.attempts[self.best].objective, -self.best)
+
+    def _add(self, start: int, attempt: Attempt) -> None:
+        if not self._leads(start, attempt):
+            self.attempts[start] = attempt.without_point()
+            return
+        if self.best is not None:
+            self.attempts[self.best] = self.attempts[self.best].without_point()
+        self.attempts[start], self.best = attempt, start
+
+    def _report(self) -> None:
+        best = None if self.best is None else self.attempts[self.best].objective
+        self._progress(len(self.attempts), self._starts, best)
+
+
+def _explain_failure(board: _Board, ending: Ending) -> NoReturn:
+    statuses = collections.Counter(attempt.status for attempt in board.attempts.values())
+    if statuses[Status.INFEASIBLE]:
+        raise InfeasibleError("the case is infeasible: no plan meets all its limits")
+    if statuses[Status.UNBOUNDED]:
+        raise UnboundedError("the case is unbounded: its net benefit can grow without end")
+    if ending.stopped_by:
+        raise SolverError(f"stopped by {ending.stopped_by} before any plan was found")
+    if statuses[Status.LOCALLY_INFEASIBLE]:
+        raise InfeasibleError(
+            "no start found a plan that meets all the limits. The model is nonlinear, so this "
+            "is no proof that there is none: more starts may find one"
+        )
+    causes = collections.Counter(a.message or a.status for a in board.attempts.values())
+    lines = [f"  {count} x {cause}" for cause, count in causes.most_common(5)]
+    error = SolverError("\n".join(["the solver failed from every start:", *lines]))
+    for trace in board.traces[:1]:
+        error.add_note(trace)
+    raise error

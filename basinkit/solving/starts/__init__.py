@@ -1,0 +1,1 @@
+"""Starts for the nonlinear solver, made from the basin's structure."""

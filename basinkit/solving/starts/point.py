@@ -1,0 +1,40 @@
+"""A point of the program, seen by facility and name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from basinkit.case.timeline import Indices
+from basinkit.case.units import Series
+from basinkit.model.assembly import BasinModel
+from basinkit.plugin import Values
+
+
+@attrs.frozen
+class Point:
+    model: BasinModel
+    columns: Mapping[str, Mapping[str, Indices]]  # of a facility's variables, a node's "outflow"
+    x: Series
+    works: Mapping[str, Mapping[str, Any]]  # each facility's sizes, and "built"
+
+    def values(self, owner: str, name: str) -> Any:
+        return self.x[self.columns[owner][name]]
+
+    def put(self, owner: str, name: str, values: Values) -> None:
+        self.x[self.columns[owner][name]] = values
+
+    def path(self, owner: str, stock: str) -> Series:
+        """A stock at the start, and at the end of each step."""
+        initial, after = self.model.sites[owner].stocks[stock].initial, self.values(owner, stock)
+        if initial == "cyclic":
+            return np.append(after[-1], after)
+        if initial == "free":
+            return np.append(self.values(owner, f"_initial_{stock}"), after)
+        return np.append(float(initial) * np.ravel(self.works[owner]["built"])[0], after)
+
+    def put_path(self, owner: str, stock: str, path: Series) -> None:
+        self.put(owner, stock, path[1:])
+        if self.model.sites[owner].stocks[stock].initial == "free":
+            self.put(owner, f"_initial_{stock}", path[0])

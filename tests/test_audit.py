@@ -1,0 +1,55 @@
+import attrs
+import numpy as np
+import pytest
+from helpers import KNOWN, valley
+
+import basinkit
+from basinkit.model.audit import TOLERANCE, audit
+from basinkit.solving import attempt
+from basinkit.solving.basin import Basin
+from basinkit.solving.highs import solve_linear
+
+
+@pytest.fixture
+def solved():
+    basin = Basin(basinkit.load(KNOWN / "sequent_peak.toml"))
+    basin.compiled.load(solve_linear(basin.program).x)
+    return basin.model
+
+
+def test_a_true_solution_passes(solved):
+    assert audit(solved, -7.5).size < 1e-12
+
+
+@pytest.mark.parametrize(
+    ("variable", "value", "objective", "what"),
+    [
+        (lambda m: m.outflows["mouth"][3], 9.0, -7.5, "water balance of mouth in step 4"),
+        (lambda m: m.outflows["mouth"][3], np.nan, -7.5, "mouth"),
+        (lambda m: m.decisions[0], 7.49, -7.49, "limit 'capacity' of dam"),
+        (lambda m: m.decisions[0], 101, -101, "bounds of works[dam]"),
+        (lambda m: m.decisions[0], 7.5, -7.4, "ledger's sum"),
+    ],
+)
+def test_each_kind_of_fault_is_caught(solved, variable, value, objective, what):
+    variable(solved).set_value(value, skip_validation=True)
+    worst = audit(solved, objective)
+    assert worst.size > TOLERANCE
+    assert what in worst.what
+
+
+def test_a_start_that_fails_the_audit_is_never_the_result(monkeypatch):
+    honest = attempt.Descent.run
+
+    def cheating(descent):
+        found = honest(descent)
+        x = found.x * 1.01
+        boast = attrs.evolve(found, x=x, objective=descent.basin.program.objective(x) + 1e9)
+        return boast if descent.start == 0 else found
+
+    monkeypatch.setattr(attempt.Descent, "run", cheating)
+    plan = basinkit.solve(valley(), starts=2, jobs=1)
+    assert list(plan.starts["status"]) == ["failed_audit", "local_optimum"]
+    assert plan.net_benefit == pytest.approx(plan.starts["objective"][2])
+    with pytest.raises(basinkit.SolverError, match="is off by"):
+        basinkit.solve(valley(), starts=1, jobs=1)
