@@ -1,1 +1,56 @@
-"""Flow records: mending, transferring, analysing and generating them."""
+"""Flow records as pandas objects: mending, transferring, analysing and generating them."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from basinkit.hydrology.estimate import Estimate
+    from basinkit.hydrology.extension import extend_record
+    from basinkit.hydrology.filling import fill_gaps
+    from basinkit.hydrology.floods import flood_frequency
+    from basinkit.hydrology.integrated import integrated_hydro
+    from basinkit.hydrology.mass import double_mass_curve, mass_curve
+    from basinkit.hydrology.scaling import blend, scale, transfer
+    from basinkit.hydrology.storage import storage_yield
+    from basinkit.hydrology.synthetic import synthetic_flows
+
+__all__ = [
+    "Estimate",
+    "blend",
+    "double_mass_curve",
+    "extend_record",
+    "fill_gaps",
+    "flood_frequency",
+    "integrated_hydro",
+    "mass_curve",
+    "scale",
+    "storage_yield",
+    "synthetic_flows",
+    "transfer",
+]
+
+# Imported on first use, so that the array generators can be had without pandas.
+_HOMES = {
+    "Estimate": "estimate",
+    "blend": "scaling",
+    "double_mass_curve": "mass",
+    "extend_record": "extension",
+    "fill_gaps": "filling",
+    "flood_frequency": "floods",
+    "integrated_hydro": "integrated",
+    "mass_curve": "mass",
+    "scale": "scaling",
+    "storage_yield": "storage",
+    "synthetic_flows": "synthetic",
+    "transfer": "scaling",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -11,6 +11,8 @@ _NEGLIGIBLE = 1e-9
 def between(first: Floats, second: Floats) -> Floats:
     """Pearson's correlation of each column with each, over rows that both have; 0 if constant."""
     shared = ~np.isnan(first + second).any(axis=1)
+    if shared.sum() < 2:
+        return np.full((first.shape[1], second.shape[1]), np.nan)
     return _standardised(first[shared]).T @ _standardised(second[shared])
 
 
@@ -19,8 +21,8 @@ def by_season(record: Floats, lag: int) -> Floats:
     steps = record.reshape(-1, record.shape[2])
     earlier = np.roll(steps, lag, axis=0)
     earlier[:lag] = np.nan
-    earlier = earlier.reshape(record.shape)
-    return np.array([between(record[:, at], earlier[:, at]) for at in range(record.shape[1])])
+    before = earlier.reshape(record.shape)
+    return np.array([between(record[:, at], before[:, at]) for at in range(record.shape[1])])
 
 
 def of_scores(of_flows: Floats, series: Floats) -> Floats:
