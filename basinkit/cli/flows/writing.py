@@ -1,0 +1,74 @@
+"""Writing CSV files: whole or not at all, and never over an input."""
+
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from basinkit.case.units import significant
+from basinkit.errors import InputError, Problem
+from basinkit.results.folder import as_csv
+
+
+def check_targets(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
+    for at, target in enumerate(targets):
+        if target.exists() and not target.is_file():
+            cause = "is not a plain file; give the name of a CSV file"
+        elif any(_same_file(target, source) for source in inputs):
+            cause = "is an input, and would be replaced; choose another name"
+        elif any(_same_file(target, other) for other in targets[:at]):
+            cause = "is named for two outputs"
+        elif target.suffix.lower() in (".xlsx", ".xls", ".toml"):
+            cause = "would hold CSV text; end its name with .csv"
+        else:
+            continue
+        raise InputError(Problem(str(target), "", cause))
+
+
+def write_tables(tables: Mapping[Path, pd.DataFrame]) -> None:
+    staged: dict[Path, Path] = {}
+    try:
+        for target, table in tables.items():
+            target.parent.mkdir(parents=True, exist_ok=True)
+            draft = target.with_name(f".basinkit-writing-{os.getpid()}-{len(staged)}")
+            with draft.open("w", encoding="utf-8", newline="") as file:
+                staged[target] = draft
+                file.write(as_csv(flat(table)))
+                file.flush()
+                os.fsync(file.fileno())
+        for target, draft in staged.items():
+            draft.replace(target)
+    except OSError as error:
+        raise InputError(
+            Problem(str(target), "", f"cannot be written: {error.strerror}")
+        ) from error
+    finally:
+        for draft in staged.values():
+            draft.unlink(missing_ok=True)
+
+
+def flat(table: pd.DataFrame) -> pd.DataFrame:
+    """With the index as the first columns, and each step named by its start."""
+    rounded = table.copy()
+    for column in table.select_dtypes("float"):
+        rounded[column] = significant(table[column])
+    labels = {}
+    for name in filter(None, table.index.names):
+        level = table.index.get_level_values(str(name))
+        if isinstance(level, pd.IntervalIndex):
+            level = level.left
+        labels[name] = _iso(level) if isinstance(level, pd.DatetimeIndex) else level.to_numpy()
+    return pd.concat([pd.DataFrame(labels), rounded.reset_index(drop=True)], axis=1)
+
+
+def _iso(times: pd.DatetimeIndex) -> np.ndarray:
+    whole_days = bool((times == times.normalize()).all())
+    return np.datetime_as_string(times.to_numpy(), unit="D" if whole_days else "s")
+
+
+def _same_file(first: Path, second: Path) -> bool:
+    if first.exists() and second.exists():
+        return first.samefile(second)
+    return first.resolve() == second.resolve()

@@ -1,0 +1,137 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from typer.testing import CliRunner
+
+import basinkit
+from basinkit.case.records import read_record, read_table
+from basinkit.cli.flows import app
+
+
+@pytest.fixture(autouse=True)
+def gauges(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    months = pd.period_range("1990-01", periods=144, freq="M", name="date")
+    upper = np.random.default_rng(0).lognormal(2, 0.4, 144).round(2)
+    table = pd.DataFrame({"upper": upper, "lower": 2 * upper}, months)
+    table.iloc[13, 1] = np.nan
+    table.to_csv("in.csv")
+    return table
+
+
+def flows(command, status=0):
+    result = CliRunner().invoke(app, command.split())
+    assert result.exit_code == status, result.output
+    return result.output
+
+
+def test_show_gives_period_step_and_gaps():
+    shown = flows("show in.csv")
+    for words in ("1990-01-01 to 2001-12-31", "Step: month", "lower: 1991-02-01 to 1991-02-28"):
+        assert words in shown
+    assert json.loads(flows("show in.csv --json"))["series"][1]["missing"] == 1
+
+
+def test_layout_settles_a_doubt():
+    Path("doubt.csv").write_text("date;q\n2001-01;1,234\n2001-02;2,345\n2001-03;-1\n")
+    assert "decimal" in flows("show doubt.csv --layout decimal=x", 2)
+    flows("scale doubt.csv --factors 2 --out o.csv --layout decimal=, --layout missing=-1")
+    assert read_record(Path("o.csv")).values == pytest.approx([2.468, 4.69, np.nan], nan_ok=True)
+
+
+@pytest.mark.parametrize(
+    ("command", "factor"),
+    [
+        ("transfer in.csv --column upper --gauge-area 4 --site-area 3", 0.75),
+        ("blend in.csv in.csv --column upper --column upper --weights 0.5,1", 1.5),
+        ("extend in.csv in.csv --column lower --reference-column upper", 2),
+        ("fill in.csv --column upper", 1),
+    ],
+)
+def test_written_records_read_back(command, factor, gauges):
+    flows(f"{command} --out new/out.csv")
+    record = read_record(Path("new/out.csv"))
+    assert record.values == pytest.approx(factor * gauges["upper"].to_numpy())
+    assert (record.edges == read_record(Path("in.csv"), "upper").edges).all()
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "time,q\n2001-01-01 23:00,1\n2001-01-02 00:00,2\n2001-01-02 01:00,3\n",
+        "week ending,q\n2001-01-07,1\n2001-01-14,2\n2001-01-21,3\n",
+        "date,q\n2001-09-30,1\n2002-09-30,2\n2003-09-30,3\n",
+        "date,q\n2001-01-10,1\n2001-01-20,2\n2001-01-31,3\n2001-02-10,4\n",
+        "month,q\nJan,1\nFeb,2\nMar,3\n",
+        "q\n1\n2\n3\n",
+    ],
+)
+def test_every_kind_of_step_survives_writing(text):
+    Path("q.csv").write_text(text)
+    flows("scale q.csv --factors 1 --out o.csv")
+    given, written = read_record(Path("q.csv")), read_record(Path("o.csv"))
+    assert np.array_equal(given.values, written.values)
+    assert np.array_equal(given.edges, written.edges)
+    assert given.first_month == written.first_month
+
+
+def test_a_synthetic_record_serves_as_a_cases_inflow():
+    flows("generate in.csv --unit MCM --years 2 --records 3 --out s.csv")
+    inflow = {"file": "s.csv", "column": "upper", "unit": "MCM", "where": {"record": 2}}
+    time = {"start": "2001-01-01", "end": "2002-12-31", "step": "month"}
+    case = basinkit.load({"format": 1, "time": time, "nodes": {"site": {"inflow": inflow}}})
+    flows("generate in.csv --unit MCM --years 2 --first-record 2 --out one.csv")
+    assert case.nodes["site"].inflow == pytest.approx(read_record(Path("one.csv"), "upper").values)
+    flows("mass s.csv --unit MCM --column upper --layout where.record=2")
+
+
+def test_a_formula_stays_text_through_two_passes():
+    Path("q.csv").write_text("date,=SUM(A1)\n2001-01,1\n2001-02,2\n")
+    flows("scale q.csv --factors 1 --out o.csv")
+    flows("scale o.csv --factors 1 --out p.csv")
+    assert read_table(Path("p.csv")).describe()["columns"] == ["time", "'=SUM(A1)"]
+
+
+def test_an_input_is_never_replaced():
+    before = Path("in.csv").read_bytes()
+    Path("link.csv").hardlink_to("in.csv")
+    for target in ("--out in.csv", "--out link.csv", "--out o.csv --basis new/../in.csv"):
+        assert "is an input" in flows(f"fill in.csv {target}", 2)
+    assert Path("in.csv").read_bytes() == before
+
+
+def test_a_failed_write_leaves_the_old_file_and_no_litter():
+    Path("o.csv").write_text("old")
+    assert "cannot be written" in flows("fill in.csv --out o.csv --basis o.csv/b.csv", 2)
+    assert Path("o.csv").read_text() == "old"
+    assert sorted(path.name for path in Path().iterdir()) == ["in.csv", "o.csv"]
+
+
+def test_the_analyses_print_their_answers():
+    Path("q.csv").write_text("q\n1\n3\n3\n5\n8\n6\n7\n2\n1\n")
+    assert " 7.5 " in flows("storage-yield q.csv --unit MCM --yields 3.5")
+    Path("sites.toml").write_text('[dam]\ninflow = "q"\nhead = 100\nefficiency = 1\nstorage = 7.5')
+    assert " 3.5 " in flows("hydro q.csv sites.toml --unit MCM --step-hours 272.5")
+    assert "11 years used" in flows("floods in.csv --column upper --distribution gumbel")
+    assert "slope" in flows(
+        "double-mass in.csv in.csv --unit cfs --column lower --reference-column upper"
+    )
+
+
+def test_peaks_may_fall_on_any_day():
+    rows = [f"{1990 + n}-{1 + n % 5:02}-{13 + n},{100 + n * n}" for n in range(12)]
+    Path("peaks.csv").write_text("\n".join(["date,peak", *rows]))
+    assert "12 years used" in flows("floods peaks.csv --peaks --column peak --distribution gumbel")
+
+
+def test_errors_name_the_file_or_the_option():
+    assert "in.csv: column 'lower' has no value" in flows(
+        "mass in.csv --unit cfs --column lower", 2
+    )
+    assert "--site-area" in flows(
+        "transfer in.csv --column upper --gauge-area 1 --site-area nan --out o.csv", 2
+    )
+    assert "absent.csv" in flows("show absent.csv", 2)
