@@ -30,7 +30,7 @@ Settings = Annotated[
 Starts = Annotated[
     int | None,
     typer.Option(
-        min=1, metavar="N", help="Starts for a nonlinear model.", show_default="4, or 16 if small"
+        min=1, metavar="N", help="Starts for a nonlinear model.", show_default="2, or 16 if small"
     ),
 ]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same result.")]

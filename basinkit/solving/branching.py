@@ -14,7 +14,7 @@ import numpy as np
 from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import COLD, WARM, Ipopt
+from basinkit.solving.ipopt import COLD, LUKEWARM, Ipopt
 from basinkit.solving.program import Program, Solution, Status
 
 MOST_NODES = 2000
@@ -63,7 +63,7 @@ def solve_relaxation(
     if solve_linear(attrs.evolve(linear, terms=[])).status == Status.INFEASIBLE:
         return Solution(Status.INFEASIBLE)
     ipopt = Ipopt(program.relaxed(), verbose)
-    found = ipopt.solve(start, {**WARM, "max_iter": 300}, should_stop)
+    found = ipopt.solve(start, LUKEWARM, should_stop)
     return found if found.status == Status.LOCAL_OPTIMUM else ipopt.solve(start, COLD, should_stop)
 
 

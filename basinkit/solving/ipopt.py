@@ -14,14 +14,25 @@ from basinkit.solving import formulas
 from basinkit.solving.program import Program, Solution, Status
 from basinkit.threads import one_blas_thread
 
+_PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
+# MUMPS's usual pivot threshold delays so many pivots here that one iteration can take seconds.
+_QUICK = {"mumps_pivtol": 1e-10}
 COLD: Mapping[str, Any] = {}
-WARM: Mapping[str, Any] = {
-    "mu_init": 1e-4,
-    "bound_push": 1e-6,
-    "bound_frac": 1e-6,
-    "slack_bound_push": 1e-6,
-    "slack_bound_frac": 1e-6,
+"""Ipopt's own cautious settings."""
+LUKEWARM: Mapping[str, Any] = {**_QUICK, "mu_init": 0.03, "max_iter": 1000}
+"""For a point that is well operated, but whose sizes may have far to go."""
+WARM: Mapping[str, Any] = {**_QUICK, "mu_init": 1e-4, "max_iter": 300} | dict.fromkeys(
+    _PUSHES, 1e-6
+)
+"""For a point next to an optimum."""
+ROUGH: Mapping[str, Any] = {
+    **_QUICK,
+    "tol": 1e-2,
+    "constr_viol_tol": 1e-4,
+    "compl_inf_tol": 1e-2,
+    "max_iter": 200,
 }
+"""For an answer that only makes a start."""
 _ALWAYS = {
     "sb": "yes",
     "tol": 1e-8,

@@ -26,7 +26,7 @@ from basinkit.solving.prices import marginal_prices
 from basinkit.solving.program import Status
 from basinkit.solving.starts.descent import SMALL_MODEL
 
-STARTS_FOR_SMALL, STARTS_FOR_LARGE = 16, 4
+STARTS_FOR_SMALL, STARTS_FOR_LARGE = 16, 2
 
 
 @attrs.frozen

@@ -1,8 +1,8 @@
 """Shadow prices: what one more unit of water is worth at each node and step.
 
 Where several limits bind at once, as on a dry river, a solver's multipliers are not unique and
-can be far above the worth of more water. So they are taken from a small linear program: the best
-way to use a little more inflow everywhere, moving only in directions that break no binding limit.
+can be far above the worth of more water. So they are taken from a linear program: the best way
+to use a little more inflow everywhere, moving only in directions that break no binding limit.
 """
 
 import attrs
@@ -14,11 +14,17 @@ from basinkit.solving.highs import solve_linear
 from basinkit.solving.program import Program, Solution
 
 _BINDING = 1e-6  # slack, in typical values
+_LARGE = 5000  # variables
 
 
 def marginal_prices(program: Program, solution: Solution, balances: Indices) -> Series:
     """A price for every row, NaN where none is known. Yes-or-no decisions are held."""
-    x = solution.x
+    x, given = solution.x, solution.prices
+    if given is None:
+        given = np.full(len(program.row_lower), np.nan)
+    large = len(x) > _LARGE and np.isfinite(given[balances]).all()
+    if large and _has_water_everywhere(program, x, balances):
+        return given
     program = program.holding(program.integer, x[program.integer]).relaxed()
     tangent, rows = program.linearised(x), program.rows(x)[:-1]
     scales = tangent.row_scales()
@@ -45,7 +51,14 @@ def marginal_prices(program: Program, solution: Solution, balances: Indices) -> 
             prices[kept] = best.prices
             if _is_stationary(tangent, prices, np.abs(best.x) >= 0.99 * reach, scales[-1]):
                 return prices
-    return np.full(len(rows), np.nan) if solution.prices is None else solution.prices
+    return given
+
+
+def _has_water_everywhere(program: Program, x: Series, balances: Indices) -> bool:
+    """Then a large model is spared the linear program, which would take longer than its solve."""
+    moving = abs(program.linear[balances]) @ np.abs(x) + np.abs(program.row_lower[balances])
+    typical = abs(program.linear[balances]) @ program.scale
+    return bool((moving > _BINDING * typical).all())
 
 
 def _is_stationary(tangent: Program, prices: Series, free: Mask, typical_gain: float) -> bool:

@@ -111,11 +111,12 @@ class Program:
         scales[-1] = np.exp(np.log(gains[gains > 0]).mean()) if gains.any() else 1.0
         return power_of_two(np.where(scales > 0, scales, 1.0))
 
-    def keeping(self, rows: Indices) -> "Program":
-        """With only these rows, and the objective."""
+    def keeping(self, rows: Indices, objective: bool = True) -> "Program":
+        """With only these rows. Without the `objective`, its nonlinear terms are left out."""
         kept = np.append(rows, len(self.row_lower))
         position = np.full(len(self.row_lower) + 1, -1)
         position[kept] = np.arange(len(kept))
+        position[-1] = position[-1] if objective else -1
         renumbered = (attrs.evolve(terms, rows=position[terms.rows]) for terms in self.terms)
         return attrs.evolve(
             self,

@@ -4,6 +4,7 @@ Panay is read from its tables. All the others are synthetic. Money is in million
 """
 
 import csv
+import tomllib
 from dataclasses import dataclass, field
 from pathlib import Path
 
@@ -116,12 +117,14 @@ def tree(branches):
     return dict.fromkeys(range(branches), branches) | {branches: branches + 1, branches + 1: None}
 
 
+DRY = {"wetness": 0.35, "variation": 0.3, "irrigated": 3}
 SHAPES = {
     "deep cascade": lambda: synthetic(1, chain(6), head_at_start=True),
     "wide tree": lambda: synthetic(2, tree(6), head_at_start=True, flow_limits={7: 650}),
-    "dry": lambda: synthetic(3, tree(3), wetness=0.35, variation=0.3, irrigated=3),
+    "dry": lambda: synthetic(3, tree(3), **DRY, head_at_start=True),
     "fixed sizes": lambda: synthetic(4, chain(4), fixed_sizes=True, head_at_start=True),
     "irregular inflow": lambda: synthetic(5, tree(3), variation=0.7, head_at_start=True),
+    "dry, mean head": lambda: synthetic(3, tree(3), **DRY),
 }
 
 
@@ -174,4 +177,36 @@ def write_case(basin, path):
         "economics": {"interest_rate": 0.06, "life_years": 50, "om_fraction": 0.1},
     }
     path.write_text(tomli_w.dumps({**case, "nodes": nodes, "facilities": facilities}))
+    return path
+
+
+def write_larger_panay(path, centuries=False):
+    """Panay over 500 years, or ten Panays of differing wetness that share one estuary."""
+    text = (PANAY / "case.toml").read_text(encoding="utf-8")
+    case = tomllib.loads(text.replace('"mean_year.csv"', repr(str(PANAY / "mean_year.csv"))))
+    if centuries:
+        case["time"]["years"] = 500
+        for event in case["events"].values():
+            event["years"] = [50 * cycle + year for cycle in range(10) for year in event["years"]]
+    else:
+        nodes, facilities = {"estuary": {}}, {}
+        for copy in range(10):
+            for name, node in case["nodes"].items():
+                inflow = {**node["inflow"], "scale": 0.9 + 0.02 * copy}
+                below = f"{node['to']}_{copy}" if "to" in node else "estuary"
+                nodes[f"{name}_{copy}"] = {**node, "inflow": inflow, "to": below}
+            for name, facility in case["facilities"].items():
+                links = {
+                    key: f"{facility[key]}_{copy}" for key in ("at", "reservoir") if key in facility
+                }
+                facilities[f"{name}_{copy}"] = facility | links
+        facilities["delta"] = {
+            "type": "flood_region",
+            "at": "estuary",
+            "max_flow": {"value": 9072, "in_events": 9072},
+        }
+        case |= {"nodes": nodes, "facilities": facilities}
+        for event in case["events"].values():
+            event["volume"] *= 10
+    path.write_text(tomli_w.dumps(case), encoding="utf-8")
     return path

@@ -1,6 +1,7 @@
 """One start of the search: sizes, then dynamic programming and Ipopt in turn while it pays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -10,16 +11,15 @@ from basinkit.case.window import window
 from basinkit.errors import PluginError
 from basinkit.solving.basin import Basin
 from basinkit.solving.branching import branch_and_bound
-from basinkit.solving.ipopt import COLD, WARM, Ipopt
+from basinkit.solving.ipopt import COLD, LUKEWARM, ROUGH, WARM, Ipopt
 from basinkit.solving.program import Solution, Status
-from basinkit.solving.starts.dispatcher import Sweep
 from basinkit.solving.starts.sampling import spread_point
+from basinkit.solving.starts.sweep import Move, Sweep, first_guess
 
 SMALL_MODEL = 1500  # variables; up to here a solve costs less than the effort to shorten it
-_WINDOW_YEARS = 4
+_LEAST_WINDOW, _WINDOW_SHARE = 4, 12  # years, and one in so many of the horizon's
 _MOST_ROUNDS = 6
-_WORTHWHILE = 1e-4  # of the money that the plan turns over
-_ROUGH = {"tol": 1e-2, "constr_viol_tol": 1e-4, "compl_inf_tol": 1e-2, "max_iter": 200}
+_WORTHWHILE = 2e-4  # of what the plan earns: a round that gains less is the last
 
 
 @attrs.define
@@ -43,8 +43,7 @@ class Descent:
         x = spread_point(basin.ipopt.bounded, basin.decisions, self.seed, self.start)
         if (sizes := self._sizes_from_a_window()) is not None:
             x[basin.decisions] = sizes
-        sweep = Sweep(self._random, self.should_stop, afresh=True)
-        return basin.dispatcher.reoperate(basin.dispatcher.first_guess(x), sweep)
+        return self._sweep(first_guess(basin.layout, x), Move.AFRESH)
 
     def run(self) -> Solution:
         program, ipopt, x = self.basin.program, self.basin.ipopt, self.first_point()
@@ -57,33 +56,34 @@ class Descent:
         elif self._small and self.start % 2:
             # Structured starts resemble each other, and here a blind one costs little.
             x = spread_point(ipopt.bounded, self.basin.decisions, self.seed, self.start)
-            best = self._polish(ipopt, x, [COLD, WARM])
+            best = self._polish(ipopt, x, [COLD])
         else:
-            best = self._polish(ipopt, x, [WARM, COLD])
-        if best.status.has_point and self.basin.dispatcher.stores:
+            best = self._polish(ipopt, x, [LUKEWARM, COLD])
+        if best.status.has_point and self.basin.layout.stores:
             best = self._alternate(ipopt, best)
         return attrs.evolve(best, iterations=self._iterations)
 
     def _sizes_from_a_window(self) -> Series | None:
         """Solve a few of the years: sizes far from their optimum make the full solve crawl."""
         case, years = self.basin.case, int(self.basin.case.time.years)
-        if self._small or not len(self.basin.decisions) or years < 2 * _WINDOW_YEARS:
+        if self._small or not len(self.basin.decisions) or years < 2:
             return None
-        first = int(self._random.integers(years - _WINDOW_YEARS + 1))
+        length = max(_LEAST_WINDOW if years >= 2 * _LEAST_WINDOW else 1, years // _WINDOW_SHARE)
+        first = int(self._random.integers(years - length + 1))
         try:
-            short = Basin(window(case, first, _WINDOW_YEARS), self.basin.verbose)
+            short = Basin(window(case, first, length), self.basin.verbose)
         except (PluginError, ValueError):  # a facility that cannot be cut to other years
             return None
         if len(short.decisions) != len(self.basin.decisions):
             return None
-        x = spread_point(short.ipopt.bounded, short.decisions, self.seed, self.start)
-        found = short.ipopt.solve(x, _ROUGH, self.should_stop)
-        return found.x[short.decisions] if found.status.has_point else None
+        x = Descent(short, self.seed, self.start, self.should_stop).first_point()
+        found = short.ipopt.solve(x, ROUGH, self.should_stop)
+        return found.x[short.decisions] if len(found.x) and np.isfinite(found.x).all() else None
 
-    def _polish(self, ipopt: Ipopt, x: Series, attempts: list[object]) -> Solution:
+    def _polish(self, ipopt: Ipopt, x: Series, attempts: list[Mapping[str, Any]]) -> Solution:
         best = Solution(Status.FAILED)
         for options in attempts:
-            found = ipopt.solve(x, options, self.should_stop)  # type: ignore[arg-type]
+            found = ipopt.solve(x, options, self.should_stop)
             self._iterations += found.iterations
             if not best.status.has_point or _improves(found, best):
                 best = found
@@ -91,22 +91,23 @@ class Descent:
                 break
         return best
 
+    def _sweep(self, x: Series, move: Move) -> Series:
+        return Sweep(self.basin.layout, x, move, self._random).run(self.should_stop)
+
     def _alternate(self, ipopt: Ipopt, best: Solution) -> Solution:
         program = self.basin.program
         slopes = program.jacobian(best.x)[[-1]].toarray()[0]
-        worthwhile = _WORTHWHILE * max(np.nansum(np.maximum(slopes * best.x, 0)), 1e-9)
-        if self._small:
-            worthwhile /= 100
-        for round_ in range(_MOST_ROUNDS):
-            if self.should_stop():
+        earnings = max(np.nansum(np.maximum(slopes * best.x, 0)), 1e-9)
+        worthwhile = _WORTHWHILE * earnings / (100 if self._small else 1)
+        for _ in range(_MOST_ROUNDS):
+            x = self._sweep(self._sweep(best.x, Move.ALONE), Move.PAIRED)
+            if self.should_stop() or program.objective(x) < best.objective + worthwhile / 10:
                 break
-            assert best.prices is not None
-            prices = self.basin.water_prices(best.prices) if round_ % 2 == 0 else None
-            sweep = Sweep(self._random, self.should_stop, prices=prices)
-            found = self._polish(ipopt, self.basin.dispatcher.reoperate(best.x, sweep), [WARM])
-            gain = found.objective - best.objective if _improves(found, best) else 0.0
-            best = found if gain else best
-            if gain < worthwhile and (round_ or not self._small):
+            found = self._polish(ipopt, x, [WARM])
+            if not _improves(found, best) or found.status != Status.LOCAL_OPTIMUM:
+                break
+            gain, best = found.objective - best.objective, found
+            if gain < worthwhile:
                 break
         return best
 

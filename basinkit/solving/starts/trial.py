@@ -15,6 +15,7 @@ from basinkit.plugin import Values
 from basinkit.solving.starts.point import Point
 
 Stocks = Mapping[str, tuple[Values, Values]]  # before and after each step
+_SHORTFALL_WEIGHT = 4.0  # water that is not there would earn at several plants, so it weighs more
 
 
 class Trial:
@@ -53,7 +54,9 @@ class Trial:
                 volume = volume - site.taken_from(node)
                 self.outflows[node] = np.maximum(volume, 0)
         shortfall = self.outflows[node] - volume
-        self._shortfalls.append(shortfall * (2 / model.algebra.magnitudes["volume"]))
+        self._shortfalls.append(
+            shortfall * (_SHORTFALL_WEIGHT / model.algebra.magnitudes["volume"])
+        )
 
     def worth(self, penalty: float) -> Values:
         """Money in each step, less `penalty` for each typical value by which a limit is broken."""
