@@ -12,6 +12,7 @@ from basinkit.case.reading import (
     Place,
     as_given,
     is_list,
+    list_reader,
     read_count,
     read_list,
     read_mapping,
@@ -24,6 +25,7 @@ from basinkit.case.units import HOURS_PER_YEAR, Periods, Series
 from basinkit.errors import suggest
 
 MOST_STEPS = 2_000_000
+_LONGEST_SPAN = 1000
 _DAY = np.timedelta64(86400, "s")
 _CALENDAR_STEPS = ("dekad", "month", "year")
 _NAMED_STEPS = ("hour", "day", "week", "fortnight", *_CALENDAR_STEPS)
@@ -102,6 +104,7 @@ def _read_idealised(table: object, place: Place) -> Axis:
         "steps_per_year": Field(read_count),
         "years": Field(read_count, 1),
         "step": Field(_read_durations, None),
+        "year_spans": Field(list_reader(read_count), None),
     }
     given = read_table(table, fields, place)
     per_year, years = given["steps_per_year"], given["years"]
@@ -116,7 +119,11 @@ def _read_idealised(table: object, place: Place) -> Axis:
     # A 360-day year has 30-day months, but a season alone does not shorten the month.
     month = (year if year > 0.97 * HOURS_PER_YEAR else HOURS_PER_YEAR) / 12
     periods = Periods(hours, np.full_like(hours, month), np.full_like(hours, year))
-    return Axis(periods, np.arange(len(hours)) // per_year, np.ones(years), None, per_year)
+    spans = np.array([1] * years if given["year_spans"] is None else given["year_spans"], np.intp)
+    if len(spans) != years or spans.max() > _LONGEST_SPAN:
+        cause = f"expected {years} numbers, one for each year, of at most {_LONGEST_SPAN}"
+        (place / "year_spans").fail(cause)
+    return Axis(periods, np.arange(len(hours)) // per_year, np.ones(years), None, per_year, spans)
 
 
 def _read_durations(raw: object, place: Place) -> list[float]:

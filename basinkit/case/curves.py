@@ -25,6 +25,25 @@ class Curve:
     def __call__(self, x: Any) -> Any:
         raise NotImplementedError
 
+    def covers(self, start: float, end: float) -> bool:
+        """Whether the data behind the curve reach over this range of x."""
+        margin = 1e-9 * max(abs(start), abs(end))
+        return self.surveyed[0] - margin <= start and end <= self.surveyed[1] + margin
+
+    def rises(self, start: float, end: float) -> bool:
+        """Whether y never falls between two values of x, to sampling accuracy."""
+        y = self(np.linspace(start, end, 1001))
+        return bool((np.diff(y) >= -1e-9 * np.abs(y).max()).all())
+
+    def inverse(self, y: Any, start: float, end: float) -> Any:
+        """The x, between two values over which the curve rises, at which it reaches each y."""
+        below, above = np.full(np.shape(y), start, float), np.full(np.shape(y), end, float)
+        for _ in range(60):
+            middle = (below + above) / 2
+            short = self(middle) < y
+            below, above = np.where(short, middle, below), np.where(short, above, middle)
+        return np.where(self(start) >= y, start, above)
+
     def lowest(self, start: float, end: float) -> float:
         """The least y between two values of x, to sampling accuracy."""
         return float(np.min(self(np.linspace(start, end, 1001))))

@@ -1,10 +1,20 @@
-"""How capital becomes a yearly cost."""
+"""How capital becomes a yearly cost, and how years are weighed against each other."""
 
 import math
+from collections.abc import Iterator
 
 import attrs
+import numpy as np
 
 from basinkit.case import fields
+from basinkit.case.timeline import Timeline
+from basinkit.case.units import Series
+
+
+@attrs.frozen
+class Period:
+    year: int = fields.whole("The year of the horizon, from 1, in which its works come into use")
+    budget: float | None = fields.quantity("money", "Most capital for its works", default=None)
 
 
 @attrs.frozen
@@ -14,10 +24,54 @@ class Economics:
     om_fraction: float = fields.quantity(
         "1", "Operation and maintenance, as a share of capital each year", default=0, at_most=0.99
     )
+    inflation: float = fields.quantity(
+        "1",
+        "Give it if interest_rate is nominal. Prices are always today's",
+        default=0,
+        at_most=0.99,
+    )
+    discount: bool | None = fields.flag(
+        "Discount each year to the start. By default, only if there are periods", default=None
+    )
+    budget: float | None = fields.quantity("money", "Most capital in all", default=None)
+    periods: tuple[Period, ...] = fields.tables(Period, "When works can be built", default=[])
 
     @property
-    def capital_recovery_factor(self) -> float:
+    def real_rate(self) -> float:
+        """r, from 1 + interest rate = (1 + r)(1 + inflation)."""
+        return (self.interest_rate - self.inflation) / (1 + self.inflation)
+
+    @property
+    def discounted(self) -> bool:
+        return bool(self.periods) if self.discount is None else self.discount
+
+    @property
+    def building_years(self) -> list[int]:
+        """From 0."""
+        return [period.year - 1 for period in self.periods] or [0]
+
+    def capital_recovery_factor(self, life_years: float | None = None) -> float:
         """r / (1 - (1 + r)^-T): the yearly payment that repays one unit of capital."""
-        if self.interest_rate == 0:
-            return 1 / self.life_years
-        return self.interest_rate / -math.expm1(-self.life_years * math.log1p(self.interest_rate))
+        return 1 / self.annuity_factor(life_years or self.life_years)
+
+    def annuity_factor(self, years: float) -> float:
+        """The present value of one unit at the end of each year."""
+        rate = self.real_rate
+        return -math.expm1(-years * math.log1p(rate)) / rate if rate else years
+
+    def year_weights(self, time: Timeline) -> Series:
+        """What money in each modelled year counts for in the net benefit."""
+        spans = time.axis.spans
+        if not self.discounted:
+            return spans.astype(float)
+        annuities = np.array([self.annuity_factor(span) for span in spans.tolist()])
+        return np.asarray(annuities * (1 + self.real_rate) ** -time.years_before.astype(float))
+
+    def check(self, time: Timeline) -> Iterator[tuple[str, str]]:
+        years = self.building_years
+        if years != sorted(set(years)):
+            yield "periods", "their years must rise"
+        elif years[-1] >= len(time.axis.spans):
+            yield "periods", f"year {years[-1] + 1} is past the horizon"
+        if self.life_years > 1000 and self.interest_rate != self.inflation:
+            yield "life_years", "must be at most 1000"

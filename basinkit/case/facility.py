@@ -6,6 +6,7 @@ from typing import ClassVar
 import attrs
 
 from basinkit.case import fields
+from basinkit.case.linked_costs import LINKED_COSTS, LinkedCost
 from basinkit.case.sizes import Size
 from basinkit.case.timeline import Timeline
 
@@ -25,6 +26,26 @@ class Facility:
     name: str
     at: str = fields.node("The node where it stands")
     purpose: str = fields.text("The ledger's heading for its money", default=None)
+    region: str | None = fields.text("Whose income its money is", default=None)
+    requires: tuple[str, ...] = fields.reference(
+        object, "What must be built before it, or with it", default=[], many=True
+    )
+    excludes: tuple[str, ...] = fields.reference(
+        object, "What cannot be built as well", default=[], many=True
+    )
+    build_years: tuple[int, ...] = fields.whole(
+        "The building periods open to it, by their years; empty for all", default=[], many=True
+    )
+    ramp_up_years: float | None = fields.quantity(
+        "1", "Years over which its usable size grows to the full one", default=None, at_least=1
+    )
+    life_years: float | None = fields.quantity(
+        "1", "In place of the case's", default=None, positive=True, at_most=1000
+    )
+    om_fraction: float | None = fields.quantity(
+        "1", "In place of the case's", default=None, at_most=0.99
+    )
+    linked_costs: tuple[LinkedCost, ...] = fields.declare(LINKED_COSTS)
 
     def check(self, time: Timeline, others: Mapping[str, "Facility"]) -> Iterator[tuple[str, str]]:
         """Yield (field, cause) for each contradiction between fields that are valid alone.

@@ -16,6 +16,7 @@ from basinkit.case.sizes import read_size
 from basinkit.case.units import dimension_words
 from basinkit.errors import suggest
 
+NODE_BELOW = "node below"
 _METADATA_KEY = "basinkit"
 
 
@@ -38,7 +39,7 @@ def quantity(
         return reading.read_quantity(raw, place, dimension, allowed)
 
     kind = " or ".join(["quantity", *(f'"{word}"' for word in words)])
-    return _declare(Field(read, default, kind, dimension, doc))
+    return declare(Field(read, default, kind, dimension, doc))
 
 
 def series(
@@ -55,7 +56,7 @@ def series(
     def read(raw: object, place: Place) -> Any:
         return read_series(raw, place, dimension, allowed)
 
-    return _declare(Field(read, default, "series", dimension, doc))
+    return declare(Field(read, default, "series", dimension, doc))
 
 
 def size(dimension: str, doc: str, *, default: Any = REQUIRED) -> Any:
@@ -64,7 +65,7 @@ def size(dimension: str, doc: str, *, default: Any = REQUIRED) -> Any:
     def read(raw: object, place: Place) -> Any:
         return read_size(raw, place, dimension)
 
-    return _declare(Field(read, default, "size", dimension, doc))
+    return declare(Field(read, default, "size", dimension, doc))
 
 
 def curve(x: str, y: str, doc: str, *, default: Any = REQUIRED) -> Any:
@@ -74,33 +75,54 @@ def curve(x: str, y: str, doc: str, *, default: Any = REQUIRED) -> Any:
         return read_curve(raw, place, x, y)
 
     list(dimension_words(x))
-    return _declare(Field(read, default, f"curve against {x}", y, doc))
+    return declare(Field(read, default, f"curve against {x}", y, doc))
 
 
 def choice(choices: tuple[str, ...], doc: str, *, default: Any = REQUIRED) -> Any:
     """One of some words."""
     kind = " or ".join(f'"{word}"' for word in choices)
-    return _declare(Field(reading.choice_reader(*choices), default, kind, doc=doc))
+    return declare(Field(reading.choice_reader(*choices), default, kind, doc=doc))
 
 
 def flag(doc: str, *, default: Any = REQUIRED) -> Any:
     """True or false."""
-    return _declare(Field(reading.read_flag, default, "true or false", doc=doc))
+    return declare(Field(reading.read_flag, default, "true or false", doc=doc))
 
 
 def text(doc: str, *, default: Any = REQUIRED) -> Any:
     """Free text."""
-    return _declare(Field(reading.read_text, default, "text", doc=doc))
+    return declare(Field(reading.read_text, default, "text", doc=doc))
 
 
-def node(doc: str, *, default: Any = REQUIRED) -> Any:
-    """The name of a node."""
-    return _declare(Field(read_node_name, default, "node", doc=doc))
+def whole(doc: str, *, default: Any = REQUIRED, many: bool = False) -> Any:
+    """A whole number from 1, or with `many` a tuple of them."""
+    return declare(_listed(Field(reading.read_count, default, "whole number", doc=doc), many))
 
 
-def reference(protocol: type, doc: str, *, default: Any = REQUIRED) -> Any:
-    """The name of another facility, whose type must have the methods of `protocol`."""
+def tables(cls: type, doc: str, *, default: Any = REQUIRED) -> Any:
+    """A tuple of instances of an attrs class whose fields are declared with these helpers."""
+    declared = declared_fields(cls)
 
+    def read(raw: object, place: Place) -> object:
+        return cls(**reading.read_table(raw, declared, place))
+
+    return declare(_listed(Field(read, default, "table", doc=doc, parts=declared), many=True))
+
+
+def node(doc: str, *, default: Any = REQUIRED, below: bool = False) -> Any:
+    """The name of a node. With `below`, not the facility's own node nor one upstream of it."""
+    return declare(Field(read_node_name, default, NODE_BELOW if below else "node", doc=doc))
+
+
+def reference(protocol: type, doc: str, *, default: Any = REQUIRED, many: bool = False) -> Any:
+    """The name of another facility, whose type must have the methods of `protocol`.
+
+    With `many`, a tuple of names.
+    """
+    return declare(_listed(Field(facility_reader(protocol), default, "facility", doc=doc), many))
+
+
+def facility_reader(protocol: type) -> reading.Reader:
     def read(raw: object, place: Place) -> str:
         name, types = reading.read_text(raw, place), place.context.facility_types
         if name in place.context.disabled:
@@ -112,7 +134,7 @@ def reference(protocol: type, doc: str, *, default: Any = REQUIRED) -> Any:
             place.fail(f"{name!r} is a {found.__name__}, which offers no {protocol.__name__}")
         return name
 
-    return _declare(Field(read, default, "facility", doc=doc))
+    return read
 
 
 def read_node_name(raw: object, place: Place) -> str:
@@ -131,7 +153,17 @@ def declared_fields(cls: type) -> dict[str, Field]:
     }
 
 
-def _declare(field: Field) -> Any:
+def _listed(field: Field, many: bool) -> Field:
+    def read(raw: object, place: Place) -> tuple[Any, ...]:
+        items = reading.read_list([raw] if isinstance(raw, str) else raw, place, field.read)
+        if field.kind == "facility" and len(set(items)) < len(items):
+            place.fail("names a facility twice")
+        return tuple(items)
+
+    return attrs.evolve(field, read=read, kind=f"list of {field.kind}") if many else field
+
+
+def declare(field: Field) -> Any:
     if field.dimension:
         list(dimension_words(field.dimension))  # a misspelt dimension fails at import
     return attrs.field(kw_only=True, metadata={_METADATA_KEY: field})

@@ -8,6 +8,7 @@ import attrs
 
 from basinkit.case.axis import read_axis
 from basinkit.case.case import Case
+from basinkit.case.conditions import condition_faults, routing_faults
 from basinkit.case.document import Document
 from basinkit.case.economics import Economics
 from basinkit.case.events import Event, read_events
@@ -76,6 +77,11 @@ def read_case(document: Document, find_type: TypeFinder) -> Case:
         for field, cause in facility.check(context.time, facilities) if context.time else ():
             (root / "facilities" / name / field).report(cause)
     economics = _read_economics(top, facilities, root / "economics")
+    faults = list(routing_faults(facilities, nodes))
+    if economics is not None and set(facilities) == set(context.facility_types):
+        faults += condition_faults(facilities, economics)
+    for name, field, cause in faults:
+        (root / "facilities" / name / field).report(cause)
     if context.problems:
         raise InputError(*dict.fromkeys(context.problems))
     assert context.time is not None
@@ -169,13 +175,17 @@ def _read_facility(name: str, cls: type[Facility], raw: object, place: Place) ->
 def _read_economics(
     top: Mapping[str, Any], facilities: Mapping[str, Facility], place: Place
 ) -> Economics | None:
-    if top.get("economics") is not None:
-        with carrying_on():
-            return Economics(**read_table(top["economics"], declared_fields(Economics), place))
-        return None
-    for facility in facilities.values():
-        if "economics" in top and any(size.has_cost for size, _ in size_fields(facility).values()):
-            place.report(f"is missing, and {facility.name!r} has a capital cost")
-            return None
-    years = place.context.time.years if place.context.time else 1
-    return Economics(interest_rate=0.0, life_years=years, om_fraction=0.0)
+    table, time = top.get("economics"), place.context.time
+    if table is None:
+        for facility in facilities.values() if "economics" in top else ():
+            sizes = size_fields(facility).values()
+            if facility.linked_costs or any(size.has_cost for size, _ in sizes):
+                place.report(f"is missing, and {facility.name!r} has a capital cost")
+                return None
+        table = {"interest_rate": 0, "life_years": time.years if time else 1}
+    with carrying_on():
+        economics = Economics(**read_table(table, declared_fields(Economics), place))
+        for field, cause in economics.check(time) if time else ():
+            (place / field).report(cause)
+        return economics
+    return None

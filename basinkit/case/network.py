@@ -21,6 +21,9 @@ class Node:
     name: str
     inflow: Series = fields.series("volume/step", "Local inflow", default=0, at_least=-math.inf)
     to: str | None = fields.node("The next node downstream", default=None)
+    travel_time: float = fields.quantity(
+        "time", "To the next node; a bare number is hours", default=0
+    )
     catchment_area: float = fields.quantity(
         "area", "The local catchment, which takes its share of inserted floods", default=0
     )

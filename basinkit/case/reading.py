@@ -106,6 +106,7 @@ class Field:
     kind: str = ""
     dimension: str = ""
     doc: str = ""
+    parts: "Mapping[str, Field] | None" = None  # the keys of each table in a list of tables
 
 
 @attrs.frozen

@@ -29,6 +29,7 @@ from basinkit.case.units import Periods, Series, UnitError, is_amount, significa
 _COMMON_FIELDS = {
     "unit": Field(read_text, None),
     "scale": Field(quantity_reader("1"), 1),
+    "growth": Field(quantity_reader("1", Range(-0.99, 0.99)), 0),
     "in_events": Field(as_given, None),
 }
 _FILL = {"fill": Field(read_text, None)}
@@ -59,6 +60,7 @@ def read_series(raw: object, place: Place, dimension: str, allowed: Range) -> Se
     time = reader.time
     with np.errstate(invalid="ignore", over="ignore"):
         values = regular[time.host] * given["scale"]
+        values *= (1 + given["growth"]) ** time.years_before[time.year]
     if is_amount(dimension):
         values *= time.hours / time.axis.periods.step[time.host]
     if given["in_events"] is not None:
@@ -119,6 +121,8 @@ class _SeriesReader:
     def from_record(self, record: records.Record) -> Series:
         if record.edges is not None and self.axis.edges is not None:
             factor = self._row_factor(self.unit, record.edges)
+            if self.fill is not None:
+                record = self._filled(record)
             return self._resample(attrs.evolve(record, values=record.values * factor))
         numbers, notes = records.complete_values(record, self.fill)
         self._note(notes)
@@ -135,6 +139,17 @@ class _SeriesReader:
         unit = f"({self.unit})/step" if self._is_row_total(self.unit) else self.unit
         factor = self.place.factor(unit, self.dimension, self.axis.periods)
         return np.asarray(numbers[self._spread(len(numbers))] * factor)
+
+    def _filled(self, record: records.Record) -> records.Record:
+        """Gaps are filled in the file's own unit, for rates and totals interpolate differently."""
+        assert record.edges is not None
+        assert self.axis.edges is not None
+        first, stop = np.searchsorted(
+            record.edges, self.axis.edges[[0, -1]] + np.array([1, 0], "m8[s]")
+        )
+        filled, notes = records.fill_gaps(record, self.fill, slice(max(first - 1, 0), stop))
+        self._note(notes)
+        return filled
 
     def _split(self, raw: Any, listed: bool) -> tuple[Series, Any]:
         if listed:

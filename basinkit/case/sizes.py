@@ -4,10 +4,13 @@ from collections.abc import Mapping
 
 import attrs
 
+from basinkit.case.curve_reading import read_curve
+from basinkit.case.curves import Curve
 from basinkit.case.reading import (
     NOT_NEGATIVE,
     Field,
     Place,
+    list_reader,
     quantity_reader,
     read_flag,
     read_quantity,
@@ -24,32 +27,58 @@ class Size:
     max: float
     unit_cost: float = 0.0
     fixed_cost: float = 0.0
+    cost: Curve | None = None
+    options: tuple[tuple[float, float], ...] = ()
+    """The only sizes that can be built, each with its cost."""
     optional: bool = False
     """Whether building at all is a yes-or-no decision."""
+    exists: bool = False
+    """Whether it stands already, so that nothing about it is decided or paid."""
 
     @property
     def has_cost(self) -> bool:
-        return bool(self.unit_cost or self.fixed_cost)
+        priced_options = any(cost for _, cost in self.options)
+        return bool(self.unit_cost or self.fixed_cost or self.cost or priced_options)
 
 
 def read_size(raw: object, place: Place, dimension: str) -> Size:
     if not isinstance(raw, Mapping):
         existing = read_quantity(raw, place, dimension, NOT_NEGATIVE)
-        return Size(existing, existing)
-    amount = quantity_reader(dimension, NOT_NEGATIVE)
+        return Size(existing, existing, exists=True)
+    amount, money = quantity_reader(dimension, NOT_NEGATIVE), quantity_reader("money", NOT_NEGATIVE)
+    option = {"size": Field(amount), "cost": Field(money, 0)}
     fields = {
-        "max": Field(amount),
+        "max": Field(amount, None) if "options" in raw else Field(amount),
         "min": Field(amount, 0),
         "unit_cost": Field(quantity_reader(money_per(dimension), NOT_NEGATIVE), 0),
-        "fixed_cost": Field(quantity_reader("money", NOT_NEGATIVE), 0),
+        "fixed_cost": Field(money, 0),
+        "cost": Field(lambda raw, place: read_curve(raw, place, dimension, "money"), None),
+        "options": Field(list_reader(lambda raw, place: read_table(raw, option, place)), None),
         "optional": Field(read_flag, None),
     }
     given = read_table(raw, fields, place)
-    if given["min"] > given["max"]:
+    if given["max"] is not None and given["min"] > given["max"]:
         (place / "min").fail(f"{show(raw['min'])} is above max, {show(raw['max'])}")
+    if given["options"] is not None:
+        most = float("inf") if given["max"] is None else given["max"]
+        pairs = sorted((option["size"], option["cost"]) for option in given["options"])
+        given["options"] = tuple(pair for pair in pairs if given["min"] <= pair[0] <= most)
+        if not given["options"]:
+            (place / "options").fail("needs at least one size between min and max")
+        given["min"], given["max"] = given["options"][0][0], given["options"][-1][0]
     if given["optional"] is None:
-        given["optional"] = given["fixed_cost"] > 0
-    return Size(**given)
+        given["optional"] = bool(given["fixed_cost"] or given["cost"] or given["options"])
+    size = Size(**{**given, "options": given["options"] or ()})
+    if size.cost is not None and (fault := cost_curve_fault(size.cost, size)):
+        (place / "cost").fail(fault)
+    return size
+
+
+def cost_curve_fault(cost: Curve, size: Size) -> str | None:
+    if not cost.covers(size.min, size.max):
+        return "its points do not cover the size's range, from min to max"
+    negative = cost.lowest(size.min, size.max) < -1e-9 * abs(cost(size.max))
+    return "is negative somewhere between the size's min and max" if negative else None
 
 
 def money_per(dimension: str) -> str:

@@ -1,5 +1,6 @@
 """The steps of a case's horizon."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -24,6 +25,9 @@ class Axis:
     year_shares: Series  # how much of each year the horizon covers
     edges: Dates | None = None  # the steps' bounds, on a calendar
     steps_per_year: int | None = None  # on an idealised axis
+    spans: Indices = attrs.Factory(  # the real years that each modelled one stands for
+        lambda self: np.ones(len(self.year_shares), dtype=np.intp), takes_self=True
+    )
 
     def __len__(self) -> int:
         return len(self.year)
@@ -67,7 +71,82 @@ class Timeline:
     @property
     def years(self) -> float:
         """The horizon's length. Inserted steps do not count."""
-        return float(self.axis.year_shares.sum())
+        return float(self.axis.year_shares @ self.axis.spans)
+
+    @property
+    def years_before(self) -> Indices:
+        """For each modelled year, the real years that have passed when it begins."""
+        return np.asarray(np.cumsum(self.axis.spans) - self.axis.spans)
+
+    @property
+    def year_share(self) -> Series:
+        """The share of a year that each step takes, to spread a yearly amount by."""
+        return np.where(self.inserted, 0.0, self.hours / self.periods.year)
+
+    @property
+    def step_of_year(self) -> Indices:
+        """Each step's number in its year, from 1. An inserted step has that of the one before."""
+        return np.asarray(self.host - np.searchsorted(self.axis.year, self.year) + 1)
+
+    @property
+    def starts_year(self) -> Mask:
+        return np.asarray(np.diff(self.year, prepend=-1) > 0)
+
+    @property
+    def last(self) -> Mask:
+        """True for the horizon's last step."""
+        return np.asarray(np.arange(len(self)) == len(self) - 1)
+
+    @property
+    def previous(self) -> Indices:
+        """The step before each. That before the first is the last, as for cyclic storage."""
+        steps = np.arange(-1, len(self) - 1)
+        for cycle in self.cycles():
+            steps[cycle.start] = cycle.stop - 1
+        return steps
+
+    def cycles(self) -> list[slice]:
+        """Runs of steps that follow each other. Repeated years that meet are not joined."""
+        repeated = self.axis.spans > 1
+        breaks = np.searchsorted(self.year, np.flatnonzero(repeated[1:] & repeated[:-1]) + 1)
+        bounds = [0, *breaks.tolist(), len(self)]
+        return [slice(start, stop) for start, stop in itertools.pairwise(bounds)]
+
+    def year_total(self, values: Any, where: Any = True) -> Any:
+        """For each step, the sum of `values` over those steps of its year that are chosen."""
+        chosen = np.broadcast_to(where, len(self))
+        values = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), chosen.shape))
+        totals = [
+            values[..., chosen & (self.year == year)].sum(axis=-1, keepdims=True)
+            for year in range(self.year[-1] + 1)
+        ]
+        return np.concatenate(totals, axis=-1)[..., self.year]
+
+    def delayed(self, volumes: Any, hours: float) -> Any:
+        """What arrives in each step, of volumes that leave evenly over theirs and take `hours`.
+
+        Water under way at the end arrives at the start, so none is lost or made.
+        """
+        if not hours:
+            return volumes
+        return sum(share * volumes[..., source] for source, share in self.arrivals(hours))
+
+    def arrivals(self, hours: float) -> list[tuple[Indices, Series]]:
+        """Pairs of arrays: for each step, a step whose water arrives in it, and what share."""
+        pieces = []
+        for cycle in self.cycles():
+            edges = np.append(0, np.cumsum(self.hours[cycle]))
+            cuts = np.union1d(edges, (edges + hours) % edges[-1])
+            real = np.diff(cuts) > 1e-9
+            middles, lengths = (cuts[:-1] + np.diff(cuts) / 2)[real], np.diff(cuts)[real]
+            steps = np.searchsorted(edges, [middles, (middles - hours) % edges[-1]]) - 1
+            pieces.append((*(steps + cycle.start), lengths))
+        target, source, length = (np.concatenate(part) for part in zip(*pieces, strict=True))
+        rank = np.arange(len(target)) - np.searchsorted(target, target)
+        sources = np.zeros((rank.max() + 1, len(self)), dtype=np.intp)
+        shares = np.zeros(sources.shape)
+        sources[rank, target], shares[rank, target] = source, length / self.hours[source]
+        return list(zip(sources, shares, strict=True))
 
     @property
     def periods(self) -> Periods:
@@ -99,7 +178,7 @@ class Timeline:
         """Each year's number from 1, or the calendar year in which it begins."""
         edges = self.axis.edges
         first = 1 if edges is None else edges[0].item().year
-        return first + np.arange(len(self.axis.year_shares))
+        return np.asarray(first + self.years_before)
 
     def name_steps(self, chosen: Mask) -> str:
         """Words for some of the steps, such as "steps 3 to 5, 9"."""

@@ -23,11 +23,12 @@ def window(case: Case, first_year: int, years: int) -> Case:
         axis.year_shares[first_year : first_year + years],
         None if axis.edges is None else axis.edges[start : stop + 1],
         axis.steps_per_year,
+        axis.spans[first_year : first_year + years],
     )
 
     def cut(part: Part) -> Part:
         fields: dict[str, Any] = attrs.asdict(part, recurse=False)  # type: ignore[arg-type]
-        series = {key: v[steps] for key, v in fields.items() if np.shape(v) == (len(time),)}
+        series = {key: v[steps] for key, v in fields.items() if isinstance(v, np.ndarray)}
         return attrs.evolve(part, **series)  # type: ignore[misc]
 
     return attrs.evolve(

@@ -69,14 +69,11 @@ def show_plan(plan: "Plan", folder: Path) -> None:
     scale, currency = (1e6 if millions else 1), "million " * millions + summary["units"]["money"]
     say(summary["name"], "bold")
     years = f"{figure(summary['years'], 3)} year{'s' * (summary['years'] != 1)}"
+    years += ", discounted" * summary["discounted"]
     say(f"Net benefit: {figure(plan.net_benefit / scale, 6)} {currency} over {years}", "bold")
     say(f"Status: {_MEANING.get(plan.status, plan.status)}")
-    if len(sizes := plan.sizes.reset_index()):
-        rows = [
-            (f"{facility}.{field}", figure(size), unit, _LIMITS.get(limit, limit))
-            for facility, field, size, _, _, unit, limit in sizes.to_numpy()[:, :7]
-        ]
-        show_table(("What to build", "Size", "Unit", "Limit"), rows, range(1, 2))
+    if len(plan.sizes):
+        _show_sizes(plan.sizes)
     if len(ledger):
         _show_money(ledger, scale, currency)
     if summary.get("search") and plan.status != "optimal":
@@ -85,6 +82,24 @@ def show_plan(plan: "Plan", folder: Path) -> None:
     show_notes(summary["notes"])
     say()
     say(f"Results: {folder}")
+
+
+def _show_sizes(sizes: Any) -> None:
+    built = sizes[sizes["limit"] != "not built"]
+    staged = built["year"].nunique() > 1
+    rows = [
+        (
+            ".".join(size.Index),
+            figure(size.size),
+            size.unit,
+            _LIMITS.get(size.limit, size.limit),
+            *["" if size.limit == "existing" else str(size.year)] * staged,
+        )
+        for size in built.itertuples()
+    ]
+    show_table(("What to build", "Size", "Unit", "Limit", *["Year"] * staged), rows, range(1, 2))
+    if left_out := list(sizes[sizes["limit"] == "not built"].index.unique("facility")):
+        say(f"Not built: {', '.join(left_out)}")
 
 
 def _show_money(ledger: Any, scale: float, currency: str) -> None:

@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 import basinkit
+from basinkit.cli import flows
 from basinkit.cli.running import (
     CHECKPOINT,
     CasePath,
@@ -148,3 +149,6 @@ def types(
         show_types(registry, [name] if name else sorted(registry.types))
 
     carry_out(action, debug)
+
+
+app.add_typer(flows.app, name="flows")

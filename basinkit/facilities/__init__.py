@@ -1,16 +1,33 @@
 """The built-in facility types. They come in by the same hook as any plugin's."""
 
+from basinkit.facilities.crop import Crop
 from basinkit.facilities.demand import Demand
 from basinkit.facilities.flood_region import FloodRegion
+from basinkit.facilities.flood_risk import FloodRisk
 from basinkit.facilities.hydropower import Hydropower
 from basinkit.facilities.instream import Instream
 from basinkit.facilities.irrigation import Irrigation
+from basinkit.facilities.power_system import PowerSystem
 from basinkit.facilities.reservoir import Reservoir
+from basinkit.facilities.transfers import Canal, Export, Import
 from basinkit.plugin import Facility, hookimpl
 
-__all__ = ["Demand", "FloodRegion", "Hydropower", "Instream", "Irrigation", "Reservoir"]
+__all__ = [
+    "Canal",
+    "Crop",
+    "Demand",
+    "Export",
+    "FloodRegion",
+    "FloodRisk",
+    "Hydropower",
+    "Import",
+    "Instream",
+    "Irrigation",
+    "PowerSystem",
+    "Reservoir",
+]
 
 
 @hookimpl
 def facility_types() -> list[type[Facility]]:
-    return [Demand, FloodRegion, Hydropower, Instream, Irrigation, Reservoir]
+    return [globals()[name] for name in __all__]

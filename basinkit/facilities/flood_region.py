@@ -1,58 +1,90 @@
 import math
+from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
 
-from basinkit.plugin import Facility, Series, Site, flag, hookimpl, positive_part, series
+from basinkit.plugin import (
+    Curve,
+    Facility,
+    Series,
+    Site,
+    Timeline,
+    Values,
+    curve,
+    flag,
+    hookimpl,
+    positive_part,
+    series,
+)
 
 
 @attrs.frozen
 class FloodRegion(Facility):
-    """Land that its node's outflow can flood.
+    """Land that its node's outflow can flood, step by step.
 
-    damage = damage rate x max(0, outflow - safe flow)
+    excess = max(0, outflow - safe flow)
+    damage = damage rate x excess + damage curve(excess, as a flow)
     """
 
     type_name = "flood_region"
     default_purpose = "flood control"
 
     damage_rate: Series = series("money/volume", "Damage by water above the safe flow", default=0)
+    damage_curve: Curve | None = curve(
+        "flow", "money", "Damage in a step, with the flow above the safe one", default=None
+    )
     safe_flow: Series = series("volume/step", "Flow that does no damage", default=0)
     max_flow: Series = series("volume/step", "Flow that must never be passed", default=math.inf)
     in_objective: bool = flag("False: damage is reported, and steers nothing", default=True)
 
     @property
+    def _damaging(self) -> Values:
+        return (self.damage_rate > 0) | (self.damage_curve is not None)
+
+    @property
     def _has_threshold(self) -> bool:
-        return self.in_objective and bool((self.safe_flow * self.damage_rate).any())
+        return self.in_objective and bool((self.safe_flow * self._damaging).any())
 
     @hookimpl
     def add_variables(self, site: Site) -> None:
         if self._has_threshold:
             # Paying for a variable above the excess avoids the kink at the safe flow.
-            upper = np.where(self.damage_rate > 0, math.inf, 0.0)
-            site.variable("_excess", "volume/step", upper=upper)
+            site.variable("_excess", "volume/step", upper=np.where(self._damaging, math.inf, 0))
 
     @hookimpl
     def add_flows(self, site: Site) -> None:
         excess = positive_part(site.outflow - self.safe_flow)
-        site.define("damage", "money/step", self.damage_rate * excess)
+        site.define("damage", "money/step", self._damage(site, excess))
 
     @hookimpl
     def add_constraints(self, site: Site) -> None:
         site.require("max_flow", "volume/step", site.outflow, at_most=self.max_flow)
         if self._has_threshold:
-            unpaid, damaging = site.outflow - site["_excess"], self.damage_rate > 0
-            site.require("excess", "volume/step", unpaid, at_most=self.safe_flow, where=damaging)
+            unpaid = site.outflow - site["_excess"]
+            site.require(
+                "excess", "volume/step", unpaid, at_most=self.safe_flow, where=self._damaging
+            )
 
     @hookimpl
     def add_objective_terms(self, site: Site) -> None:
         if self.in_objective:
             excess = site["_excess"] if self._has_threshold else site.outflow
-            site.pay("flood damage", self.damage_rate * excess)
+            site.pay("flood damage", self._damage(site, excess))
 
     @hookimpl
     def operate(self, site: Site) -> None:
         if self._has_threshold:
-            site.set(
-                "_excess", positive_part(site.outflow - self.safe_flow) * (self.damage_rate > 0)
-            )
+            site.set("_excess", positive_part(site.outflow - self.safe_flow) * self._damaging)
+
+    def _damage(self, site: Site, excess: Values) -> Values:
+        damage = self.damage_rate * excess
+        if self.damage_curve is not None:
+            damage = damage + self.damage_curve(site.time.flow(excess))
+        return damage
+
+    def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
+        if (damage := self.damage_curve) is not None:
+            reach = min(damage.surveyed[1], 1e6)
+            if abs(damage(0.0)) > 1e-9 * abs(damage(min(reach, 1.0))) or not damage.rises(0, reach):
+                yield "damage_curve", "must start from no damage at no excess, and never fall"

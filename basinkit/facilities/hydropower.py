@@ -7,6 +7,7 @@ import numpy as np
 
 from basinkit.plugin import (
     MWH_PER_MCM_METRE,
+    Curve,
     Facility,
     Series,
     Site,
@@ -14,8 +15,10 @@ from basinkit.plugin import (
     Timeline,
     Values,
     WaterLevel,
+    curve,
     flag,
     hookimpl,
+    node,
     quantity,
     reference,
     series,
@@ -25,11 +28,11 @@ from basinkit.plugin import (
 
 @attrs.frozen
 class Hydropower(Facility):
-    """A power plant on its node's outflow.
+    """A power plant on its node's outflow, or on a tunnel or aqueduct that leads to another node.
 
     energy = density x g x efficiency x head x turbine flow <= capacity x hours
-    head = the reservoir's level - tailwater, or a given head
-    turbine flow + spill = outflow
+    head = gross head - tailwater rise(river flow below) - head loss(turbine flow)
+    gross head = the reservoir's level - tailwater, or a given head, or a design head
     """
 
     type_name = "hydropower"
@@ -38,69 +41,153 @@ class Hydropower(Facility):
     capacity: Size = size("power", "Installed power")
     price: Series = series("money/energy", "What its energy earns", at_least=-math.inf)
     efficiency: float = quantity("1", "From water to wire", positive=True, at_most=1)
-    head: Series | None = series("length", "A head that storage does not change", default=None)
+    head: Series | None = series(
+        "length", "A gross head that storage does not change", default=None
+    )
     reservoir: str | None = reference(WaterLevel, "What sets its upper level", default=None)
     tailwater: Series | None = series(
-        "length", "Level below the plant, with `reservoir`", default=None, at_least=-math.inf
+        "length",
+        "Level below the plant at no flow, with `reservoir`",
+        default=None,
+        at_least=-math.inf,
     )
+    design_head: Size | None = size("length", "A gross head that is a decision", default=None)
+    intake_depth: float = quantity(
+        "length", "How far the reservoir may fall below tailwater + design head", default=0
+    )
+    tailwater_rise: Curve | None = curve("flow", "length", "With the river's flow", default=None)
+    head_loss: Curve | None = curve("flow", "length", "With the turbine flow", default=None)
+    efficiency_curve: Curve | None = curve(
+        "flow", "1", "A factor on the efficiency, with the turbine flow", default=None
+    )
+    to: str | None = node("Where a tunnel or aqueduct returns the water", default=None, below=True)
     max_flow: Series = series("volume/step", "Most that the turbines take", default=math.inf)
+    min_flow: Series = series("volume/step", "Least that they take when running", default=0)
+    min_energy: Series = series("energy/step", "Least that it must make, if built", default=0)
+    tariff: Curve | None = curve(
+        "1", "1", "A factor on the price, with energy as a share of the most possible", default=None
+    )
     spillway: bool = flag("Whether water can pass without making power", default=True)
     max_head_ratio: float | None = quantity(
         "1", "Highest head over lowest, across the horizon", default=None, at_least=1
     )
+    peaking: bool = flag("Whether a power system may move its energy within a step", default=True)
 
     @hookimpl
     def add_variables(self, site: Site) -> None:
         if self.spillway:
             site.variable("flow", "volume/step")
-        else:
-            site.define("flow", "volume/step", site.outflow)
+        if self.min_flow.any():
+            site.variable("_running", "1", upper=1, integer=True)
         if self.max_head_ratio is not None:
-            site.variable("head_floor", "length", per_step=False)
+            site.variable("head_floor", "length", per="horizon")
 
     @hookimpl
     def add_flows(self, site: Site) -> None:
-        flow, head = site["flow"], site.define("head", "length", self._head(site))
-        site.pass_through(flow)
-        site.define("spill", "volume/step", site.outflow - flow)
-        site.define("energy", "energy/step", MWH_PER_MCM_METRE * self.efficiency * head * flow)
+        if not self.spillway:
+            site.define("flow", "volume/step", site.outflow * site.built)
+        flow = site["flow"]
+        if self.to is None:
+            site.pass_through(flow)
+            site.define("spill", "volume/step", site.outflow - flow)
+        else:
+            site.withdraw(flow)
+            site.supply(flow, self.to)
+        head = site.define("head", "length", self._net_head(site, flow))
+        site.define("energy", "energy/step", self._energy_per_volume(site, flow, head) * flow)
 
     @hookimpl
     def add_constraints(self, site: Site) -> None:
-        most_energy = site.size("capacity") * site.time.hours
-        site.require("capacity", "energy/step", site["energy"], at_most=most_energy)
-        site.require("max_flow", "volume/step", site["flow"], at_most=self.max_flow)
+        flow, energy, built = site["flow"], site["energy"], site.built
+        site.require("capacity", "energy/step", energy, at_most=self._full_load(site))
+        site.require("max_flow", "volume/step", flow, at_most=self.max_flow)
+        if self.min_energy.any():
+            least, asked = self.min_energy * built, self.min_energy > 0
+            site.require("min_energy", "energy/step", energy, at_least=least, where=asked)
+        if self.min_flow.any():
+            running = site["_running"]
+            site.require("min_flow", "volume/step", flow, at_least=self.min_flow * running)
+            site.require("running", "volume/step", flow, at_most=self.max_flow * running)
+        if self.to is not None and not self.capacity.exists:
+            # With no head it makes no energy, so its capacity alone would leave a free bypass.
+            site.require("built", "volume/step", flow * (1 - built), at_most=0)
         if self.max_head_ratio is not None:
             head, floor = site["head"], site["head_floor"]
-            site.require("head_floor", "length", head, at_least=floor)
+            site.require("head_floor", "length", head, at_least=floor * self._dam_built(site))
             site.require("max_head_ratio", "length", head, at_most=self.max_head_ratio * floor)
+        if self.design_head is not None and self.reservoir is not None:
+            intake = site.size("design_head") - self.intake_depth * built
+            site.require("intake_depth", "length", self._reservoir_head(site), at_least=intake)
 
     @hookimpl
     def add_objective_terms(self, site: Site) -> None:
-        site.earn("energy", self.price * site["energy"])
+        price = self.price
+        if self.tariff is not None:
+            price = price * self.tariff(site["energy"] / (self._full_load(site) + 1e-9))
+        site.earn("energy", price * site["energy"])
 
     @hookimpl
     def guess_start(self, site: Site) -> None:
         if self.max_head_ratio is not None:
-            site.set("head_floor", np.max(self._head(site)) / self.max_head_ratio)
+            site.set("head_floor", np.max(self._gross_head(site)) / self.max_head_ratio)
 
     @hookimpl
     def operate(self, site: Site) -> None:
-        if self.spillway:
-            energy_per_volume = MWH_PER_MCM_METRE * self.efficiency * self._head(site)
-            full_load = site.size("capacity") * site.time.hours / np.fmax(energy_per_volume, 1e-9)
-            flow = np.fmin(np.fmin(site.outflow, self.max_flow), full_load)
-            site.set("flow", flow * (energy_per_volume > 0) * (self.price >= 0))
+        if not self.spillway:
+            return
+        flow = offered = np.fmin(site.outflow, self.max_flow) * (self.price >= 0)
+        varies = self.head_loss or self.efficiency_curve
+        for _ in range(8 if varies else 1):  # the flow at full load depends on its own losses
+            rate = self._energy_per_volume(site, flow, self._net_head(site, flow))
+            flow = np.fmin(offered, self._full_load(site) / np.fmax(rate, 1e-9)) * (rate > 0)
+        if self.min_flow.any():
+            site.set("_running", 1.0 * (flow >= self.min_flow))
+            flow = flow * site["_running"]
+        site.set("flow", flow)
 
-    def _head(self, site: Site) -> Values:
-        if self.reservoir is None:
-            return self.head
-        upper = site.of(self.reservoir)
-        return cast(WaterLevel, upper.facility).water_level(upper) - self.tailwater
+    def generation(self, site: Site) -> Values:
+        return site["energy"]
+
+    def peak_power(self, site: Site) -> Values:
+        return site.size("capacity")
+
+    def can_peak(self) -> bool:
+        return self.peaking
+
+    def _full_load(self, site: Site) -> Values:
+        return site.size("capacity") * site.time.hours
+
+    def _energy_per_volume(self, site: Site, flow: Values, head: Values) -> Values:
+        rate = MWH_PER_MCM_METRE * self.efficiency * head
+        if self.efficiency_curve is not None:
+            rate = rate * self.efficiency_curve(site.time.flow(flow))
+        return rate
+
+    def _net_head(self, site: Site, flow: Values) -> Values:
+        head = self._gross_head(site)
+        if self.tailwater_rise is not None:
+            river = site.outflow if self.to is None else site.outflow_of(self.to)
+            head = head - self.tailwater_rise(site.time.flow(river))
+        if self.head_loss is not None:
+            head = head - self.head_loss(site.time.flow(flow))
+        return head
+
+    def _gross_head(self, site: Site) -> Values:
+        if self.design_head is not None:
+            return site.size("design_head")
+        return self.head if self.reservoir is None else self._reservoir_head(site)
+
+    def _reservoir_head(self, site: Site) -> Values:
+        upper = site.of(cast(str, self.reservoir))
+        level = cast(WaterLevel, upper.facility).water_level(upper)
+        return (level - self.tailwater) * upper.built
+
+    def _dam_built(self, site: Site) -> Values:
+        return 1.0 if self.reservoir is None else site.of(self.reservoir).built
 
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
-        if (self.head is None) == (self.reservoir is None):
-            yield "head", "give either a head, or a reservoir and a tailwater level"
+        if (self.head is None) == (self.reservoir is None and self.design_head is None):
+            yield "head", "give either a head, or a design_head, or a reservoir and its tailwater"
         elif self.reservoir is not None and self.tailwater is None:
             yield "tailwater", "is missing; write 0 if the reservoir's level curve is the head"
         elif isinstance(upper := others.get(self.reservoir or ""), WaterLevel):
@@ -108,5 +195,29 @@ class Hydropower(Facility):
                 yield "reservoir", f"{self.reservoir!r} has no level curve"
             elif self.tailwater is not None and (self.tailwater > highest).all():
                 yield "tailwater", f"is above the highest level of {self.reservoir!r}"
-        elif self.head is not None and self.tailwater is not None:
+        elif self.reservoir is None and self.tailwater is not None:
             yield "tailwater", "goes with a reservoir; a given head is measured from it already"
+        if self.to is not None and not self.spillway:
+            yield "spillway", "cannot be false with `to`: what it does not take stays in the river"
+        if self.min_flow.any() and not np.isfinite(self.max_flow).all():
+            yield "max_flow", "is missing, and min_flow needs it"
+        if (crossed := self.min_flow > self.max_flow).any():
+            yield "min_flow", f"is above max_flow in {time.name_steps(crossed)}"
+        if (over := self.min_energy > self.capacity.max * time.hours).any():
+            yield "min_energy", f"is more than the capacity can make in {time.name_steps(over)}"
+        yield from self._check_curves(float(time.flow(self.max_flow).max()))
+
+    def _check_curves(self, most: float) -> Iterator[tuple[str, str]]:
+        for field, shape in (
+            ("head_loss", self.head_loss),
+            ("efficiency_curve", self.efficiency_curve),
+        ):
+            if shape is not None and not shape.covers(shape.surveyed[0], min(most, 1e18)):
+                yield field, "its points must reach max_flow, and max_flow must be given"
+        if self.efficiency_curve is not None:
+            if math.isinf(most):
+                yield "max_flow", "is missing, and efficiency_curve needs it"
+            elif self.efficiency * self.efficiency_curve(np.linspace(0, most, 101)).max() > 1:
+                yield "efficiency_curve", "makes the efficiency more than 1 at some flow"
+        if self.tariff is not None and not self.tariff.covers(0, 1):
+            yield "tariff", "its points must cover shares from 0 to 1"

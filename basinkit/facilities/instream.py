@@ -6,7 +6,7 @@ from basinkit.plugin import Site, hookimpl
 
 @attrs.frozen
 class Instream(WaterUse):
-    """Limits on, and a value for, its node's outflow. It takes no water.
+    """Limits on, a value for, or a target for its node's outflow. It takes no water.
 
     min <= outflow <= max
     """
@@ -17,3 +17,7 @@ class Instream(WaterUse):
     @hookimpl
     def add_variables(self, site: Site) -> None:
         site.define("flow", "volume/step", site.outflow)
+
+    @hookimpl
+    def operate(self, site: Site) -> None:
+        self.note_shortage(site)

@@ -27,7 +27,7 @@ class Reservoir(Facility):
 
     withdrawal = storage at the end - storage at the start + evaporation
     evaporation = depth x area(storage)
-    0 <= storage <= capacity
+    0 <= storage <= capacity - flood storage
     """
 
     type_name = "reservoir"
@@ -43,13 +43,25 @@ class Reservoir(Facility):
         words=("cyclic", "free"),
     )
     final: float | None = quantity("volume", "Exact storage at the end", default=None)
+    min_final: float = quantity("volume", "Least storage at the end", default=0)
+    final_value: float = quantity("money/volume", "What water left at the end is worth", default=0)
     level: Curve | None = curve("volume", "length", "Water level", default=None)
+    min_level: Series | None = series(
+        "length", "Lowest level at the end of each step", default=None, at_least=-math.inf
+    )
+    max_level: Series | None = series(
+        "length", "Highest level at the end of each step", default=None, at_least=-math.inf
+    )
     area: Curve | None = curve("volume", "area", "Water surface", default=None)
     evaporation: Series = series(
         "depth/step", "Evaporation, less rain on the water", default=0, at_least=-math.inf
     )
     storage_basis: str = choice(
         ("mean", "start"), "Which of a step's storages sets level and area", default="mean"
+    )
+    flood_storage: Size | None = size("volume", "Room kept empty for floods", default=None)
+    flood_season: Series = series(
+        "1", "Share of that room kept at the end of each step", default=1, at_most=1
     )
 
     @hookimpl
@@ -62,17 +74,39 @@ class Reservoir(Facility):
     def add_flows(self, site: Site) -> None:
         site.withdraw(site["storage"] - site.before("storage"))
         if self.area is not None:
-            surface = self._follow(self.area, site)
+            surface = self.area(self._storage_in_step(site)) - self.area(0.0) * (1 - site.built)
             site.withdraw(site.define("evaporation", "volume/step", self.evaporation * surface))
 
     @hookimpl
     def add_constraints(self, site: Site) -> None:
-        storage = site["storage"]
-        site.require("min_storage", "volume", storage, at_least=self.min_storage * site.built)
+        storage, built, last = site["storage"], site.built, site.time.last
+        site.require("min_storage", "volume", storage, at_least=self.min_storage * built)
         site.require("max_storage", "volume", storage, at_most=self.max_storage)
+        if self.min_level is not None:
+            least = self._storage_at(self.min_level)
+            site.require("min_level", "volume", storage, at_least=least * built)
+        if self.max_level is not None:
+            site.require("max_level", "volume", storage, at_most=self._storage_at(self.max_level))
+        if self.min_final:
+            site.require(
+                "min_final", "volume", storage, at_least=self.min_final * built, where=last
+            )
         if self.final is not None:
-            last = np.arange(len(site.time)) == len(site.time) - 1
-            site.require("final", "volume", storage, equal_to=self.final * site.built, where=last)
+            site.require("final", "volume", storage, equal_to=self.final * built, where=last)
+        if self.flood_storage is not None:
+            room, capacity = site.size("flood_storage"), site.size("capacity")
+            usable = capacity - self.flood_season * room
+            site.require(
+                "flood_storage", "volume", storage, at_most=usable, where=~site.time.inserted
+            )
+            site.require(
+                "flood_storage", "volume", room, at_most=capacity, where=site.time.starts_year
+            )
+
+    @hookimpl
+    def add_objective_terms(self, site: Site) -> None:
+        if self.final_value:
+            site.earn("final storage", self.final_value * site.time.last * site["storage"])
 
     def water_level(self, site: Site) -> Values:
         return site["level"]
@@ -82,29 +116,56 @@ class Reservoir(Facility):
             return None
         return float(np.max(self.level(np.linspace(0, self.capacity.max, 101))))
 
+    def flood_room(self, site: Site) -> Values:
+        return 0 * site.built if self.flood_storage is None else site.size("flood_storage")
+
     def _storage_in_step(self, site: Site) -> Values:
         if self.storage_basis == "start":
             return site.before("storage")
         return 0.5 * (site.before("storage") + site["storage"])
 
-    def _follow(self, curve: Curve, site: Site) -> Values:
-        """The curve at the step's storage, and zero where the dam is not built."""
-        return curve(self._storage_in_step(site)) - curve(0.0) * (1 - site.built)
+    def _storage_at(self, level: Series) -> Series:
+        """A limit on the level as one on storage, which keeps it linear."""
+        assert self.level is not None
+        distinct, position = np.unique(level, return_inverse=True)
+        return np.asarray(self.level.inverse(distinct, 0, self.capacity.max)[position])
 
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
         largest = self.capacity.max
-        for field, volume in (("initial", self.initial), ("final", self.final)):
-            if isinstance(volume, float) and volume > largest:
+        for field in ("initial", "final", "min_final"):
+            if isinstance(volume := getattr(self, field), float) and volume > largest:
                 yield field, "is above the capacity"
         for limit, name in ((largest, "the capacity"), (self.max_storage, "max_storage")):
             if (over := self.min_storage > limit).any():
                 yield "min_storage", f"is above {name} in {time.name_steps(over)}"
+        if self.final_value and (isinstance(self.initial, str) or time.axis.spans[-1] > 1):
+            yield (
+                "final_value",
+                "needs a given initial storage, and a last year that does not repeat",
+            )
         if self.evaporation.any() and self.area is None:
             yield "area", "is missing, and evaporation needs it"
-        reach = min(largest, self.max_storage.max())
+        yield from self._check_curves(time)
+
+    def _check_curves(self, time: Timeline) -> Iterator[tuple[str, str]]:
+        reach = min(self.capacity.max, self.max_storage.max())
         for field, shape in (("level", self.level), ("area", self.area)):
-            if shape is not None and reach > shape.surveyed[1] * (1 + 1e-9):
-                share = shape.surveyed[1] / reach
-                yield field, f"its points reach only {share:.1%} of the largest storage"
+            if shape is not None and not shape.covers(shape.surveyed[0], reach):
+                yield (
+                    field,
+                    f"its points reach only {shape.surveyed[1] / reach:.1%} of the largest storage",
+                )
         if self.area is not None and self.area.lowest(self.min_storage.min(), reach) < -1e-9:
             yield "area", "is negative at some storage, which would turn evaporation into inflow"
+        if self.min_level is None and self.max_level is None:
+            return
+        if self.level is None or not self.level.rises(0, self.capacity.max):
+            yield "level", "must be given, and rise with storage, for limits on the level"
+            return
+        highest = np.minimum(
+            self.level(self.capacity.max), math.inf if self.max_level is None else self.max_level
+        )
+        if self.min_level is not None and (over := self.min_level > highest + 1e-9).any():
+            yield "min_level", f"is above the highest level in {time.name_steps(over)}"
+        if self.max_level is not None and (under := self.max_level < self.level(0.0)).any():
+            yield "max_level", f"is below the empty reservoir's level in {time.name_steps(under)}"

@@ -2,27 +2,59 @@ import math
 from collections.abc import Iterator, Mapping
 
 import attrs
+import numpy as np
 
-from basinkit.plugin import Facility, Series, Site, Timeline, hookimpl, series
+from basinkit.plugin import Facility, Series, Site, Timeline, hookimpl, positive_part, series
 
 
-@attrs.frozen
+@attrs.frozen(slots=False)
 class WaterUse(Facility):
-    """What a demand and an instream flow share: limits on a `flow`, and its value."""
+    """What a demand and an instream flow share: limits on a `flow`, its value, and a target."""
 
     min: Series = series("volume/step", "Least flow", default=0)
     max: Series = series("volume/step", "Most flow", default=math.inf)
     value: Series = series("money/volume", "What the water earns", default=0, at_least=-math.inf)
+    target: Series | None = series("volume/step", "Flow below which it is short", default=None)
+    shortage_cost: Series = series("money/volume", "For each unit short", default=0)
+    quadratic_shortage_cost: Series = series(
+        "money/volume",
+        "For each unit short, times the share of the target that is short",
+        default=0,
+    )
+
+    @hookimpl(specname="add_variables")
+    def add_shortage(self, site: Site) -> None:
+        if self.target is not None:
+            site.variable("_shortage", "volume/step", upper=self.target)
 
     @hookimpl
     def add_constraints(self, site: Site) -> None:
-        site.require("min", "volume/step", site["flow"], at_least=self.min)
-        site.require("max", "volume/step", site["flow"], at_most=self.max)
+        flow = site["flow"]
+        site.require("min", "volume/step", flow, at_least=self.min)
+        site.require("max", "volume/step", flow, at_most=self.most())
+        if self.target is not None:
+            site.require("target", "volume/step", flow + site["_shortage"], at_least=self.target)
+            site.define("shortage", "volume/step", positive_part(self.target - flow))
 
     @hookimpl
     def add_objective_terms(self, site: Site) -> None:
         site.earn("water", self.value * site["flow"])
+        if self.target is not None:
+            shortage = site["_shortage"]
+            curvature = self.quadratic_shortage_cost / np.where(self.target > 0, self.target, 1)
+            site.pay("shortage", self.shortage_cost * shortage + curvature * shortage**2)
+
+    def most(self) -> Series:
+        return self.max
+
+    def note_shortage(self, site: Site) -> None:
+        if self.target is not None:
+            site.set("_shortage", positive_part(self.target - site["flow"]))
 
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
-        if (crossed := self.min > self.max).any():
-            yield "min", f"is above max in {time.name_steps(crossed)}"
+        yield from super().check(time, others)
+        if (crossed := self.min > self.most()).any():
+            limit = "target" if np.isinf(self.max[crossed]).all() else "max"
+            yield "min", f"is above {limit} in {time.name_steps(crossed)}"
+        if self.target is None and (self.shortage_cost.any() or self.quadratic_shortage_cost.any()):
+            yield "target", "is missing, and a shortage cost needs it"

@@ -15,13 +15,13 @@ from basinkit.plugin import Values
 
 @attrs.frozen(eq=False)
 class Family:
-    """A Pyomo variable or constraint, indexed by step unless it is a single one."""
+    """A Pyomo variable or constraint, indexed by step, or for a variable perhaps by year."""
 
     owner: str
     name: str
     dimension: str
     component: Any
-    per_step: bool
+    indexed: bool
 
 
 class Algebra:

@@ -46,19 +46,25 @@ def build_model(case: Case) -> BasinModel:
         node: algebra.add_variable(block, (node, "outflow", "volume/step"), len(case.time))
         for node, block in model.node.items()
     }
+    works = add_works(case, model.works, algebra)
     sites: dict[str, ModelSite] = {}
     for name, facility in case.facilities.items():
-        works = add_works(facility, model.works[name], algebra)
         sites[name] = ModelSite(
-            facility, case, outflows, sites, model.facility[name], works, algebra
+            facility, case, outflows, sites, model.facility[name], works[name], algebra
         )
     hooks = HookCaller(case.facilities.values())
     for phase in PHASES:
         for site in sites.values():
             hooks.call(phase, site)
     balances = _add_balances(case, model, algebra, sites, outflows)
-    ledger = ledger_entries(case, sites.values())
-    terms = [term for entry in ledger for term in objects(entry.amounts) if not _is_zero(term)]
+    ledger = [
+        entry
+        for site in sites.values()
+        for entry in ledger_entries(case, site.facility, site.money, site.works.capital)
+    ]
+    terms = [
+        term for entry in ledger for term in objects(entry.weighted(case)) if not _is_zero(term)
+    ]
     model.net_benefit = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.maximize)
     return BasinModel(case, model, algebra, hooks, sites, outflows, balances, ledger)
 
@@ -75,7 +81,7 @@ def _add_balances(
     passing: dict[str, list[Values]] = {node: [] for node in case.nodes}
     for name, node in case.nodes.items():
         if node.to is not None:
-            leaving[node.to].append(-outflows[name])
+            leaving[node.to].append(-case.time.delayed(outflows[name], node.travel_time))
     for site in sites.values():
         passing[site.facility.at] += site.passing
         for name, volume in site.withdrawals:

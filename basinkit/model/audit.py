@@ -60,7 +60,7 @@ def _balances(model: BasinModel) -> Iterator[Violation]:
     gains = {name: [node.inflow, -outflows[name]] for name, node in case.nodes.items()}
     for name, node in case.nodes.items():
         if node.to is not None:
-            gains[node.to].append(outflows[name])
+            gains[node.to].append(case.time.delayed(outflows[name], node.travel_time))
     for site in model.sites.values():
         for name, volume in site.withdrawals:
             gains[name].append(-evaluate(volume))
@@ -98,6 +98,6 @@ def _largest_term(expression: Any) -> float:
 
 
 def _ledger(model: BasinModel, objective: float) -> Violation:
-    amounts = np.concatenate([[0.0], *(evaluate(entry.amounts) for entry in model.ledger)])
+    amounts = np.concatenate([[0.0], *(evaluate(e.weighted(model.case)) for e in model.ledger)])
     turnover = max(np.abs(amounts).sum(), abs(objective), 1e-6)
     return Violation(float(abs(amounts.sum() - objective) / turnover), "the ledger's sum")

@@ -33,6 +33,9 @@ class Contribution:
     def outflow(self) -> Values:
         return self._outflows[self.facility.at]
 
+    def outflow_of(self, node: str) -> Values:
+        return look_up(self._outflows, node, "there is no node")
+
     def __getitem__(self, name: str) -> Values:
         return look_up(self.quantities, name, f"{self.facility.name!r} has no quantity")
 

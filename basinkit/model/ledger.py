@@ -1,14 +1,15 @@
-"""The money that facilities book. Its sum is the objective."""
+"""The money that facilities book. Its sum, weighted by year, is the objective."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
 
 from basinkit.case.case import Case
+from basinkit.case.facility import Facility
 from basinkit.case.timeline import Indices
 from basinkit.model.algebra import objects
-from basinkit.model.site import ModelSite
 from basinkit.plugin import Values
 
 CAPITAL, UPKEEP = "capital", "operation and maintenance"
@@ -19,20 +20,28 @@ class Entry:
     """Benefits are positive and costs negative. `years` gives each amount's year, from 0."""
 
     facility: str
-    purpose: str
     kind: str
     years: Indices
-    amounts: Values
+    amounts: Values  # as they fall in one year, undiscounted
+
+    def weighted(self, case: Case) -> Values:
+        """The amounts as they count in the net benefit."""
+        weights = case.economics.year_weights(case.time)
+        return self.amounts if (weights == 1).all() else weights[self.years] * self.amounts
 
 
-def ledger_entries(case: Case, sites: Iterable[ModelSite]) -> list[Entry]:
-    shares, economics = case.time.axis.year_shares, case.economics
-    entries = []
-    for site in sites:
-        heading = (site.facility.name, site.facility.purpose)
-        entries += [Entry(*heading, kind, case.time.year, money) for kind, money in site.money]
-        rates = {CAPITAL: economics.capital_recovery_factor, UPKEEP: economics.om_fraction}
-        for kind, rate in rates.items():
-            amounts = -rate * shares * objects(site.works.capital)
-            entries.append(Entry(*heading, kind, np.arange(len(shares)), amounts))
+def ledger_entries(
+    case: Case, facility: Facility, money: Iterable[tuple[str, Values]], capital: Mapping[int, Any]
+) -> list[Entry]:
+    """`capital` is by the year in which it is spent. It is repaid as an annuity from then on."""
+    entries = [Entry(facility.name, kind, case.time.year, amounts) for kind, amounts in money]
+    economics, shares = case.economics, case.time.axis.year_shares
+    rates = {
+        CAPITAL: economics.capital_recovery_factor(facility.life_years),
+        UPKEEP: economics.om_fraction if facility.om_fraction is None else facility.om_fraction,
+    }
+    for kind, rate in rates.items():
+        for first, spent in capital.items():
+            amounts = -rate * shares[first:] * objects(spent)
+            entries.append(Entry(facility.name, kind, np.arange(first, len(shares)), amounts))
     return entries

@@ -31,7 +31,7 @@ class Magnitudes:
             "money": volume * 1e5,
             "time": hours,
             "step": hours,
-            "year": case.time.mean_periods.year,
+            "year": hours / case.time.mean_periods.year,
             "1": 1.0,
         }
 

@@ -3,19 +3,19 @@
 from typing import Any
 
 import attrs
-import numpy as np
 
 from basinkit.case.units import Series
 from basinkit.model.algebra import evaluate
 from basinkit.model.assembly import BasinModel
 from basinkit.model.ledger import Entry
+from basinkit.model.works import Works
 
 
 @attrs.frozen(eq=False)
 class Operation:
     """What is built, and how it runs."""
 
-    built: dict[str, bool]
+    built: dict[str, int | None]  # in which year of the horizon, from 0
     sizes: dict[str, dict[str, float]]
     capital: dict[str, float]
     outflows: dict[str, Series]
@@ -35,9 +35,9 @@ def read_operation(model: BasinModel) -> Operation:
             initial = evaluate(stock.before[0])
             quantities[name][f"initial_{quantity}"] = (site.dimensions[quantity], initial)
     return Operation(
-        built={name: bool(np.round(evaluate(site.works.built))) for name, site in sites},
+        built={name: _year_built(site.works) for name, site in sites},
         sizes=read_sizes(model),
-        capital={name: float(evaluate(site.works.capital)) for name, site in sites},
+        capital={name: float(evaluate(sum(site.works.capital.values()))) for name, site in sites},
         outflows={node: evaluate(outflow) for node, outflow in model.outflows.items()},
         quantities=quantities,
         ledger=[attrs.evolve(entry, amounts=evaluate(entry.amounts)) for entry in model.ledger],
@@ -50,3 +50,7 @@ def read_sizes(model: BasinModel) -> dict[str, dict[str, float]]:
         for name, site in model.sites.items()
         if site.works.sizes
     }
+
+
+def _year_built(works: Works) -> int | None:
+    return next((year for year, chosen in works.chosen.items() if evaluate(chosen) > 0.5), None)

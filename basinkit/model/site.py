@@ -44,11 +44,11 @@ class ModelSite(Contribution):
 
     @property
     def built(self) -> Values:
-        return self._each_step(self.works.built)
+        return self.works.standing["built"]
 
     def size(self, field: str) -> Values:
         complaint = f"{self.facility.name!r} has no size"
-        return self._each_step(look_up(self.works.sizes, field, complaint))
+        return look_up(self.works.standing, field, complaint)
 
     def before(self, name: str) -> Values:
         return look_up(self.stocks, name, f"{self.facility.name!r} has no stock").before
@@ -60,12 +60,18 @@ class ModelSite(Contribution):
         *,
         lower: Values = 0.0,
         upper: Values = math.inf,
-        per_step: bool = True,
+        per: str = "step",
         integer: bool = False,
     ) -> Values:
         self.define(name, dimension, 0.0)
-        label, steps = (self.facility.name, name, dimension), len(self.time) if per_step else None
-        variables = self._algebra.add_variable(self.block, label, steps, lower, upper, integer)
+        counts = {"step": len(self.time), "year": self.time.year[-1] + 1, "horizon": None}
+        count = look_up(counts, per, "a variable cannot be per")
+        if per == "year":
+            firsts = self.time.starts_year
+            lower, upper = (np.broadcast_to(b, len(self.time))[firsts] for b in (lower, upper))
+        label = (self.facility.name, name, dimension)
+        variables = self._algebra.add_variable(self.block, label, count, lower, upper, integer)
+        variables = variables[self.time.year] if per == "year" else variables
         self.quantities[name] = self.variables[name] = variables
         return variables
 
@@ -75,15 +81,26 @@ class ModelSite(Contribution):
         capacity = self._checked(capacity)
         after = self.variable(name, dimension)
         self.require("capacity", dimension, after, at_most=capacity)
+        before = after[self.time.previous]
         if initial == "cyclic":
-            first = after[-1]
+            first = before[0]
         elif initial == "free":
-            first = self.variable(f"_initial_{name}", dimension, per_step=False)
+            first = self.variable(f"_initial_{name}", dimension, per="horizon")
         else:
             first = float(initial) * self.built[0]
         if initial != "cyclic":
             self.require("initial", dimension, first, at_most=capacity[0])
-        self.stocks[name] = Stock(objects([first, *after[:-1]]), capacity, initial)
+        before[0] = first
+        self.stocks[name] = Stock(before, capacity, initial)
+        # A year that stands for several must end as it began, or it would spend its stock often.
+        ends = np.roll(self.time.starts_year, -1)
+        at_start = before[self.time.starts_year][self.time.year]
+        repeated = self.time.axis.spans[self.time.year] > 1
+        open_ended = np.array(
+            [start is not end for start, end in zip(at_start, after, strict=True)]
+        )
+        where = ends & repeated & open_ended
+        self.require("repeated year", dimension, after, equal_to=at_start, where=where)
         return after
 
     def require(

@@ -11,18 +11,22 @@ from basinkit.case.fields import (
     reference,
     series,
     size,
+    tables,
     text,
+    whole,
 )
 from basinkit.case.sizes import Size
 from basinkit.case.timeline import Timeline
 from basinkit.case.units import MWH_PER_MCM_METRE, Series
 from basinkit.plugin.hooks import hookimpl
-from basinkit.plugin.protocols import Site, Values, WaterLevel
+from basinkit.plugin.protocols import FloodStorage, PowerSource, Site, Values, WaterLevel
 
 __all__ = [
     "MWH_PER_MCM_METRE",
     "Curve",
     "Facility",
+    "FloodStorage",
+    "PowerSource",
     "Series",
     "Site",
     "Size",
@@ -39,5 +43,7 @@ __all__ = [
     "reference",
     "series",
     "size",
+    "tables",
     "text",
+    "whole",
 ]

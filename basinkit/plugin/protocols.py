@@ -33,6 +33,9 @@ class Site(Protocol):
     def block(self) -> Any:
         """The facility's own Pyomo block, for what the methods here cannot say."""
 
+    def outflow_of(self, node: str) -> Values:
+        """The volume that leaves any node."""
+
     def __getitem__(self, name: str) -> Values:
         """A variable or defined quantity. For a stock, its value at the end of each step."""
 
@@ -40,7 +43,7 @@ class Site(Protocol):
         """A stock at the start of each step."""
 
     def size(self, field: str) -> Values:
-        """The size that was declared as `field`."""
+        """The usable size of `field` in each step: zero until built, and less during ramp-up."""
 
     def of(self, facility: str) -> "Site":
         """The site of another facility, to read from."""
@@ -52,10 +55,13 @@ class Site(Protocol):
         *,
         lower: Values = 0.0,
         upper: Values = math.inf,
-        per_step: bool = True,
+        per: str = "step",
         integer: bool = False,
     ) -> Values:
-        """Add a decision for each step, or a single one. It appears in the results."""
+        """Add a decision per "step", "year" or "horizon". A year's is repeated for its steps.
+
+        It appears in the results unless its name begins with an underscore.
+        """
 
     def stock(
         self, name: str, dimension: str, *, capacity: Values, initial: float | str = "cyclic"
@@ -106,3 +112,25 @@ class WaterLevel(Protocol):
 
     def highest_level(self) -> float | None:
         """The highest level that it could reach, or None if the case gives it no level."""
+
+
+@runtime_checkable
+class PowerSource(Protocol):
+    """A facility that can serve a power system's load."""
+
+    def generation(self, site: Site) -> Values:
+        """The energy in each step, given the facility's own site. Asked after `add_flows`."""
+
+    def peak_power(self, site: Site) -> Values:
+        """The most power that it can give at a time of the system's choosing."""
+
+    def can_peak(self) -> bool:
+        """Whether it can move its energy within a step. If not, it runs evenly."""
+
+
+@runtime_checkable
+class FloodStorage(Protocol):
+    """A facility that keeps room empty for floods."""
+
+    def flood_room(self, site: Site) -> Values:
+        """The volume kept empty, given the facility's own site."""

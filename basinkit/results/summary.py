@@ -54,7 +54,9 @@ def describe(
 ) -> dict[str, Any]:
     """The part of the summary that does not depend on how the operation was found."""
     net_benefit = tables.net_benefit(frames["ledger"])
-    annual = net_benefit / case.time.years
+    economics = case.economics
+    annual = net_benefit / float(economics.year_weights(case.time) @ case.time.axis.year_shares)
+    present_value = annual * economics.annuity_factor(economics.life_years)
     sizes: dict[str, dict[str, float]] = {}
     for facility, field, size in frames["sizes"][["facility", "field", "size"]].to_numpy():
         sizes.setdefault(facility, {})[field] = float(size)
@@ -64,7 +66,8 @@ def describe(
         "status": status,
         "net_benefit": net_benefit,
         "net_benefit_annual": annual,
-        "net_present_value": annual / case.economics.capital_recovery_factor,
+        "net_present_value": net_benefit if economics.discounted else present_value,
+        "discounted": economics.discounted,
         "capital": math.fsum(operation.capital.values()),
         "years": case.time.years,
         "sizes": sizes,

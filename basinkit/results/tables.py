@@ -61,33 +61,44 @@ def sizes_table(case: Case, operation: Operation) -> pd.DataFrame:
         for field, (size, dimension) in size_fields(facility).items():
             value = operation.sizes[name][field]
             margin = _AT_LIMIT * min(size.max, magnitudes[dimension] + value)
-            if not operation.built[name]:
+            if (year := operation.built[name]) is None:
                 limit = "not built"
             elif size.min == size.max:
-                limit = "fixed"
+                limit = "existing" if size.exists else "fixed"
             else:
                 limit = "max" if value >= size.max - margin else ""
                 limit = "min" if value <= size.min + margin else limit
             numbers = (in_case_units(case, v, dimension) for v in (value, size.min, size.max))
-            rows.append((name, field, *numbers, case.units.label(dimension), limit))
-    return pd.DataFrame(rows, columns=["facility", "field", "size", "min", "max", "unit", "limit"])
+            when = None if year is None or size.exists else case.time.year_labels()[year]
+            rows.append((name, field, *numbers, case.units.label(dimension), limit, when))
+    columns = ["facility", "field", "size", "min", "max", "unit", "limit", "year"]
+    return pd.DataFrame(rows, columns=columns).astype({"year": "Int64"})
 
 
 def ledger_table(case: Case, operation: Operation) -> pd.DataFrame:
-    labels = case.time.year_labels()
-    totals: dict[tuple[str, str, str], Any] = {}
+    labels, weights = case.time.year_labels(), case.economics.year_weights(case.time)
+    totals: dict[tuple[str, str], Any] = {}
     for entry in operation.ledger:
         by_year = np.bincount(entry.years, entry.amounts, len(labels))
-        heading = (entry.facility, entry.purpose, entry.kind)
-        totals[heading] = totals.get(heading, 0.0) + by_year
-    rows = [
-        (*heading, int(year), float(amount) + 0.0)
-        for heading, by_year in totals.items()
-        if by_year.any()
-        for year, amount in zip(labels, by_year, strict=True)
-    ]
-    table = pd.DataFrame(rows, columns=["facility", "purpose", "kind", "year", "amount"])
-    return table.astype({"amount": float})
+        totals[entry.facility, entry.kind] = totals.get((entry.facility, entry.kind), 0.0) + by_year
+    rows = []
+    for (name, kind), by_year in totals.items():
+        facility = case.facilities[name]
+        rows += [
+            (
+                name,
+                facility.purpose,
+                kind,
+                year,
+                weight * money + 0.0,
+                money + 0.0,
+                facility.region or "",
+            )
+            for year, weight, money in zip(labels.tolist(), weights, by_year, strict=True)
+            if by_year.any()
+        ]
+    columns = ["facility", "purpose", "kind", "year", "amount", "yearly_amount", "region"]
+    return pd.DataFrame(rows, columns=columns).astype({"amount": float, "yearly_amount": float})
 
 
 def net_benefit(ledger: pd.DataFrame) -> float:

@@ -17,7 +17,7 @@ from basinkit.solving.highs import solve_linear
 from basinkit.solving.ipopt import COLD, LUKEWARM, Ipopt
 from basinkit.solving.program import Program, Solution, Status
 
-MOST_NODES = 2000
+MOST_NODES = 150  # once there is a plan
 _WHOLE = 1e-6
 
 
@@ -27,19 +27,20 @@ def branch_and_bound(
     best, iterations = Solution(Status.LOCALLY_INFEASIBLE), 0
     order = itertools.count()
     waiting = [(-math.inf, next(order), program, start)]
-    for _ in range(MOST_NODES):
-        if not waiting or should_stop():
+    for visited in itertools.count():
+        enough = visited >= (MOST_NODES if best.status.has_point else 100 * MOST_NODES)
+        if not waiting or enough or should_stop():
             break
         # Dive until there is a plan, then take the most promising branch first.
         if best.status.has_point:
             heapq.heapify(waiting)
             waiting.append(heapq.heappop(waiting))
         negated_bound, _, node, x = waiting.pop()
-        if not _beats(-negated_bound, best):
+        if not beats(-negated_bound, best):
             continue
         relaxed = solve_relaxation(node, x, should_stop, verbose)
         iterations += relaxed.iterations
-        if not (relaxed.status.has_point and _beats(relaxed.objective, best)):
+        if not (relaxed.status.has_point and beats(relaxed.objective, best)):
             continue
         undecided = node.integer & (node.lower < node.upper)
         if not undecided.any():
@@ -55,19 +56,15 @@ def branch_and_bound(
 def solve_relaxation(
     program: Program, start: Series, should_stop: Callable[[], bool], verbose: bool
 ) -> Solution:
-    straight = np.ones(len(program.row_lower) + 1, dtype=bool)
-    for terms in program.terms:
-        straight[terms.rows] = False
-    linear = program.keeping(np.flatnonzero(straight[:-1])).relaxed()
     # HiGHS proves infeasibility far sooner than Ipopt gives up.
-    if solve_linear(attrs.evolve(linear, terms=[])).status == Status.INFEASIBLE:
+    if solve_linear(program.linear_part().relaxed()).status == Status.INFEASIBLE:
         return Solution(Status.INFEASIBLE)
     ipopt = Ipopt(program.relaxed(), verbose)
     found = ipopt.solve(start, LUKEWARM, should_stop)
     return found if found.status == Status.LOCAL_OPTIMUM else ipopt.solve(start, COLD, should_stop)
 
 
-def _beats(objective: float, best: Solution) -> bool:
+def beats(objective: float, best: Solution) -> bool:
     return not best.status.has_point or objective > best.objective + 1e-7 * abs(best.objective)
 
 

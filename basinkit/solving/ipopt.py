@@ -16,10 +16,15 @@ from basinkit.threads import one_blas_thread
 
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 # MUMPS's usual pivot threshold delays so many pivots here that one iteration can take seconds.
-_QUICK = {"mumps_pivtol": 1e-10}
+_QUICK = {"mumps_pivtol": 1e-10, "mumps_scaling": 0, "mumps_permuting_scaling": 0}
 COLD: Mapping[str, Any] = {}
 """Ipopt's own cautious settings."""
-LUKEWARM: Mapping[str, Any] = {**_QUICK, "mu_init": 0.03, "max_iter": 1000}
+LUKEWARM: Mapping[str, Any] = {
+    **_QUICK,
+    "mu_init": 0.03,
+    "barrier_tol_factor": 1000,
+    "max_iter": 1000,
+}
 """For a point that is well operated, but whose sizes may have far to go."""
 WARM: Mapping[str, Any] = {**_QUICK, "mu_init": 1e-4, "max_iter": 300} | dict.fromkeys(
     _PUSHES, 1e-6

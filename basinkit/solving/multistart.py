@@ -63,11 +63,11 @@ def search(case: Case, options: Options, progress: Report) -> Search:
     program = job.basin.program
     if job.solver == "highs" and not program.is_linear:
         raise InputError(Problem("--solver", "", "highs cannot solve this nonlinear model"))
-    small = len(program.lower) <= SMALL_MODEL
+    small = len(program.lower) <= SMALL_MODEL and not program.integer.any()
     starts = options.starts or (STARTS_FOR_SMALL if small else STARTS_FOR_LARGE)
     starts = 1 if program.is_linear else starts
     # For a small model's few starts, new processes would take longer than the search.
-    quick = small and starts <= STARTS_FOR_SMALL and not program.integer.any()
+    quick = small and starts <= STARTS_FOR_SMALL
     jobs = options.jobs or (1 if quick else available_cores())
     board = _Board(job, options, starts, progress)
     tasks = [start for start in range(starts) if start not in board.attempts]

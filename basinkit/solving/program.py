@@ -138,9 +138,7 @@ class Program:
         """
         constraints, lower, upper = self.linear[:-1], self.lower.copy(), self.upper.copy()
         kept = np.ones(len(self.row_lower), dtype=bool)
-        straight = np.ones(len(kept) + 1, dtype=bool)
-        for terms in self.terms:
-            straight[terms.rows] = False
+        straight = self.straight_rows()
         while True:
             fixed = lower == upper
             free = constraints.multiply(~fixed).tocsr()
@@ -149,8 +147,8 @@ class Program:
             ends = np.array([self.row_lower, self.row_upper]) - constant
             noise = 1e-11 * (abs(constraints) @ np.where(fixed, np.abs(lower), 0))
             met = (counts == 0) & (ends[0] <= noise) & (ends[1] >= -noise)
-            single = (counts == 1) & (self.row_lower < self.row_upper) & kept & straight[:-1]
-            kept &= ~((met & straight[:-1]) | single)
+            single = (counts == 1) & (self.row_lower < self.row_upper) & kept & straight
+            kept &= ~((met & straight) | single)
             if not single.any():
                 break
             entries = free.indptr[:-1][single]
@@ -161,6 +159,19 @@ class Program:
             lower[touching] = upper[touching]
         remaining = np.flatnonzero(kept)
         return attrs.evolve(self.keeping(remaining), lower=lower, upper=upper), remaining
+
+    def straight_rows(self) -> NDArray[np.bool_]:
+        straight = np.ones(len(self.row_lower) + 1, dtype=bool)
+        for terms in self.terms:
+            straight[terms.rows] = False
+        return straight[:-1]
+
+    def linear_part(self, gains: Series | None = None) -> "Program":
+        """Only the linear rows, and another objective. If these cannot be met, nothing can."""
+        part = self.keeping(np.flatnonzero(self.straight_rows()), objective=False)
+        objective = sparse.csr_array([np.zeros(len(self.lower)) if gains is None else gains])
+        linear = sparse.csr_array(sparse.vstack([part.linear[:-1], objective]))
+        return attrs.evolve(part, linear=linear, offset=0.0)
 
     def relaxed(self) -> "Program":
         return attrs.evolve(self, integer=np.zeros_like(self.integer))

@@ -70,6 +70,7 @@ def find_column(labels: Sequence[str], wanted: str) -> int:
     """Match a name exactly, or else whatever its case and accents, or else without its unit."""
     for same in (
         lambda label: label == wanted,
+        lambda label: label == f"'{wanted}",  # as written to keep a spreadsheet from running it
         lambda label: fold(label) == fold(wanted),
         lambda label: fold(without_unit(label)) == fold(wanted),
     ):

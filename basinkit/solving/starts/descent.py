@@ -13,6 +13,7 @@ from basinkit.solving.basin import Basin
 from basinkit.solving.branching import branch_and_bound
 from basinkit.solving.ipopt import COLD, LUKEWARM, ROUGH, WARM, Ipopt
 from basinkit.solving.program import Solution, Status
+from basinkit.solving.starts.neighbours import Neighbours
 from basinkit.solving.starts.sampling import spread_point
 from basinkit.solving.starts.sweep import Move, Sweep, first_guess
 
@@ -43,12 +44,16 @@ class Descent:
         x = spread_point(basin.ipopt.bounded, basin.decisions, self.seed, self.start)
         if (sizes := self._sizes_from_a_window()) is not None:
             x[basin.decisions] = sizes
-        return self._sweep(first_guess(basin.layout, x), Move.AFRESH)
+        return self._operated(x)
+
+    def _operated(self, x: Series) -> Series:
+        return self._sweep(first_guess(self.basin.layout, x), Move.AFRESH)
 
     def run(self) -> Solution:
         program, ipopt, x = self.basin.program, self.basin.ipopt, self.first_point()
         if program.integer.any():
             best = branch_and_bound(program, x, self.should_stop, self.basin.verbose)
+            best = Neighbours(self.basin, self._operated, self.should_stop).improve(best, x)
             self._iterations += best.iterations
             if best.status.has_point:
                 held = program.holding(program.integer, best.x[program.integer])
@@ -65,8 +70,8 @@ class Descent:
 
     def _sizes_from_a_window(self) -> Series | None:
         """Solve a few of the years: sizes far from their optimum make the full solve crawl."""
-        case, years = self.basin.case, int(self.basin.case.time.years)
-        if self._small or not len(self.basin.decisions) or years < 2:
+        case, years = self.basin.case, int(self.basin.case.time.axis.year_shares.sum())
+        if self._small or not len(self.basin.decisions) or years < 2 or case.economics.periods:
             return None
         length = max(_LEAST_WINDOW if years >= 2 * _LEAST_WINDOW else 1, years // _WINDOW_SHARE)
         first = int(self._random.integers(years - length + 1))

@@ -47,10 +47,11 @@ class Layout:
     def point(self, x: Series) -> Point:
         for column in self.decisions.tolist():
             self._compiled.variables[column].set_value(float(x[column]), skip_validation=True)
+        time = self.model.case.time
         works = {
             name: {
-                field: evaluate(value)
-                for field, value in {"built": site.works.built, **site.works.sizes}.items()
+                field: evaluate(values[time.starts_year])[time.year]
+                for field, values in site.works.standing.items()
             }
             for name, site in self.model.sites.items()
         }
@@ -84,4 +85,5 @@ class Layout:
         site = self.model.sites[name]
         stepwise = [key for key, columns in self._columns[name].items() if columns.ndim]
         is_store = site.withdrawals and len(stepwise) == 1 and stepwise[0] in site.stocks
-        return stepwise[0] if is_store else None
+        in_one_line = (site.time.axis.spans == 1).all()
+        return stepwise[0] if is_store and in_one_line else None

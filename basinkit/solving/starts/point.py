@@ -17,7 +17,7 @@ class Point:
     model: BasinModel
     columns: Mapping[str, Mapping[str, Indices]]  # of a facility's variables, a node's "outflow"
     x: Series
-    works: Mapping[str, Mapping[str, Any]]  # each facility's sizes, and "built"
+    works: Mapping[str, Mapping[str, Series]]  # each facility's sizes and "built", by step
 
     def values(self, owner: str, name: str) -> Any:
         return self.x[self.columns[owner][name]]
@@ -32,7 +32,7 @@ class Point:
             return np.append(after[-1], after)
         if initial == "free":
             return np.append(self.values(owner, f"_initial_{stock}"), after)
-        return np.append(float(initial) * np.ravel(self.works[owner]["built"])[0], after)
+        return np.append(float(initial) * self.works[owner]["built"][0], after)
 
     def put_path(self, owner: str, stock: str, path: Series) -> None:
         self.put(owner, stock, path[1:])

@@ -109,7 +109,7 @@ class Sweep:
         worth_below = self._worth_below(reach[-1], span)
 
         def gains(before: Series, after: Series) -> Series:
-            trial, change = Trial(self._point), 0.0
+            trial, change = Trial(self._point), np.zeros(1)
             trial.open(name, {layout.stores[name]: (before, after)}).run("add_flows")
             for partner, both in partners.items():
                 moved = both[:-1] - before, both[1:] - after

@@ -119,7 +119,7 @@ class TrialSite(Contribution):
         return self.size("built")
 
     def size(self, field: str) -> Values:
-        return np.broadcast_to(self._point.works[self._name][field], len(self.time))
+        return self._point.works[self._name][field]
 
     def before(self, name: str) -> Values:
         return self._stocks[name][0]

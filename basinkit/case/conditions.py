@@ -1,0 +1,84 @@
+"""Checks across facilities: what depends on what, and where water may be sent."""
+
+from collections.abc import Iterator, Mapping
+
+from basinkit.case.economics import Economics
+from basinkit.case.facility import Facility, size_fields
+from basinkit.case.fields import NODE_BELOW, declared_fields
+from basinkit.case.network import Node
+from basinkit.case.sizes import cost_curve_fault
+
+Fault = tuple[str, str, str]  # facility, field, cause
+
+
+def is_candidate(facility: Facility) -> bool:
+    return any(not size.exists for size, _ in size_fields(facility).values())
+
+
+def may_be_left_out(facility: Facility) -> bool:
+    """Whether "not built" is among its choices, be it only as sizes of zero."""
+    sizes = [size for size, _ in size_fields(facility).values() if not size.exists]
+    return bool(sizes) and (any(s.optional for s in sizes) or not any(s.min for s in sizes))
+
+
+def condition_faults(facilities: Mapping[str, Facility], economics: Economics) -> Iterator[Fault]:
+    certain = {name for name, facility in facilities.items() if not may_be_left_out(facility)}
+    for name, facility in facilities.items():
+        for field in ("requires", "excludes"):
+            if name in getattr(facility, field):
+                yield name, field, "names the facility itself"
+        if facility.requires or facility.excludes:
+            yield from _clashes(name, facilities, certain)
+        for field in ("build_years", "ramp_up_years"):
+            if getattr(facility, field) and not is_candidate(facility):
+                yield name, field, "goes with a size that is a decision"
+        for link in facility.linked_costs:
+            sizes = size_fields(facilities[link.facility])
+            if link.field not in sizes:
+                yield name, "linked_costs", f"{link.facility!r} is given no {link.field}"
+            elif fault := cost_curve_fault(link.cost, sizes[link.field][0]):
+                yield name, "linked_costs", fault
+        periods = [year + 1 for year in economics.building_years]
+        if odd := [year for year in facility.build_years if year not in periods]:
+            yield name, "build_years", f"no building period starts in year {odd[0]}"
+
+
+def _clashes(name: str, facilities: Mapping[str, Facility], certain: set[str]) -> Iterator[Fault]:
+    """Whether building it, with all that it needs and all that must be built, breaks a rule."""
+    needed = _with_requirements({name}, facilities)
+    present = needed | _with_requirements(certain, facilities)
+    for one in sorted(present):
+        for other in facilities[one].excludes:
+            if other in present and other != one and (one in needed or other in needed):
+                field = "excludes" if one == name else "requires"
+                yield (
+                    name,
+                    field,
+                    (
+                        f"{name!r} could never be built: {one!r} excludes {other!r}, "
+                        "yet both are required or already there"
+                    ),
+                )
+                return
+
+
+def _with_requirements(names: set[str], facilities: Mapping[str, Facility]) -> set[str]:
+    found, waiting = set(), list(names)
+    while waiting:
+        if (name := waiting.pop()) in facilities and name not in found:
+            found.add(name)
+            waiting += facilities[name].requires
+    return found
+
+
+def routing_faults(
+    facilities: Mapping[str, Facility], nodes: Mapping[str, Node]
+) -> Iterator[Fault]:
+    for name, facility in facilities.items():
+        for key, field in declared_fields(type(facility)).items():
+            node, passed = getattr(facility, key) if field.kind == NODE_BELOW else None, set()
+            while node is not None and node in nodes and node not in passed and node != facility.at:
+                passed.add(node)
+                node = nodes[node].to
+            if node == facility.at:
+                yield name, key, f"leads back to {node!r}, where the same water would be used again"

@@ -1,0 +1,123 @@
+import math
+from collections.abc import Iterator, Mapping
+
+import attrs
+import numpy as np
+
+from basinkit.plugin import (
+    Facility,
+    Series,
+    Site,
+    Size,
+    Timeline,
+    Values,
+    hookimpl,
+    node,
+    quantity,
+    series,
+    size,
+)
+
+
+@attrs.frozen
+class Transfer(Facility):
+    """A channel with a capacity, losses, a cost and a benefit."""
+
+    default_purpose = "transfers"
+
+    capacity: Size = size("flow", "The most it takes in")
+    min: Series = series("volume/step", "Least that it takes in, if built", default=0)
+    max: Series = series("volume/step", "Most that is on offer, or wanted", default=math.inf)
+    loss: float = quantity("1", "Share lost on the way", default=0, at_most=1)
+    cost: Series = series("money/volume", "For each unit taken in", default=0)
+    benefit: Series = series("money/volume", "For each unit delivered", default=0)
+
+    @hookimpl
+    def add_variables(self, site: Site) -> None:
+        site.variable("flow", "volume/step")
+
+    @hookimpl
+    def add_constraints(self, site: Site) -> None:
+        flow = site["flow"]
+        site.require(
+            "capacity", "volume/step", flow, at_most=site.time.volume(site.size("capacity"))
+        )
+        site.require("min", "volume/step", flow, at_least=self.min * site.built)
+        site.require("max", "volume/step", flow, at_most=self.max)
+
+    @hookimpl
+    def add_objective_terms(self, site: Site) -> None:
+        site.earn("water", self.benefit * site["delivery"])
+        site.pay("conveyance", self.cost * site["flow"])
+
+    def deliver(self, site: Site, travel_time: float = 0.0) -> Values:
+        arriving = site.time.delayed((1 - self.loss) * site["flow"], travel_time)
+        return site.define("delivery", "volume/step", arriving)
+
+    def worth_taking(self, site: Site) -> Values:
+        """All that fits where that pays by itself, and otherwise the least."""
+        pays = (1 - self.loss) * self.benefit > self.cost
+        wanted = np.where(pays, self.max, self.min)
+        return np.fmin(wanted, site.time.volume(site.size("capacity")))
+
+    def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
+        if (
+            over := self.min > np.minimum(self.max, time.volume(self.capacity.max)) * (1 + 1e-9)
+        ).any():
+            yield "min", f"is above max or the capacity in {time.name_steps(over)}"
+
+
+@attrs.frozen
+class Export(Transfer):
+    """A channel that takes water out of the basin.
+
+    delivery = (1 - loss) x flow;  flow <= capacity
+    """
+
+    type_name = "export"
+
+    @hookimpl
+    def add_flows(self, site: Site) -> None:
+        site.withdraw(site["flow"])
+        self.deliver(site)
+
+    @hookimpl
+    def operate(self, site: Site) -> None:
+        site.set("flow", np.fmin(self.worth_taking(site), site.outflow))
+
+
+@attrs.frozen
+class Import(Transfer):
+    """A channel that brings water into the basin, to its node.
+
+    delivery = (1 - loss) x flow;  flow <= capacity
+    """
+
+    type_name = "import"
+
+    @hookimpl
+    def add_flows(self, site: Site) -> None:
+        site.supply(self.deliver(site))
+
+
+@attrs.frozen
+class Canal(Transfer):
+    """A canal, pipe or pump from its node to another.
+
+    delivery = (1 - loss) x flow, after the travel time;  flow <= capacity
+    """
+
+    type_name = "canal"
+
+    to: str = node("Where it delivers")
+    travel_time: float = quantity("time", "A bare number is hours", default=0)
+
+    @hookimpl
+    def add_flows(self, site: Site) -> None:
+        site.withdraw(site["flow"])
+        site.supply(self.deliver(site, self.travel_time), self.to)
+
+    def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
+        yield from super().check(time, others)
+        if self.to == self.at:
+            yield "to", "is the node where it starts"
