@@ -133,3 +133,13 @@ def test_help_imports_nothing_heavy():
     assert "run" in result.stdout
     imported = {line.split("|")[-1].strip() for line in result.stderr.splitlines()}
     assert not imported & {"numpy", "pandas", "pyomo", "casadi", "pint", "mpi4py"}
+
+
+def test_a_saved_plan_reads_back(tmp_path):
+    dam = {"type": "reservoir", "capacity": {"min": 1, "max": 2, "unit_cost": 1}}
+    plan = basinkit.solve(river([1, 2], **{"=A1": dam, "007": dam, "NA": dam, "'s": dam}))
+    plan.save(tmp_path)
+    again = basinkit.Plan.read(tmp_path)
+    assert again.summary["sizes"] == plan.summary["sizes"]
+    for name in ("series", "sizes", "ledger", "steps"):
+        pd.testing.assert_frame_equal(again.table(name), plan.table(name), check_dtype=False)

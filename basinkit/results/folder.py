@@ -18,6 +18,7 @@ import pandas as pd
 from basinkit.batch.signals import catching_signals
 from basinkit.errors import InputError, Problem
 
+FORMAT = 1
 SUMMARY = "summary.json"
 PLAN_FILES = ("series.csv", "steps.csv", "sizes.csv", "ledger.csv", "starts.csv", SUMMARY)
 _STAGING = ".basinkit-writing"
@@ -45,7 +46,8 @@ def write_results(
     folder: Path, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
 ) -> None:
     contents = {f"{name}.csv": as_csv(table) for name, table in tables.items()}
-    listed = {**summary, "files": [*contents, SUMMARY]}
+    kinds = {name: _text_columns(table) for name, table in tables.items()}
+    listed = {**summary, "tables": kinds, "files": [*contents, SUMMARY]}
     contents[SUMMARY] = json.dumps(listed, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
     check_destination(folder, contents)
     caught: list[int] = []
@@ -57,6 +59,35 @@ def write_results(
         raise InputError(Problem(str(error.filename or folder), "", cause)) from error
     for number in caught[:1]:
         signal.raise_signal(number)
+
+
+def read_results(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
+    """The summary and the tables that `write_results` was given."""
+    path = folder / SUMMARY
+    try:
+        summary = json.loads(path.read_text(encoding="utf-8"))
+        if summary["format"] != FORMAT:
+            cause = f"is {summary['format']!r}, and this basinkit reads format {FORMAT}"
+            raise InputError(Problem(str(path), "format", cause))
+        tables = {}
+        for name, text_columns in summary["tables"].items():
+            path = folder / f"{Path(name).name}.csv"
+            tables[name] = _from_csv(path, text_columns)
+    except OSError as error:
+        raise InputError(Problem(str(path), "", f"cannot be read: {error.strerror}")) from error
+    except (ValueError, KeyError, TypeError, AttributeError) as error:
+        raise InputError(Problem(str(path), "", "is not as basinkit wrote it")) from error
+    return summary, tables
+
+
+def _from_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
+    as_is = {_as_text(column): lambda cell: cell.removeprefix("'") for column in text_columns}
+    table = pd.read_csv(path, converters=as_is, float_precision="round_trip")
+    return table.rename(columns=lambda heading: heading.removeprefix("'"))
+
+
+def _text_columns(table: pd.DataFrame) -> list[str]:
+    return list(table.select_dtypes(exclude=["number", "bool"]))  # type: ignore[arg-type]
 
 
 def _replace_files(folder: Path, contents: Mapping[str, str]) -> None:
@@ -96,7 +127,7 @@ def _own_files(folder: Path) -> set[str]:
 
 def as_csv(table: pd.DataFrame) -> str:
     safe = table.rename(columns=_as_text)
-    for column in safe.select_dtypes(exclude=["number", "bool"]):
+    for column in _text_columns(safe):
         safe[column] = safe[column].map(_as_text)
     return safe.to_csv(index=False, lineterminator="\n")
 

@@ -9,7 +9,8 @@ import attrs
 import pandas as pd
 
 from basinkit.batch.launcher import is_leader
-from basinkit.results.folder import write_results
+from basinkit.errors import InputError, Problem
+from basinkit.results.folder import read_results, write_results
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -23,6 +24,18 @@ class Plan:
     def __repr__(self) -> str:
         money = f"{self.net_benefit:,.2f} {self.summary['units']['money']}"
         return f"<Plan for {self.summary['name']!r}: {self.status}, net benefit {money}>"
+
+    @classmethod
+    def read(cls, folder: str | os.PathLike[str]) -> "Plan":
+        """From a folder of result files."""
+        summary, tables = read_results(Path(folder))
+        if "sizes" not in tables or "series" not in tables:
+            raise InputError(Problem(str(folder), "", f"holds a {summary.get('kind')}, not a plan"))
+        return cls(summary, tables)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """Any of the result files, such as "series", as it is written."""
+        return self._tables[name].copy()
 
     @property
     def status(self) -> str:

@@ -13,11 +13,11 @@ from basinkit.case.case import Case
 from basinkit.case.facility import size_fields
 from basinkit.model.operation import Operation
 from basinkit.results import tables
+from basinkit.results.folder import FORMAT
 from basinkit.results.plan import Plan
 from basinkit.solving.attempt import Attempt
 from basinkit.solving.multistart import Search
 
-FORMAT = 1
 _PACKAGES = ("basinkit", "pyomo", "highspy", "casadi", "numpy", "scipy")
 _SAME_OBJECTIVE, _SAME_SIZE = 1e-7, 1e-3
 
@@ -62,6 +62,7 @@ def describe(
         sizes.setdefault(facility, {})[field] = float(size)
     return {
         "format": FORMAT,
+        "kind": "plan",
         "name": case.name,
         "status": status,
         "net_benefit": net_benefit,
@@ -161,7 +162,7 @@ def _describe_search(search: Search, optima: list[list[int]]) -> dict[str, Any]:
 
 
 def _search_notes(search: Search) -> list[str]:
-    notes = []
+    notes = list(search.notes)
     if search.ending.stopped_by:
         notes.append(f"stopped by {search.ending.stopped_by}; this is the best plan so far")
     failed = {

@@ -14,7 +14,7 @@ import numpy as np
 from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import COLD, LUKEWARM, Ipopt
+from basinkit.solving.ipopt import COLD, Ipopt, lukewarm
 from basinkit.solving.program import Program, Solution, Status
 
 MOST_NODES = 150  # once there is a plan
@@ -60,7 +60,7 @@ def solve_relaxation(
     if solve_linear(program.linear_part().relaxed()).status == Status.INFEASIBLE:
         return Solution(Status.INFEASIBLE)
     ipopt = Ipopt(program.relaxed(), verbose)
-    found = ipopt.solve(start, LUKEWARM, should_stop)
+    found = ipopt.solve(start, lukewarm(len(start)), should_stop)
     return found if found.status == Status.LOCAL_OPTIMUM else ipopt.solve(start, COLD, should_stop)
 
 

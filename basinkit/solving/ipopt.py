@@ -19,13 +19,6 @@ _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 _QUICK = {"mumps_pivtol": 1e-10, "mumps_scaling": 0, "mumps_permuting_scaling": 0}
 COLD: Mapping[str, Any] = {}
 """Ipopt's own cautious settings."""
-LUKEWARM: Mapping[str, Any] = {
-    **_QUICK,
-    "mu_init": 0.03,
-    "barrier_tol_factor": 1000,
-    "max_iter": 1000,
-}
-"""For a point that is well operated, but whose sizes may have far to go."""
 WARM: Mapping[str, Any] = {**_QUICK, "mu_init": 1e-4, "max_iter": 300} | dict.fromkeys(
     _PUSHES, 1e-6
 )
@@ -60,6 +53,13 @@ _MEANING = {
     "User_Requested_Stop": Status.STOPPED,
 }
 _FEASIBLE = 1e-8
+
+
+def lukewarm(variables: int) -> Mapping[str, Any]:
+    """For a point that is well operated, but whose sizes may have far to go."""
+    # In a large model a few stragglers would hold up each fall of the barrier parameter.
+    patience = min(max(10 * (variables / 1e4) ** 2, 10), 1000)
+    return {**_QUICK, "mu_init": 0.03, "barrier_tol_factor": patience, "max_iter": 1000}
 
 
 class Ipopt:

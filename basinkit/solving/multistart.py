@@ -54,6 +54,7 @@ class Search:
     operation: Operation
     water_prices: Mapping[str, Series]
     max_violation: float
+    notes: tuple[str, ...] = ()
 
 
 def search(case: Case, options: Options, progress: Report) -> Search:

@@ -11,7 +11,7 @@ from basinkit.case.window import window
 from basinkit.errors import PluginError
 from basinkit.solving.basin import Basin
 from basinkit.solving.branching import branch_and_bound
-from basinkit.solving.ipopt import COLD, LUKEWARM, ROUGH, WARM, Ipopt
+from basinkit.solving.ipopt import COLD, ROUGH, WARM, Ipopt, lukewarm
 from basinkit.solving.program import Solution, Status
 from basinkit.solving.starts.neighbours import Neighbours
 from basinkit.solving.starts.sampling import spread_point
@@ -63,7 +63,7 @@ class Descent:
             x = spread_point(ipopt.bounded, self.basin.decisions, self.seed, self.start)
             best = self._polish(ipopt, x, [COLD])
         else:
-            best = self._polish(ipopt, x, [LUKEWARM, COLD])
+            best = self._polish(ipopt, x, [lukewarm(len(x)), COLD])
         if best.status.has_point and self.basin.layout.stores:
             best = self._alternate(ipopt, best)
         return attrs.evolve(best, iterations=self._iterations)
