@@ -17,6 +17,7 @@ def base_run():
 def test_net_benefit(base_run):
     assert base_run.status == "local_optimum"
     assert len(base_run.series) == 648
+    assert "leans on the horizon's ends" in base_run.summary["notes"][0]
     assert base_run.net_benefit == pytest.approx(23_404.365e6, rel=0.003)
     assert base_run.net_benefit >= 23_430e6
 

@@ -15,14 +15,17 @@ _MODEL_STATUS = highspy.HighsModelStatus
 
 
 def solve_linear(
-    program: Program, should_stop: Callable[[], bool] | None = None, verbose: bool = False
+    program: Program,
+    should_stop: Callable[[], bool] | None = None,
+    verbose: bool = False,
+    gap: float = PROVEN_GAP,
 ) -> Solution:
-    solution = _solve(program, should_stop, verbose)
+    solution = _solve(program, should_stop, verbose, gap)
     if not (program.integer.any() and solution.status.has_point):
         return solution
     # An integer that is only nearly zero could let a size through unpaid. Round it, and see.
     held = program.holding(program.integer, np.round(solution.x[program.integer]))
-    exact = _solve(held.relaxed(), None, verbose)
+    exact = _solve(held.relaxed(), None, verbose, gap)
     if not exact.status.has_point:
         return Solution(Status.FAILED, message="a size's max is too far above its useful range")
     assert solution.bound is not None
@@ -32,11 +35,14 @@ def solve_linear(
     return attrs.evolve(exact, status=status, bound=max(solution.bound, exact.objective))
 
 
-def _solve(program: Program, should_stop: Callable[[], bool] | None, verbose: bool) -> Solution:
+def _solve(
+    program: Program, should_stop: Callable[[], bool] | None, verbose: bool, gap: float
+) -> Solution:
     if (program.lower > program.upper).any():
         return Solution(Status.INFEASIBLE)
     row_scales = program.row_scales()
     highs = _load(program, row_scales, verbose)
+    highs.setOptionValue("mip_rel_gap", gap)
     if should_stop is not None:
         _watch(highs, should_stop)
     highs.run()
@@ -85,7 +91,6 @@ def _load(program: Program, row_scales: Any, verbose: bool) -> Any:
         "dual_feasibility_tolerance": 1e-9,
         "mip_feasibility_tolerance": 1e-9,
         "small_matrix_value": 1e-12,
-        "mip_rel_gap": PROVEN_GAP,
         "mip_abs_gap": 1e-9,
     }
     for name, value in options.items():

@@ -2,9 +2,9 @@
 
 import collections
 import math
+import time
 from collections.abc import Mapping
 from pathlib import Path
-from typing import NoReturn
 
 import attrs
 import numpy as np
@@ -15,15 +15,18 @@ from basinkit.batch.teams import available_cores
 from basinkit.batch.worker import Outcome
 from basinkit.case.case import Case
 from basinkit.case.units import Series
-from basinkit.errors import InfeasibleError, InputError, Problem, SolverError, UnboundedError
-from basinkit.model.audit import TOLERANCE, audit
+from basinkit.errors import BasinkitError, InputError, Problem, SolverError
+from basinkit.model.audit import TOLERANCE, Violation, audit
+from basinkit.model.horizon import horizon_notes
 from basinkit.model.operation import Operation, read_operation
 from basinkit.progress import Report
 from basinkit.solving.attempt import BUILT_IN_SOLVERS, Attempt, StartsJob
 from basinkit.solving.basin import Basin
+from basinkit.solving.diagnosis import explain_infeasible, explain_unbounded
 from basinkit.solving.external import find_solver
+from basinkit.solving.preference import keep_water
 from basinkit.solving.prices import marginal_prices
-from basinkit.solving.program import Status
+from basinkit.solving.program import Solution, Status
 from basinkit.solving.starts.descent import SMALL_MODEL
 
 STARTS_FOR_SMALL, STARTS_FOR_LARGE = 16, 2
@@ -73,18 +76,12 @@ def search(case: Case, options: Options, progress: Report) -> Search:
     board = _Board(job, options, starts, progress)
     tasks = [start for start in range(starts) if start not in board.attempts]
     ending = run_batch(job, tasks, board.record, jobs, options.deadline)
-    if board.best is None:
-        _explain_failure(board, ending)
     # A thread that was left behind may still write into the first model.
     basin = Basin(case) if ending.stuck else job.basin
+    if board.best is None:
+        raise _failure(basin, board, ending, options.deadline)
     solution = board.attempts[board.best].solution()
-    basin.compiled.load(solution.x)
-    worst = audit(basin.model, solution.objective)
-    if not worst.size <= TOLERANCE:
-        raise SolverError(f"the best plan fails its audit: {worst.what} is off by {worst.size:.1e}")
-    prices = np.full(len(program.row_lower), np.nan)
-    if solution.status != Status.FEASIBLE or program.integer.any():
-        prices = marginal_prices(program, solution, np.concatenate(list(basin.balances.values())))
+    worst, prices = _finish(basin, solution, in_haste=ending.stopped_by is not None)
     return Search(
         job.solver,
         options.seed,
@@ -95,7 +92,25 @@ def search(case: Case, options: Options, progress: Report) -> Search:
         read_operation(basin.model),
         basin.water_prices(prices),
         worst.size,
+        tuple(horizon_notes(basin.model)),
     )
+
+
+def _finish(basin: Basin, found: Solution, in_haste: bool) -> tuple[Violation, Series]:
+    """Leave the plan to report in the model. Returns its audit, and the price of each row."""
+    program = basin.program
+    prices = np.full(len(program.row_lower), np.nan)
+    candidates = [found]
+    if found.status != Status.FEASIBLE or program.integer.any():
+        prices = marginal_prices(program, found, np.concatenate(list(basin.balances.values())))
+        if not in_haste:
+            basin.compiled.load(found.x)
+            candidates.insert(0, keep_water(basin, attrs.evolve(found, prices=prices)))
+    for candidate in candidates:
+        basin.compiled.load(candidate.x)
+        if (worst := audit(basin.model, candidate.objective)).size <= TOLERANCE:
+            return worst, prices
+    raise SolverError(f"the best plan fails its audit: {worst.what} is off by {worst.size:.1e}")
 
 
 class _Board:
@@ -159,22 +174,17 @@ class _Board:
         self._progress(len(self.attempts), self._starts, best)
 
 
-def _explain_failure(board: _Board, ending: Ending) -> NoReturn:
-    statuses = collections.Counter(attempt.status for attempt in board.attempts.values())
-    if statuses[Status.INFEASIBLE]:
-        raise InfeasibleError("the case is infeasible: no plan meets all its limits")
-    if statuses[Status.UNBOUNDED]:
-        raise UnboundedError("the case is unbounded: its net benefit can grow without end")
-    if ending.stopped_by:
-        raise SolverError(f"stopped by {ending.stopped_by} before any plan was found")
-    if statuses[Status.LOCALLY_INFEASIBLE]:
-        raise InfeasibleError(
-            "no start found a plan that meets all the limits. The model is nonlinear, so this "
-            "is no proof that there is none: more starts may find one"
-        )
+def _failure(basin: Basin, board: _Board, ending: Ending, deadline: float) -> BasinkitError:
+    statuses = {attempt.status for attempt in board.attempts.values()}
+    if Status.UNBOUNDED in statuses:
+        return explain_unbounded(basin)
+    if ending.stopped_by and Status.INFEASIBLE not in statuses:
+        return SolverError(f"stopped by {ending.stopped_by} before any plan was found")
+    if statuses & {Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE}:
+        return explain_infeasible(basin, lambda: time.monotonic() > deadline)
     causes = collections.Counter(a.message or a.status for a in board.attempts.values())
     lines = [f"  {count} x {cause}" for cause, count in causes.most_common(5)]
     error = SolverError("\n".join(["the solver failed from every start:", *lines]))
     for trace in board.traces[:1]:
         error.add_note(trace)
-    raise error
+    return error

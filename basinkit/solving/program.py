@@ -126,6 +126,18 @@ class Program:
             row_upper=self.row_upper[rows],
         )
 
+    def with_rows(self, linear: Any, lower: Series, upper: Series) -> "Program":
+        """With more linear rows, after the others."""
+        count = len(self.row_lower)
+        moved = [attrs.evolve(t, rows=t.rows + len(lower) * (t.rows == count)) for t in self.terms]
+        return attrs.evolve(
+            self,
+            linear=sparse.vstack([self.linear[:-1], linear, self.linear[[-1]]], format="csr"),
+            terms=moved,
+            row_lower=np.append(self.row_lower, lower),
+            row_upper=np.append(self.row_upper, upper),
+        )
+
     def holding(self, columns: Any, values: Series) -> "Program":
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[columns] = upper[columns] = values
@@ -208,7 +220,9 @@ class Compiled:
         return np.array(found, dtype=np.intp).reshape(array.shape)
 
     def rows(self, constraint: Any) -> Indices:
-        return np.array([self._row[id(row)] for row in constraint.values()], dtype=np.intp)
+        return np.array(
+            [self._row[id(row)] for row in constraint.values() if row.active], dtype=np.intp
+        )
 
     def load(self, x: Series) -> None:
         """Put a point into the Pyomo model."""

@@ -10,10 +10,10 @@ from basinkit.case.units import Series
 from basinkit.case.window import window
 from basinkit.errors import PluginError
 from basinkit.solving.basin import Basin
-from basinkit.solving.branching import branch_and_bound
+from basinkit.solving.highs import solve_linear
 from basinkit.solving.ipopt import COLD, ROUGH, WARM, Ipopt, lukewarm
 from basinkit.solving.program import Solution, Status
-from basinkit.solving.starts.neighbours import Neighbours
+from basinkit.solving.starts.choices import Choices
 from basinkit.solving.starts.sampling import spread_point
 from basinkit.solving.starts.sweep import Move, Sweep, first_guess
 
@@ -52,8 +52,7 @@ class Descent:
     def run(self) -> Solution:
         program, ipopt, x = self.basin.program, self.basin.ipopt, self.first_point()
         if program.integer.any():
-            best = branch_and_bound(program, x, self.should_stop, self.basin.verbose)
-            best = Neighbours(self.basin, self._operated, self.should_stop).improve(best, x)
+            best = Choices(self.basin, self._operated, self.should_stop).search(x)
             self._iterations += best.iterations
             if best.status.has_point:
                 held = program.holding(program.integer, best.x[program.integer])
@@ -94,6 +93,8 @@ class Descent:
                 best = found
             if found.status == Status.LOCAL_OPTIMUM or self.should_stop():
                 break
+            if solve_linear(ipopt.bounded.linear_part()).status == Status.INFEASIBLE:
+                return Solution(Status.INFEASIBLE)
         return best
 
     def _sweep(self, x: Series, move: Move) -> Series:
