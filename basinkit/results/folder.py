@@ -9,6 +9,8 @@ import json
 import os
 import shutil
 import signal
+import warnings
+import zipfile
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -20,7 +22,9 @@ from basinkit.errors import InputError, Problem
 
 FORMAT = 1
 SUMMARY = "summary.json"
-PLAN_FILES = ("series.csv", "steps.csv", "sizes.csv", "ledger.csv", "starts.csv", SUMMARY)
+REPORT = "report.html"
+PLAN_FILES = ("series.csv", "steps.csv", "sizes.csv", "ledger.csv", "starts.csv", REPORT, SUMMARY)
+MARK = "Written by basinkit"  # near the top of a report, a plot or a workbook
 _STAGING = ".basinkit-writing"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
@@ -34,11 +38,12 @@ def check_destination(folder: Path, names: Iterable[str]) -> None:
         if not os.access(existing, os.W_OK):
             raise InputError(Problem(str(existing), "", "cannot be written to"))
         ours = _own_files(folder)
-        taken = [name for name in names if os.path.lexists(folder / name) and name not in ours]
+        others = [name for name in names if os.path.lexists(folder / name) and name not in ours]
+        taken = [name for name in others if not _bears_mark(folder / name)]
     except OSError as error:
         raise InputError(Problem(str(folder), "", str(error.strerror))) from error
     if taken:
-        cause = "was not written by basinkit, and would be replaced; choose another folder"
+        cause = "was not written by basinkit, and would be replaced; choose another place"
         raise InputError(*(Problem(str(folder / name), "", cause) for name in taken))
 
 
@@ -46,6 +51,7 @@ def write_results(
     folder: Path, summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]
 ) -> None:
     contents = {f"{name}.csv": as_csv(table) for name, table in tables.items()}
+    contents |= _report_files(summary, tables)
     kinds = {name: _text_columns(table) for name, table in tables.items()}
     listed = {**summary, "tables": kinds, "files": [*contents, SUMMARY]}
     contents[SUMMARY] = json.dumps(listed, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
@@ -59,6 +65,21 @@ def write_results(
         raise InputError(Problem(str(error.filename or folder), "", cause)) from error
     for number in caught[:1]:
         signal.raise_signal(number)
+
+
+def write_file(path: Path, suffix: str, content: bytes) -> None:
+    """One file on its own, whole or not at all."""
+    if path.suffix.lower() != suffix:
+        raise InputError(Problem(str(path), "", f"expected a name that ends in {suffix}"))
+    check_destination(path.parent, [path.name])
+    staged = path.with_name(f"{_STAGING}-{os.getpid()}{suffix}")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        staged.write_bytes(content)
+        staged.replace(path)
+    except OSError as error:
+        staged.unlink(missing_ok=True)
+        raise InputError(Problem(str(path), "", f"cannot be written: {error.strerror}")) from error
 
 
 def read_results(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]:
@@ -80,9 +101,33 @@ def read_results(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]
     return summary, tables
 
 
+def _report_files(summary: Mapping[str, Any], tables: Mapping[str, pd.DataFrame]) -> dict[str, str]:
+    from basinkit.report.page import render
+    from basinkit.report.sections import compose
+
+    try:
+        report = compose(summary, tables)
+        charts = {f"{chart.name}.svg": chart.plot.svg for chart in report.charts}
+        return {**charts, REPORT: render(report)}
+    except Exception as error:  # a fault in a drawing must not lose hours of solving
+        warnings.warn(f"the results have no report: {error!r}", RuntimeWarning, stacklevel=3)
+        return {}
+
+
+def _bears_mark(path: Path) -> bool:
+    with contextlib.suppress(OSError, KeyError, zipfile.BadZipFile):
+        if path.suffix.lower() == ".xlsx":
+            with zipfile.ZipFile(path) as book:
+                return MARK.encode() in book.read("docProps/core.xml")
+        if path.suffix.lower() in (".html", ".svg") and path.is_file():
+            with path.open("rb") as file:
+                return MARK.encode() in file.read(4096)
+    return False
+
+
 def _from_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
     as_is = {_as_text(column): lambda cell: cell.removeprefix("'") for column in text_columns}
-    table = pd.read_csv(path, converters=as_is)
+    table = pd.read_csv(path, converters=as_is, float_precision="round_trip")
     return table.rename(columns=lambda heading: heading.removeprefix("'"))
 
 

@@ -14,6 +14,7 @@ from basinkit.case.facility import size_fields
 from basinkit.model.operation import Operation
 from basinkit.results import tables
 from basinkit.results.folder import FORMAT
+from basinkit.results.inputs import describe_basin
 from basinkit.results.plan import Plan
 from basinkit.solving.attempt import Attempt
 from basinkit.solving.multistart import Search
@@ -78,6 +79,8 @@ def describe(
         "input_hash": case.fingerprint(),
         "overrides": dict(case.overrides),
         "versions": _versions(case),
+        **describe_basin(case, operation, frames["sizes"]),
+        "series": tables.describe_series(case, operation, frames["series"]),
     }
 
 

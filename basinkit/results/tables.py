@@ -12,10 +12,17 @@ from basinkit.case.facility import size_fields
 from basinkit.case.units import Series
 from basinkit.model.magnitudes import Magnitudes
 from basinkit.model.operation import Operation
+from basinkit.results.natural import natural_damages, natural_flows
 
 # A solver leaves values a hair inside their bounds: this share of a typical value is zero.
 _NOISE = 1e-9
 _AT_LIMIT = 1e-5
+_NODE_SERIES = {
+    "inflow": "volume/step",
+    "outflow": "volume/step",
+    "natural_flow": "volume/step",
+    "shadow_price": "money/volume",
+}
 
 
 def in_case_units(case: Case, value: Any, dimension: str) -> float:
@@ -32,19 +39,49 @@ def series_table(
         priced = "money" in dimension  # a basin's flows say nothing about its prices
         noise = _NOISE * (np.abs(np.nan_to_num(values)).max() if priced else magnitudes[dimension])
         values = np.where(np.abs(values) < noise, 0.0, values)
-        heading = f"{owner}.{name} [{case.units.label(dimension)}]"
-        columns[heading] = case.units.express(values, dimension, periods)
+        columns[_heading(case, owner, name, dimension)] = case.units.express(
+            values, dimension, periods
+        )
 
+    natural = natural_flows(case)
+    damages = natural_damages(case, operation, natural)
     for name, node in case.nodes.items():
         add(name, "inflow", "volume/step", node.inflow)
         add(name, "outflow", "volume/step", operation.outflows[name])
+        add(name, "natural_flow", "volume/step", natural[name])
         if name in water_prices:
             add(name, "shadow_price", "money/volume", water_prices[name])
     for name, quantities in operation.quantities.items():
         for quantity, (dimension, values) in quantities.items():
             if np.ndim(values):
                 add(name, quantity, dimension, values)
+        if name in damages:
+            add(name, "natural_damage", *damages[name])
     return pd.DataFrame(columns)
+
+
+def describe_series(
+    case: Case, operation: Operation, series: pd.DataFrame
+) -> dict[str, dict[str, str]]:
+    """The owner, quantity and dimension of each column, which its heading cannot safely give."""
+    possible = [
+        (node, quantity, dimension)
+        for node in case.nodes
+        for quantity, dimension in _NODE_SERIES.items()
+    ]
+    for name, quantities in operation.quantities.items():
+        possible += [(name, quantity, kept[0]) for quantity, kept in quantities.items()]
+        if "damage" in quantities:
+            possible.append((name, "natural_damage", quantities["damage"][0]))
+    return {
+        heading: {"owner": owner, "quantity": quantity, "dimension": dimension}
+        for owner, quantity, dimension in possible
+        if (heading := _heading(case, owner, quantity, dimension)) in series
+    }
+
+
+def _heading(case: Case, owner: str, quantity: str, dimension: str) -> str:
+    return f"{owner}.{quantity} [{case.units.label(dimension)}]"
 
 
 def steps_table(case: Case) -> pd.DataFrame:

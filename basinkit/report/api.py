@@ -1,0 +1,51 @@
+"""Reports, plots and workbooks, from a plan or from a folder of results."""
+
+import os
+from pathlib import Path
+
+from basinkit.batch.launcher import is_leader
+from basinkit.errors import InputError, Problem
+from basinkit.report.content import Summary, Tables
+from basinkit.report.page import render
+from basinkit.report.plot import Plot
+from basinkit.report.sections import Report, compose
+from basinkit.results.folder import read_results, write_file
+from basinkit.results.plan import Plan
+
+Results = Plan | str | os.PathLike[str]
+
+
+def plots(results: Results) -> dict[str, Plot]:
+    """Every picture in the report, by name."""
+    return _compose(results).plots
+
+
+def write_report(results: Results, path: str | os.PathLike[str]) -> None:
+    """Write one HTML file that opens offline. Under a launcher, rank 0 alone writes."""
+    if is_leader():
+        write_file(Path(path), ".html", render(_compose(results)).encode())
+
+
+def write_workbook(results: Results, path: str | os.PathLike[str]) -> None:
+    """Write an .xlsx file with a sheet for the summary and one for each table."""
+    from basinkit.report.workbook import workbook
+
+    if is_leader():
+        write_file(Path(path), ".xlsx", workbook(*_contents(results)))
+
+
+def _contents(results: Results) -> tuple[Summary, Tables]:
+    if isinstance(results, str | os.PathLike):
+        return read_results(Path(results))
+    return results.summary, results._tables
+
+
+def _compose(results: Results) -> Report:
+    contents = _contents(results)
+    try:
+        return compose(*contents)
+    except (LookupError, ValueError, TypeError) as error:
+        if isinstance(results, str | os.PathLike):
+            cause = f"its files are not as basinkit wrote them ({type(error).__name__}: {error})"
+            raise InputError(Problem(str(results), "", cause)) from error
+        raise

@@ -1,0 +1,29 @@
+"""The report as one HTML file, which runs no script and fetches nothing."""
+
+import functools
+from pathlib import Path
+
+import jinja2
+
+from basinkit.report.content import Drawing, Table
+from basinkit.report.sections import Report
+from basinkit.results.folder import MARK
+from basinkit.results.wording import writable
+
+
+def render(report: Report) -> str:
+    return writable(_template().render(report=report, mark=MARK))
+
+
+@functools.cache
+def _template() -> jinja2.Template:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.tests["table"] = lambda block: isinstance(block, Table)
+    environment.tests["drawing"] = lambda block: isinstance(block, Drawing)
+    return environment.get_template("report.html")

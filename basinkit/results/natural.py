@@ -1,0 +1,47 @@
+"""The river with no facility on it, to set a plan against."""
+
+import contextlib
+from collections.abc import Mapping
+from typing import cast
+
+import numpy as np
+
+from basinkit.case.case import Case
+from basinkit.case.units import Series
+from basinkit.errors import PluginError
+from basinkit.model.contribution import Contribution
+from basinkit.model.operation import Operation
+from basinkit.plugin import Site
+from basinkit.plugin.calling import HookCaller
+
+
+def natural_flows(case: Case) -> dict[str, Series]:
+    """The inflows, routed down the river. A losing reach can lose no more than reaches it."""
+    flows = {name: node.inflow for name, node in case.nodes.items()}
+    for name, node in case.nodes.items():
+        flows[name] = np.maximum(flows[name], 0)
+        if node.to is not None:
+            flows[node.to] = flows[node.to] + case.time.delayed(flows[name], node.travel_time)
+    return flows
+
+
+def natural_damages(
+    case: Case, operation: Operation, flows: Mapping[str, Series]
+) -> dict[str, tuple[str, Series]]:
+    """By facility, the dimension and values that its `damage` has at the natural flows."""
+    exposed = [
+        case.facilities[name]
+        for name, quantities in operation.quantities.items()
+        if "damage" in quantities and "natural_damage" not in quantities
+    ]
+    hooks, damages = HookCaller(exposed), {}
+    for facility in exposed:
+        # This site has flows and nothing else, so a damage that depends on a decision fails
+        # here, and gets no figure instead of a wrong one.
+        site = Contribution(facility, case, flows, {})
+        with contextlib.suppress(PluginError):
+            hooks.call("add_flows", cast(Site, site))
+            if "damage" in site.quantities and not site.withdrawals:
+                values = np.broadcast_to(site["damage"], len(case.time))
+                damages[facility.name] = (site.dimensions["damage"], values)
+    return damages
