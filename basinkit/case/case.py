@@ -10,6 +10,7 @@ import numpy as np
 from basinkit.case.economics import Economics
 from basinkit.case.facility import Facility
 from basinkit.case.network import Node
+from basinkit.case.rule import Rule
 from basinkit.case.timeline import Timeline
 from basinkit.case.units import Units
 
@@ -26,15 +27,18 @@ class Case:
     facilities: Mapping[str, Facility]  # by name, so that a file's order changes nothing
     notes: tuple[str, ...] = ()
     overrides: Mapping[str, Any] = attrs.Factory(dict)
+    rules: Mapping[str, Rule] = attrs.Factory(dict)  # for simulation alone
 
     def __repr__(self) -> str:
         counts = f"{len(self.nodes)} nodes, {len(self.facilities)} facilities"
         return f"<Case {self.name!r}: {counts}, {len(self.time)} steps>"
 
-    def fingerprint(self) -> str:
-        """A hash of every input that can change a result, series files included."""
+    def fingerprint(self, *more: object) -> str:
+        """A hash of every input that can change a plan, series files included, and of `more`."""
         digest = hashlib.sha256()
         _feed(digest, [self.units, self.time, self.economics, self.nodes, self.facilities])
+        for part in more:
+            _feed(digest, part)
         return digest.hexdigest()
 
 

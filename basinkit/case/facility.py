@@ -45,6 +45,7 @@ class Facility:
     om_fraction: float | None = fields.quantity(
         "1", "In place of the case's", default=None, at_most=0.99
     )
+    priority: int = fields.whole("In a simulation, 1 is served first at its node", default=1)
     linked_costs: tuple[LinkedCost, ...] = fields.declare(LINKED_COSTS)
 
     def check(self, time: Timeline, others: Mapping[str, "Facility"]) -> Iterator[tuple[str, str]]:

@@ -28,14 +28,16 @@ from basinkit.case.reading import (
     read_table,
     read_text,
 )
+from basinkit.case.rule import Rule
 from basinkit.case.timeline import Timeline
 from basinkit.case.units import DEFAULT_UNITS, Units
 from basinkit.errors import InputError
 
 MOST_NAMES = 10_000
 MOST_NAME_STEPS = 50_000_000
-TypeFinder = Callable[[object, Place], type[Facility]]
+TypeFinder = Callable[[object, Place], Any]
 
+_COMMON = {"type": Field(as_given), "enabled": Field(as_given, True)}
 _TOP_LEVEL = {
     "format": Field(as_given),
     "extends": Field(as_given, None),
@@ -47,11 +49,13 @@ _TOP_LEVEL = {
     "economics": Field(read_mapping, None),
     "nodes": Field(read_mapping),
     "facilities": Field(read_mapping, {}),
+    "rules": Field(read_mapping, {}),
 }
 
 
-def read_case(document: Document, find_type: TypeFinder) -> Case:
-    context = Context(document.sources, notes=list(document.notes))
+def read_case(document: Document, find_type: TypeFinder, context: Context | None = None) -> Case:
+    """Give a `context` to keep what was learnt, and read single keys again with it."""
+    context = context or Context(document.sources, notes=list(document.notes))
     root = Place(context)
     top: dict[str, Any] = {}
     with carrying_on():
@@ -82,13 +86,14 @@ def read_case(document: Document, find_type: TypeFinder) -> Case:
         faults += condition_faults(facilities, economics)
     for name, field, cause in faults:
         (root / "facilities" / name / field).report(cause)
+    rules = _read_rules(top.get("rules", {}), facilities, root / "rules", find_type)
     if context.problems:
         raise InputError(*dict.fromkeys(context.problems))
     assert context.time is not None
     assert economics is not None
     name = top["name"] or document.name
     notes = tuple(context.notes)
-    return Case(name, context.units, context.time, economics, nodes, facilities, notes)
+    return Case(name, context.units, context.time, economics, nodes, facilities, notes, rules=rules)
 
 
 def _check_count(names: int, steps: int, root: Place) -> None:
@@ -166,10 +171,35 @@ def _read_types(
 
 def _read_facility(name: str, cls: type[Facility], raw: object, place: Place) -> Facility:
     declared = declared_fields(cls)
-    common = {"type": Field(as_given), "enabled": Field(as_given, True)}
-    given = read_table(raw, common | declared, place)
+    given = read_table(raw, _COMMON | declared, place)
     facility = cls(name=name, **{key: given[key] for key in declared})
     return attrs.evolve(facility, purpose=facility.purpose or cls.default_purpose)
+
+
+def _read_rules(
+    tables: Mapping[str, Any], facilities: Mapping[str, Facility], place: Place, find: TypeFinder
+) -> dict[str, Rule]:
+    rules: dict[str, Rule] = {}
+    governed: dict[str, str] = {}
+    context = place.context
+    for name in sorted(tables):
+        with carrying_on():
+            table = read_mapping(tables[name], place / name)
+            if not read_flag(table.get("enabled", True), place / name / "enabled"):
+                continue
+            if "type" not in table:
+                (place / name / "type").fail("is missing")
+            cls = find(table["type"], place / name / "type")
+            declared = declared_fields(cls)
+            given = read_table(table, _COMMON | declared, place / name)
+            rule = rules[name] = cls(name=name, **{key: given[key] for key in declared})
+            if context.time and set(facilities) == set(context.facility_types):
+                for field, cause in rule.check(context.time, facilities):
+                    (place / name / field).report(cause)
+            for facility in rule.governs():
+                if (first := governed.setdefault(facility, name)) != name:
+                    (place / name).report(f"{facility!r} is run by the rule {first!r} already")
+    return rules
 
 
 def _read_economics(

@@ -9,8 +9,11 @@ from basinkit.facilities.instream import Instream
 from basinkit.facilities.irrigation import Irrigation
 from basinkit.facilities.power_system import PowerSystem
 from basinkit.facilities.reservoir import Reservoir
+from basinkit.facilities.rules.balancing import Balancing
+from basinkit.facilities.rules.peaking import Peaking
+from basinkit.facilities.rules.releases import FinalStorage, GuideCurve, SpecifiedRelease, Standard
 from basinkit.facilities.transfers import Canal, Export, Import
-from basinkit.plugin import Facility, hookimpl
+from basinkit.plugin import Facility, Rule, hookimpl
 
 __all__ = [
     "Canal",
@@ -31,3 +34,8 @@ __all__ = [
 @hookimpl
 def facility_types() -> list[type[Facility]]:
     return [globals()[name] for name in __all__]
+
+
+@hookimpl
+def operating_rules() -> list[type[Rule]]:
+    return [Standard, FinalStorage, SpecifiedRelease, GuideCurve, Balancing, Peaking]

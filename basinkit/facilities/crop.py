@@ -9,6 +9,7 @@ from basinkit.plugin import (
     Facility,
     Site,
     Size,
+    Step,
     Timeline,
     Values,
     hookimpl,
@@ -69,11 +70,8 @@ class Crop(Diverter):
 
     @hookimpl
     def add_flows(self, site: Site) -> None:
-        time, depth = site.time, 0.0
-        for number, stage in enumerate(self.stages, 1):
-            hours = time.hours * (stage.steps(time) & ~time.inserted)
-            depth = depth + hours / time.year_total(hours) * site[f"net_irrigation_{number}"]
-        diversion = depth * site.size("area") / self.efficiency
+        depths = [site[f"net_irrigation_{n}"] for n in range(1, len(self.stages) + 1)]
+        diversion = self._diversion(site, depths)
         self.divert(site, site.define("diversion", "volume/step", diversion))
 
     @hookimpl
@@ -100,7 +98,7 @@ class Crop(Diverter):
         ratio: Values = 1.0
         for number, stage in enumerate(self.stages, 1):
             ratio = ratio * (1 - stage.ky * (1 - site[f"et_ratio_{number}"]))
-        site.define("yield_ratio", "1", ratio)
+        ratio = site.define("yield_ratio", "1", ratio)
         harvest = (site.time.step_of_year == self.stages[-1].last) & ~site.time.inserted
         site.earn("crops", self.price * self.full_yield * harvest * site.size("area") * ratio)
 
@@ -109,6 +107,58 @@ class Crop(Diverter):
         for number, stage in enumerate(self.stages, 1):
             site.set(f"net_irrigation_{number}", 0.8 * stage.max_et)
             site.set(f"et_ratio_{number}", max(0.8, self.min_ratio))
+
+    @hookimpl
+    def request(self, site: Step) -> None:
+        site.ask(site.aim("release", self._need(site)))
+
+    @hookimpl
+    def simulate(self, site: Step) -> None:
+        site.set("diversion", np.fmin(site.aim("release", self._need(site)), site.outflow))
+
+    @hookimpl
+    def settle(self, site: Step) -> None:
+        """The yield follows from the water that each stage did get."""
+        time, area = site.time, site.size("area")
+        site.measure("diversion", "volume/step", site["diversion"], self._need(site))
+        applied = self.efficiency * site["diversion"] / np.where(area > 0, area, np.inf)
+        carried: Values = self.initial_soil_water
+        harvest: Values = 1.0
+        for number, (stage, depth) in enumerate(
+            zip(self.stages, self._depths(site), strict=True), 1
+        ):
+            depth = np.where(area > 0, time.year_total(applied, stage.steps(time)), depth)
+            water = depth + stage.rain + carried
+            ratio = np.clip(
+                np.minimum(self._ratio_allowed(stage, water), water / stage.max_et), 0, 1
+            )
+            carried = np.clip(water - ratio * stage.max_et, 0, self.soil_capacity)
+            harvest = harvest * np.maximum(1 - stage.ky * (1 - ratio), 0)
+            site.set(f"net_irrigation_{number}", depth)
+            site.set(f"et_ratio_{number}", ratio)
+            site.set(f"_soil_water_{number}", carried)
+        site.set("yield_ratio", harvest)
+
+    def _need(self, site: Step) -> Values:
+        return self._diversion(site, self._depths(site))
+
+    def _depths(self, site: Step) -> list[Values]:
+        """Each stage's net irrigation: the plan's, or else the least that avoids stress."""
+        depths, carried = [], self.initial_soil_water
+        for number, stage in enumerate(self.stages, 1):
+            ample = stage.max_et + (1 - self.easy_share) * self.soil_capacity
+            depth = max(ample - stage.rain - carried, 0)
+            carried = min(depth + stage.rain + carried - stage.max_et, self.soil_capacity)
+            planned = site.planned(f"net_irrigation_{number}")
+            depths.append(depth if planned is None else planned)
+        return depths
+
+    def _diversion(self, site: Site, depths: list[Values]) -> Values:
+        time, total = site.time, 0.0
+        for stage, depth in zip(self.stages, depths, strict=True):
+            hours = time.hours * (stage.steps(time) & ~time.inserted)
+            total = total + hours / time.year_total(hours) * depth
+        return total * site.size("area") / self.efficiency
 
     def _ratio_allowed(self, stage: Stage, water: Values) -> Values:
         index = (water - (1 - self.easy_share) * self.soil_capacity) / stage.max_et

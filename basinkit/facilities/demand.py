@@ -3,7 +3,7 @@ import numpy as np
 
 from basinkit.facilities.return_flow import Diverter
 from basinkit.facilities.water_use import WaterUse
-from basinkit.plugin import Series, Site, hookimpl
+from basinkit.plugin import Series, Site, Step, Values, hookimpl
 
 
 @attrs.frozen
@@ -27,9 +27,33 @@ class Demand(WaterUse, Diverter):
 
     @hookimpl
     def operate(self, site: Site) -> None:
-        needed = self.min if self.target is None else np.clip(self.target, self.min, self.most())
-        site.set("flow", np.fmin(np.where(self.value > 0, self.most(), needed), site.outflow))
+        site.set("flow", np.fmin(self._worth_taking(), site.outflow))
         self.note_shortage(site)
+
+    @hookimpl
+    def request(self, site: Step) -> None:
+        site.ask(site.aim("release", self._firm(site)))
+
+    @hookimpl
+    def simulate(self, site: Step) -> None:
+        site.set("flow", np.fmin(site.aim("release", self._wish(site)), site.outflow))
+        self.note_shortage(site)
+
+    @hookimpl
+    def settle(self, site: Step) -> None:
+        target = self._firm(site) if self.target is None else self.target
+        site.measure("flow", "volume/step", site["flow"], target)
+
+    def _worth_taking(self) -> Series:
+        return np.where(self.value > 0, self.most(), self.needed())
+
+    def _wish(self, site: Step) -> Values:
+        planned = site.planned("flow")
+        return self._worth_taking() if planned is None else np.clip(planned, self.min, self.most())
+
+    def _firm(self, site: Step) -> Values:
+        """A wish without limit would empty every reservoir, so only its need is asked for."""
+        return np.where(np.isinf(wish := self._wish(site)), self.needed(), wish)
 
     def most(self) -> Series:
         return (

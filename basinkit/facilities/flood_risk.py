@@ -11,6 +11,7 @@ from basinkit.plugin import (
     Series,
     Site,
     Size,
+    Step,
     Timeline,
     Values,
     curve,
@@ -118,6 +119,10 @@ class FloodRisk(Facility):
                 site.set(f"_{name}_{number}", values)
             expected = expected + weight * self._damage_at(stage)
         site.set("expected_damage", expected)
+
+    @hookimpl
+    def settle(self, site: Step) -> None:
+        self.guess_start(site)  # with the sizes given, that guess is exact
 
     def _floods(self) -> tuple[Series, Series]:
         """Peaks, and the probability that each stands for in the trapezoidal rule.

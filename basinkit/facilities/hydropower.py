@@ -12,6 +12,7 @@ from basinkit.plugin import (
     Series,
     Site,
     Size,
+    Step,
     Timeline,
     Values,
     WaterLevel,
@@ -24,6 +25,8 @@ from basinkit.plugin import (
     series,
     size,
 )
+
+_NEARLY = 1 - 1e-6  # a plan meets its limits only to the solver's tolerance
 
 
 @attrs.frozen
@@ -135,15 +138,76 @@ class Hydropower(Facility):
     def operate(self, site: Site) -> None:
         if not self.spillway:
             return
-        flow = offered = np.fmin(site.outflow, self.max_flow) * (self.price >= 0)
-        varies = self.head_loss or self.efficiency_curve
-        for _ in range(8 if varies else 1):  # the flow at full load depends on its own losses
-            rate = self._energy_per_volume(site, flow, self._net_head(site, flow))
-            flow = np.fmin(offered, self._full_load(site) / np.fmax(rate, 1e-9)) * (rate > 0)
+        offered = np.fmin(site.outflow, self.max_flow) * (self.price >= 0)
+        flow = self._flow_within(site, offered, self._full_load(site))
         if self.min_flow.any():
             site.set("_running", 1.0 * (flow >= self.min_flow))
             flow = flow * site["_running"]
         site.set("flow", flow)
+
+    @hookimpl
+    def request(self, site: Step) -> None:
+        site.ask(site.aim("release", self._committed_flow(site)))
+
+    @hookimpl
+    def simulate(self, site: Step) -> None:
+        """It takes all it can, unless that costs money or the plan chose to leave water unused."""
+        most = np.where((self.price >= 0) | (not self.spillway), math.inf, 0.0)
+        if self.spillway and (planned := site.planned("flow")) is not None:
+            unused = site.planned("outflow") - (planned if self.to is None else site.reserved)
+            had_room = (site.planned("energy") < _NEARLY * self._full_load(site)) & (
+                planned < _NEARLY * self.max_flow
+            )
+            most = np.where(had_room & (unused > 1e-6 * site.planned("outflow")), 0.0, most)
+        most = site.aim("release", np.fmax(most, self._committed_flow(site)))
+        flow = self._usable_flow(site, np.fmin(site.outflow, most))
+        if self.min_flow.any():
+            site.set("_running", 1.0 * (flow > 0))
+        site.set("flow", flow)
+
+    @hookimpl
+    def settle(self, site: Step) -> None:
+        # The tailwater below a tunnel is known only once the step is over.
+        site.set("energy", np.clip(site["energy"], 0, self._full_load(site)))
+        if self.to is not None:
+            site.define("spill", "volume/step", np.maximum(site.outflow - site.reserved, 0))
+        if not self.spillway:
+            site.require("no spillway", "volume/step", site["spill"] * site.built, at_most=0)
+        if self.max_head_ratio is not None:
+            site.set("head_floor", np.max(site["head"]) / self.max_head_ratio)
+        planned = site.planned("energy")
+        target = self.min_energy * site.built
+        target = target if planned is None or target.any() else planned
+        site.measure("energy", "energy/step", site["energy"], target)
+
+    def flow_for(self, site: Step, energy: Values) -> Values:
+        flow = self._flow_within(site, self.max_flow, np.fmin(energy, self._full_load(site)))
+        return np.fmax(flow, self.min_flow * (flow > 0))
+
+    def energy_from(self, site: Step, volume: Values) -> Values:
+        flow = self._usable_flow(site, volume * ((self.price >= 0) | (not self.spillway)))
+        return self._energy_per_volume(site, flow, self._net_head(site, flow)) * flow
+
+    def energy_price(self) -> Values:
+        return self.price
+
+    def _committed_flow(self, site: Step) -> Values:
+        if (planned := site.planned("flow")) is not None:
+            return planned
+        return self.flow_for(site, self.min_energy) if self.min_energy.any() else 0.0
+
+    def _usable_flow(self, site: Site, offered: Values) -> Values:
+        flow = self._flow_within(site, np.fmin(offered, self.max_flow), self._full_load(site))
+        return flow * (flow >= _NEARLY * self.min_flow) if self.min_flow.any() else flow
+
+    def _flow_within(self, site: Site, offered: Values, energy: Values) -> Values:
+        """As much of the offered volume as makes no more than this energy."""
+        flow = np.where(np.isinf(offered), 0.0, offered) if offered is self.max_flow else offered
+        varies = self.head_loss or self.efficiency_curve
+        for _ in range(8 if varies else 1):  # the flow at full load depends on its own losses
+            rate = self._energy_per_volume(site, flow, self._net_head(site, flow))
+            flow = np.fmin(offered, energy / np.fmax(rate, 1e-9)) * (rate > 0)
+        return flow
 
     def generation(self, site: Site) -> Values:
         return site["energy"]

@@ -1,7 +1,7 @@
 import attrs
 
 from basinkit.facilities.water_use import WaterUse
-from basinkit.plugin import Site, hookimpl
+from basinkit.plugin import Site, Step, hookimpl
 
 
 @attrs.frozen
@@ -21,3 +21,12 @@ class Instream(WaterUse):
     @hookimpl
     def operate(self, site: Site) -> None:
         self.note_shortage(site)
+
+    @hookimpl
+    def request(self, site: Step) -> None:
+        site.reserve(self.min)
+        site.ask(self.needed())
+
+    @hookimpl
+    def settle(self, site: Step) -> None:
+        site.measure("flow", "volume/step", site["flow"], self.needed())

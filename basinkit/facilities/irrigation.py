@@ -11,7 +11,9 @@ from basinkit.plugin import (
     Series,
     Site,
     Size,
+    Step,
     Timeline,
+    Values,
     hookimpl,
     quantity,
     series,
@@ -49,8 +51,7 @@ class Irrigation(Diverter):
 
     @hookimpl
     def add_flows(self, site: Site) -> None:
-        diversion = self.requirement / self.efficiency * site["planted"]
-        self.divert(site, site.define("diversion", "volume/step", diversion))
+        self.divert(site, site.define("diversion", "volume/step", self._need(site["planted"])))
 
     @hookimpl
     def add_constraints(self, site: Site) -> None:
@@ -68,6 +69,46 @@ class Irrigation(Diverter):
     @hookimpl
     def add_objective_terms(self, site: Site) -> None:
         site.earn("crops", self.benefit * site["planted"])
+
+    @hookimpl
+    def request(self, site: Step) -> None:
+        site.ask(site.aim("release", self._need(self._sown(site))))
+
+    @hookimpl
+    def simulate(self, site: Step) -> None:
+        site.set("planted", self._sown(site))
+        need = self._need(site["planted"])
+        site.set("diversion", np.fmin(np.fmin(need, site.aim("release", need)), site.outflow))
+
+    @hookimpl
+    def settle(self, site: Step) -> None:
+        """A season, or else a year, loses the share of its income that it lacked of its water."""
+        time, need = site.time, self._need(site["planted"])
+        site.measure("diversion", "volume/step", site["diversion"], need)
+        starts = time.starts_year
+        if self.seasons:
+            firsts = [season.first for season in self.seasons]
+            starts = np.isin(time.step_of_year, firsts) & ~time.inserted
+        crop = np.cumsum(starts)
+        needed, lacked = np.bincount(crop, need), np.bincount(crop, need - site["diversion"])
+        share = np.divide(lacked, needed, out=np.zeros(len(needed)), where=lacked > 1e-6 * needed)
+        income = np.maximum(np.bincount(crop, self.benefit * site["planted"]), 0)
+        ends = np.append(starts[1:], True)
+        if self.seasons:  # booked while the crop stands, so that it falls in the right year
+            standing = site["planted"] > 0
+            ends = standing & (ends | ~np.append(standing[1:], False))
+            ends = ends / np.maximum(np.bincount(crop, ends), 1)[crop]
+        site.pay("shortage", (share * income)[crop] * ends)
+
+    def _need(self, planted: Values) -> Values:
+        return self.requirement / self.efficiency * planted
+
+    def _sown(self, site: Step) -> Values:
+        if not self.seasons:
+            return site.size("area")
+        if (planned := site.planned("planted")) is not None:
+            return np.minimum(planned, site.size("area"))
+        return site.size("area") * np.any([each.steps(site.time) for each in self.seasons], axis=0)
 
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
         yield from super().check(time, others)

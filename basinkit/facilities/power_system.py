@@ -10,6 +10,7 @@ from basinkit.plugin import (
     PowerSource,
     Series,
     Site,
+    Step,
     Timeline,
     Values,
     hookimpl,
@@ -26,6 +27,16 @@ class Block:
 
     share: float = quantity("1", "Share of the time", positive=True, at_most=1)
     load: float = quantity("1", "Load in it, as a multiple of the mean load")
+
+
+def _shave(loads: Series, shares: Series, mean: Series, most: Series) -> Series:
+    """A plant's power in each block, placed as high on the load curve as uses its energy."""
+    low, high = np.zeros(loads.shape[1]), loads.max(axis=0)
+    for _ in range(50):
+        level = (low + high) / 2
+        too_much = shares @ np.clip(loads - level, 0, most) > mean
+        low, high = np.where(too_much, level, low), np.where(too_much, high, level)
+    return np.asarray(np.clip(loads - high, 0, most))
 
 
 @attrs.frozen
@@ -88,6 +99,28 @@ class PowerSystem(Facility):
         )
         site.earn("fuel avoided", self.fuel_cost * served)
         site.earn("capacity avoided", self.capacity_cost * time.year_share * credit)
+
+    @hookimpl
+    def settle(self, site: Step) -> None:
+        """Plants that run evenly serve first. The others then cut the highest loads."""
+        time = site.time
+        shares = np.array([block.share for block in self.blocks])
+        left = np.outer([block.load for block in self.blocks], self.load)
+        offers = []
+        for name in self.plants:
+            there = site.of(name)
+            plant = cast(PowerSource, there.facility)
+            mean = np.maximum(plant.generation(there), 0) / time.hours
+            most = plant.peak_power(there) if plant.can_peak() else mean
+            offers.append((plant.can_peak(), name, mean, most))
+        for _, name, mean, most in sorted(offers, key=lambda offer: offer[:2]):
+            served = _shave(left, shares, mean, most)
+            left = left - served
+            for number, power in enumerate(served):
+                site.set(f"_{name}_{number}", power)
+        needed = (left.max(axis=0) + self._spare() - self.existing_thermal) * ~time.inserted
+        yearly = np.maximum.reduceat(needed, np.flatnonzero(time.starts_year))
+        site.set("new_thermal", np.maximum(np.maximum.accumulate(yearly), 0)[time.year])
 
     def _limit_plant(self, site: Site, name: str) -> None:
         there = site.of(name)

@@ -10,6 +10,7 @@ from basinkit.plugin import (
     Series,
     Site,
     Size,
+    Step,
     Timeline,
     Values,
     choice,
@@ -19,6 +20,8 @@ from basinkit.plugin import (
     series,
     size,
 )
+
+_ROUNDS = 8  # of a step's evaporation and head, which depend on the storage that they leave
 
 
 @attrs.frozen
@@ -74,8 +77,7 @@ class Reservoir(Facility):
     def add_flows(self, site: Site) -> None:
         site.withdraw(site["storage"] - site.before("storage"))
         if self.area is not None:
-            surface = self.area(self._storage_in_step(site)) - self.area(0.0) * (1 - site.built)
-            site.withdraw(site.define("evaporation", "volume/step", self.evaporation * surface))
+            site.withdraw(site.define("evaporation", "volume/step", self._evaporated(site)))
 
     @hookimpl
     def add_constraints(self, site: Site) -> None:
@@ -107,6 +109,60 @@ class Reservoir(Facility):
     def add_objective_terms(self, site: Site) -> None:
         if self.final_value:
             site.earn("final storage", self.final_value * site.time.last * site["storage"])
+
+    @hookimpl
+    def simulate(self, site: Step) -> None:
+        """Without a rule: the plan's release, or else what is asked for here and below."""
+        target = None
+        for _ in range(_ROUNDS):  # what a plant asks for depends on the head that is left
+            planned, earlier = site.planned("release"), target
+            target = site.aim("release", site.wanted() if planned is None else planned)
+            if target is earlier:
+                break
+            least = np.fmax(target, site.reserved)
+            release = self.hold(site, site.outflow, least, site.aim("storage", math.inf))
+        site.define("release", "volume/step", release)
+        site.define("_target", "volume/step", site.aim("target", target))
+
+    @hookimpl
+    def settle(self, site: Step) -> None:
+        site.measure("release", "volume/step", site["release"], site["_target"])
+
+    def live_range(self, site: Step) -> tuple[Values, Values]:
+        built, last = site.built, site.time.last
+        lowest = np.maximum(self.min_storage, last * max(self.min_final, self.final or 0))
+        highest = np.minimum(site.size("capacity"), self.max_storage)
+        if self.min_level is not None:
+            lowest = np.maximum(lowest, self._storage_at(self.min_level))
+        if self.max_level is not None:
+            highest = np.minimum(highest, self._storage_at(self.max_level))
+        if self.final is not None:
+            highest = np.where(last, np.minimum(highest, self.final), highest)
+        if self.flood_storage is not None:
+            room = self.flood_season * site.size("flood_storage") * ~site.time.inserted
+            highest = np.clip(site.size("capacity") - room, 0, highest)
+        return np.minimum(lowest * built, highest), highest
+
+    def held(self, site: Step) -> Values:
+        return site.before("storage")
+
+    def hold(self, site: Step, inflow: Values, release: Values, ceiling: Values) -> Values:
+        lowest, highest = self.live_range(site)
+        water = site.before("storage") + inflow
+        evaporates = self.area is not None and self.evaporation.any()
+        for _ in range(_ROUNDS if evaporates and self.storage_basis == "mean" else 1):
+            left = water
+            if evaporates:
+                site.set("evaporation", np.fmin(self._evaporated(site), np.fmax(water, 0)))
+                left = water - site["evaporation"]
+            storage = np.clip(np.fmin(left - release, ceiling), lowest, highest)
+            site.set("storage", np.fmin(storage, np.fmax(left, 0)))
+        return left - site["storage"]
+
+    def _evaporated(self, site: Site) -> Values:
+        assert self.area is not None
+        surface = self.area(self._storage_in_step(site)) - self.area(0.0) * (1 - site.built)
+        return self.evaporation * surface
 
     def water_level(self, site: Site) -> Values:
         return site["level"]

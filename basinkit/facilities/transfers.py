@@ -9,6 +9,7 @@ from basinkit.plugin import (
     Series,
     Site,
     Size,
+    Step,
     Timeline,
     Values,
     hookimpl,
@@ -50,6 +51,32 @@ class Transfer(Facility):
         site.earn("water", self.benefit * site["delivery"])
         site.pay("conveyance", self.cost * site["flow"])
 
+    @hookimpl
+    def settle(self, site: Step) -> None:
+        site.measure("flow", "volume/step", site["flow"], site["_intake"])
+
+    def intake(self, site: Step) -> Values:
+        """What it aims to take in during a simulation."""
+        return np.fmin(site.aim("release", self._wish(site)), self._most(site))
+
+    def take_in(self, site: Step, on_offer: Values) -> None:
+        intake = site.define("_intake", "volume/step", self.intake(site))
+        site.set("flow", np.fmin(intake, on_offer))
+
+    def destination(self) -> str | None:
+        """The node whose needs it serves."""
+        return None
+
+    def _wish(self, site: Step) -> Values:
+        if (planned := site.planned("flow")) is not None:
+            return planned
+        if (served := self.destination()) is None or self.loss == 1:
+            return self.worth_taking(site)
+        return np.fmax(self.worth_taking(site), site.lacking(served) / (1 - self.loss))
+
+    def _most(self, site: Site) -> Values:
+        return np.fmin(self.max, site.time.volume(site.size("capacity")))
+
     def deliver(self, site: Site, travel_time: float = 0.0) -> Values:
         arriving = site.time.delayed((1 - self.loss) * site["flow"], travel_time)
         return site.define("delivery", "volume/step", arriving)
@@ -85,6 +112,14 @@ class Export(Transfer):
     def operate(self, site: Site) -> None:
         site.set("flow", np.fmin(self.worth_taking(site), site.outflow))
 
+    @hookimpl
+    def request(self, site: Step) -> None:
+        site.ask(self.intake(site))
+
+    @hookimpl
+    def simulate(self, site: Step) -> None:
+        self.take_in(site, site.outflow)
+
 
 @attrs.frozen
 class Import(Transfer):
@@ -98,6 +133,13 @@ class Import(Transfer):
     @hookimpl
     def add_flows(self, site: Site) -> None:
         site.supply(self.deliver(site))
+
+    @hookimpl
+    def simulate(self, site: Step) -> None:
+        self.take_in(site, math.inf)
+
+    def destination(self) -> str:
+        return self.at
 
 
 @attrs.frozen
@@ -116,6 +158,17 @@ class Canal(Transfer):
     def add_flows(self, site: Site) -> None:
         site.withdraw(site["flow"])
         site.supply(self.deliver(site, self.travel_time), self.to)
+
+    @hookimpl
+    def request(self, site: Step) -> None:
+        site.ask(self.intake(site))
+
+    @hookimpl
+    def simulate(self, site: Step) -> None:
+        self.take_in(site, site.outflow)
+
+    def destination(self) -> str:
+        return self.to
 
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
         yield from super().check(time, others)

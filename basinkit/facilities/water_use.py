@@ -47,6 +47,9 @@ class WaterUse(Facility):
     def most(self) -> Series:
         return self.max
 
+    def needed(self) -> Series:
+        return self.min if self.target is None else np.clip(self.target, self.min, self.most())
+
     def note_shortage(self, site: Site) -> None:
         if self.target is not None:
             site.set("_shortage", positive_part(self.target - site["flow"]))

@@ -1,4 +1,4 @@
-"""Everything that the author of a facility type needs."""
+"""Everything that the author of a facility type or an operating rule needs."""
 
 from basinkit.case.curves import Curve, positive_part
 from basinkit.case.facility import Facility
@@ -15,11 +15,13 @@ from basinkit.case.fields import (
     text,
     whole,
 )
+from basinkit.case.rule import Rule
 from basinkit.case.sizes import Size
 from basinkit.case.timeline import Timeline
 from basinkit.case.units import MWH_PER_MCM_METRE, Series
 from basinkit.plugin.hooks import hookimpl
 from basinkit.plugin.protocols import FloodStorage, PowerSource, Site, Values, WaterLevel
+from basinkit.plugin.stepping import Step, Store, Turbine
 
 __all__ = [
     "MWH_PER_MCM_METRE",
@@ -27,10 +29,14 @@ __all__ = [
     "Facility",
     "FloodStorage",
     "PowerSource",
+    "Rule",
     "Series",
     "Site",
     "Size",
+    "Step",
+    "Store",
     "Timeline",
+    "Turbine",
     "Values",
     "WaterLevel",
     "choice",

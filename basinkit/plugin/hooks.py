@@ -5,7 +5,9 @@ from collections.abc import Iterable
 import pluggy
 
 from basinkit.case.facility import Facility
+from basinkit.case.rule import Rule
 from basinkit.plugin.protocols import Site
+from basinkit.plugin.stepping import Step
 
 PROJECT = "basinkit"
 hookspec = pluggy.HookspecMarker(PROJECT)
@@ -18,6 +20,11 @@ class PluginHooks:
     @hookspec
     def facility_types(self) -> Iterable[type[Facility]]:
         """The facility types that this module offers."""
+        return ()
+
+    @hookspec
+    def operating_rules(self) -> Iterable[type[Rule]]:
+        """The operating rules that this module offers."""
         return ()
 
 
@@ -51,6 +58,21 @@ class FacilityHooks:
         That is `site.outflow`, what leaves the node if this facility takes none. The values are
         numbers, in arrays whose last axis is the step.
         """
+
+    @hookspec
+    def request(self, site: Step) -> None:
+        """Optional, in a simulation: `site.ask` for water, so that reservoirs release it."""
+
+    @hookspec
+    def simulate(self, site: Step) -> None:
+        """In a simulation: `site.set` one step's variables and stocks, from the water on offer.
+
+        Without this hook, `operate` is used.
+        """
+
+    @hookspec
+    def settle(self, site: Step) -> None:
+        """Optional, after a simulation: `site.set` what needs the whole run and moves no water."""
 
 
 PHASES = ("add_variables", "add_flows", "add_constraints", "add_objective_terms")

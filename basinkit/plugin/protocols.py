@@ -100,7 +100,7 @@ class Site(Protocol):
         """Book a cost in each step."""
 
     def set(self, name: str, values: Values) -> None:
-        """Give a variable its value. Only for the hooks `guess_start` and `operate`."""
+        """Give a variable its value. Not for the four phases, which build the model."""
 
 
 @runtime_checkable

@@ -1,8 +1,9 @@
-"""The facility types that are installed."""
+"""The facility types and operating rules that are installed."""
 
 import importlib.metadata
 import inspect
 from collections.abc import Iterable
+from typing import Any
 
 import attrs
 import pluggy
@@ -10,6 +11,7 @@ import pluggy
 from basinkit.case.facility import Facility
 from basinkit.case.fields import declared_fields
 from basinkit.case.reading import Place, read_text
+from basinkit.case.rule import Rule
 from basinkit.errors import PluginError, suggest
 from basinkit.plugin.hooks import PROJECT, FacilityHooks, PluginHooks
 
@@ -19,17 +21,19 @@ class Registry:
     types: dict[str, type[Facility]] = attrs.Factory(dict)
     origins: dict[str, str] = attrs.Factory(dict)  # the module that offers each type
     broken: dict[str, str] = attrs.Factory(dict)  # why a module could not be used
+    rules: dict[str, type[Rule]] = attrs.Factory(dict)
 
     @classmethod
     def installed(cls) -> "Registry":
         registry = cls()
         for entry in sorted(importlib.metadata.entry_points(group=PROJECT), key=lambda e: e.value):
             try:
-                offered = _offered_types(entry.load())
+                types, rules = _offered(entry.load())
             except Exception as error:  # it stops only the cases that need it
                 registry.broken[entry.value] = f"{type(error).__name__}: {error}"
             else:
-                registry.add(offered, entry.value)
+                registry.add(types, entry.value)
+                registry.add_rules(rules, entry.value)
         return registry
 
     def add(self, types: Iterable[type[Facility]], origin: str) -> None:
@@ -41,25 +45,49 @@ class Registry:
                 )
             self.origins.setdefault(cls.type_name, origin)
 
-    def find(self, raw: object, place: Place) -> type[Facility]:
-        """The class for a facility's `type`, which in code may be the class itself."""
+    def add_rules(self, rules: Iterable[type[Rule]], origin: str) -> None:
+        for cls in rules:
+            if (first := self.rules.setdefault(cls.type_name, cls)) is not cls:
+                raise PluginError(
+                    f"the operating rule {cls.type_name!r} is offered by both "
+                    f"{first.__module__} and {origin}"
+                )
+
+    def find(self, raw: object, place: Place) -> Any:
+        """The class for a facility's or a rule's `type`, which in code may be the class itself."""
+        is_rule = place.key[:1] == ("rules",)
+        known = self.rules if is_rule else self.types
         if inspect.isclass(raw):
-            return checked_type(raw)
+            return checked_rule(raw) if is_rule else checked_type(raw)
         name = read_text(raw, place)
-        if name not in self.types:
+        if name not in known:
             failures = "".join(
                 f" The plugin {module} failed to load: {why}" for module, why in self.broken.items()
             )
-            hint = suggest(name, self.types).rstrip("?")
+            hint = suggest(name, known).rstrip("?")
             end = "?" if "did you mean" in hint else "."
             place.fail(f"unknown type {name!r}{hint}{end} It may need a plugin.{failures}")
-        return self.types[name]
+        return known[name]
 
 
 def checked_type(cls: type) -> type[Facility]:
     """Refuse the slips that would otherwise drop a field, a limit or a cost without a word."""
-    if not (inspect.isclass(cls) and issubclass(cls, Facility)):
-        raise PluginError(f"{cls!r} is not a subclass of basinkit.plugin.Facility")
+    _check_declaration(cls, Facility)
+    _check_hooks(cls)
+    return cls
+
+
+def checked_rule(cls: type) -> type[Rule]:
+    _check_declaration(cls, Rule)
+    for method in ("governs", "decide"):
+        if getattr(cls, method) is getattr(Rule, method):
+            raise PluginError(f"{cls.__name__} needs the method {method}")
+    return cls
+
+
+def _check_declaration(cls: type, base: type) -> None:
+    if not (inspect.isclass(cls) and issubclass(cls, base)):
+        raise PluginError(f"{cls!r} is not a subclass of basinkit.plugin.{base.__name__}")
     name = cls.__name__
     if "__attrs_attrs__" not in vars(cls):
         raise PluginError(f"{name} needs the decorator @attrs.frozen")
@@ -71,6 +99,10 @@ def checked_type(cls: type) -> type[Facility]:
             raise PluginError(f"{name}.{attribute.name}: every facility has this key already")
         if attribute.name not in {"name", *declared}:
             raise PluginError(f"{name}.{attribute.name} is not declared with a field helper")
+
+
+def _check_hooks(cls: type) -> None:
+    name = cls.__name__
     hooks = [hook for hook in vars(FacilityHooks) if not hook.startswith("_")]
     for method, function in inspect.getmembers(cls, inspect.isfunction):
         options = getattr(function, f"{PROJECT}_impl", None)
@@ -84,12 +116,14 @@ def checked_type(cls: type) -> type[Facility]:
             raise PluginError(f"{name}.{method} must take the arguments (self, site)")
         if inspect.isgeneratorfunction(function):
             raise PluginError(f"{name}.{method} must not yield")
-    return cls
 
 
-def _offered_types(module: object) -> list[type[Facility]]:
+def _offered(module: object) -> tuple[list[type[Facility]], list[type[Rule]]]:
     manager = pluggy.PluginManager(PROJECT)
     manager.add_hookspecs(PluginHooks)
     manager.register(module)
     manager.check_pending()
-    return [checked_type(cls) for types in manager.hook.facility_types() for cls in types]
+    return (
+        [checked_type(cls) for types in manager.hook.facility_types() for cls in types],
+        [checked_rule(cls) for rules in manager.hook.operating_rules() for cls in rules],
+    )

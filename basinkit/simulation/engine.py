@@ -1,0 +1,107 @@
+"""A case made ready to run on any inflows."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from basinkit.case.case import Case
+from basinkit.case.units import Series
+from basinkit.model.magnitudes import Magnitudes
+from basinkit.plugin.calling import HookCaller
+from basinkit.simulation.building import fixed_works, read_choices
+from basinkit.simulation.kernel import Kernel
+from basinkit.simulation.layout import Layout
+from basinkit.simulation.replay import Run, audit_water, replay
+from basinkit.simulation.sites import Setting
+from basinkit.simulation.stepping import Stepper
+from basinkit.simulation.targets import Targets
+from basinkit.simulation.tracing import Traced, evaluate
+
+MOST_WARM_UPS = 30
+
+
+class Engine:
+    def __init__(self, case: Case, targets: Targets | None, like: "Engine | None" = None) -> None:
+        """`like` is an engine for the same facilities, whose preparation can be shared."""
+        self.case, self.targets = case, targets
+        if like is not None and like.case.facilities is case.facilities:
+            self.choices, self.notes, self.layout = like.choices, like.notes, like.layout
+            self._setting = Setting(case, like._setting.works, targets, like._setting.hooks)
+        else:
+            self.choices = read_choices(case, targets)
+            works, self.notes = fixed_works(case, self.choices)
+            self._setting = Setting(case, works, targets, HookCaller(case.facilities.values()))
+            self.layout = Layout(self._setting)
+        self._magnitudes = Magnitudes(case)
+        stepper = Stepper(self._setting, self.layout)
+        self._graph, self._kernel = stepper.graph, Kernel(stepper.graph)
+        for node in self._kernel.needed:
+            if node.operation == "unset":
+                raise self._setting.cannot_simulate(node.data[0], [node.data[1]])
+        self._extras = {
+            name: {key: dimension for key, (dimension, _) in site.extra.items()}
+            for name, site in stepper.sites.items()
+        }
+        self._wrapped = {slot: steps for slot, steps in self._graph.wrapped.items() if len(steps)}
+        self._starts = {slot: self._start(slot, stepper) for slot in self._wrapped}
+
+    def run(self, inflows: Mapping[str, Series] | None = None) -> Run:
+        """`inflows` replaces those of some nodes."""
+        inflows = {
+            name: np.ascontiguousarray((inflows or {}).get(name, node.inflow), dtype=float)
+            for name, node in self.case.nodes.items()
+        }
+        block = np.zeros((len(self._graph.recorded), len(self.case.time)))
+        slots = dict(zip(self._graph.recorded, block, strict=True))
+        for slot, start in self._starts.items():
+            slots[slot][:] = start
+        settled = self._run_steps(inflows, slots)
+        outflows = {node: slots["outflow", node] for node in inflows}
+        run = Run(self._setting, self._magnitudes, slots, inflows, outflows, settled=settled)
+        for name, inflow in inflows.items():
+            if (kept := slots.get(("not lost", name))) is not None:
+                run.breach(name, "loss from the reach", "volume/step", kept, inflow)
+                inflows[name] = inflow + kept
+        with np.errstate(invalid="ignore"):
+            replay(run, self.layout, self._extras)
+        audit_water(run, self._graph.reads_wrapped)
+        return run
+
+    def _run_steps(self, inflows: Mapping[str, Series], slots: Mapping[object, Series]) -> bool:
+        """With no plan to say how things start, repeat the run until it ends as it began."""
+        for _ in range(MOST_WARM_UPS if self.targets is None else 1):
+            began = {slot: slots[slot][steps] for slot, steps in self._wrapped.items()}
+            self._kernel.run(inflows, slots)
+            margin = 1e-13 * self._magnitudes["volume"]
+            if all(
+                np.allclose(slots[slot][steps], began[slot], rtol=1e-12, atol=margin)
+                for slot, steps in self._wrapped.items()
+            ):
+                return True
+        return False
+
+    def _start(self, slot: Any, stepper: Stepper) -> Any:
+        """What is found where a step looks back past the start: the plan's, or else full."""
+        if slot[0] == "chosen":
+            site = stepper.sites[slot[1]]
+            capacity, planned = site.stocks[slot[2]].capacity, site.planned(slot[2])
+            full = np.where(np.isfinite(capacity), capacity, 0)
+            return full if planned is None else np.clip(planned, 0, capacity)
+        if self.targets is None:
+            return 0.0
+        planned = [
+            (outflow, self.targets.series(node, "outflow", "volume/step"))
+            for node, outflow in stepper.outflows.items()
+        ] + [
+            (site.chosen[name], site.planned(name))
+            for site in stepper.sites.values()
+            for name in site.chosen
+            if name in self.layout.dimensions[site.name]
+        ]
+        known = {
+            value.number: series
+            for value, series in planned
+            if isinstance(value, Traced) and series is not None
+        }
+        return evaluate(self._graph.recorded[slot], known)

@@ -1,0 +1,175 @@
+"""Compiling a traced step into a loop over the horizon, in machine code.
+
+The code holds operations alone. Every number comes in through arrays, so cases that differ only
+in their numbers share one compilation, and nothing in a case file reaches the compiler.
+"""
+
+import ctypes
+import functools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from basinkit.case.units import Series
+
+if TYPE_CHECKING:
+    from basinkit.simulation.tracing import Graph, Traced
+
+_FUNCTIONS = {  # NumPy's name: LLVM's, and the count of arguments
+    "fmin": ("minnum", 2),
+    "fmax": ("maxnum", 2),
+    "minimum": ("minimum", 2),
+    "maximum": ("maximum", 2),
+    "power": ("pow", 2),
+    "absolute": ("fabs", 1),
+    **{name: (name, 1) for name in ("sqrt", "exp", "log", "floor", "ceil", "sin", "cos")},
+}
+_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
+_COMPARISONS = {
+    "less": "olt",
+    "less_equal": "ole",
+    "greater": "ogt",
+    "greater_equal": "oge",
+    "equal": "oeq",
+    "not_equal": "une",
+}
+# In a template {0} is an argument, and {0}t whether it is true. One that gives `i1` is a test.
+_TESTS = {
+    **{name: f"fcmp {code} double {{0}}, {{1}}" for name, code in _COMPARISONS.items()},
+    "logical_and": "and i1 {0}t, {1}t",
+    "logical_or": "or i1 {0}t, {1}t",
+    "logical_not": "xor i1 {0}t, true",
+}
+TEMPLATES = {
+    **_TESTS,
+    **{name: f"{code} double {{0}}, {{1}}" for name, code in _ARITHMETIC.items()},
+    **{
+        name: f"call double @llvm.{code}.f64({', '.join(['double {0}', 'double {1}'][:count])})"
+        for name, (code, count) in _FUNCTIONS.items()
+    },
+    "negative": "fneg double {0}",
+    "where": "select i1 {0}t, double {1}, double {2}",
+}
+_LONG_CODE = 4000  # operations, past which optimising costs more than it saves
+
+
+class Kernel:
+    """Fills an array for each recorded slot. `needed` lists the values that this takes."""
+
+    def __init__(self, graph: "Graph") -> None:
+        self._steps, self._slots = graph.steps, list(graph.recorded)
+        self.needed = _needed(graph)
+        self._constants: list[float] = []
+        self._sources: list[Any] = [("slot", slot) for slot in self._slots]
+        self._lines: list[str] = []
+        self._names = {node.number: f"%v{n}" for n, node in enumerate(self.needed)}
+        for node in self.needed:
+            self._write(node)
+        for index, node in enumerate(graph.recorded.values()):
+            self._address(f"%out{index}", index, "%step")
+            self._lines.append(f"store double {self._names[node.number]}, ptr %out{index}")
+        self._code = _loop(self._lines)
+
+    def run(self, inputs: Mapping[str, Series], slots: Mapping[object, Series]) -> None:
+        """`slots` are overwritten. What they hold at first is read where a step looks ahead."""
+        given: dict[str, Any] = {"input": inputs, "slot": slots}
+        arrays = [
+            given[source[0]][source[1]] if isinstance(source, tuple) else source
+            for source in self._sources
+        ]
+        for array in arrays:  # machine code checks nothing
+            if array.shape != (self._steps,) or array.itemsize != 8 or not array.flags.c_contiguous:
+                raise ValueError(f"expected {self._steps} numbers in a row, found {array.shape}")
+        table = np.array([array.ctypes.data for array in arrays], dtype=np.uintp)
+        constants = np.array(self._constants, dtype=float)
+        function, _engine = _compiled(self._code, len(self.needed) < _LONG_CODE)
+        function(self._steps, table.ctypes.data, constants.ctypes.data)
+
+    def _write(self, node: "Traced") -> None:
+        name, lines = self._names[node.number], self._lines
+        if node.arguments:
+            text = TEMPLATES[node.operation].format(
+                *(self._names[a.number] for a in node.arguments)
+            )
+            if node.operation in _TESTS:
+                lines += [
+                    f"{name}t = {text}",
+                    f"{name} = select i1 {name}t, double 1.0, double 0.0",
+                ]
+                return
+            lines.append(f"{name} = {text}")
+        else:
+            self._locate(node, f"{name}p")
+            lines.append(f"{name} = load double, ptr {name}p")
+        lines.append(f"{name}t = fcmp une double {name}, 0.0")
+
+    def _locate(self, leaf: "Traced", name: str) -> None:
+        if leaf.operation == "earlier":
+            slot, steps = leaf.data
+            self._address(f"{name}i", self._source(steps), "%step")
+            self._lines.append(f"{name}s = load i64, ptr {name}i")
+            self._address(name, self._slots.index(slot), f"{name}s")
+        elif leaf.operation in ("series", "input"):
+            source = leaf.data if leaf.operation == "series" else ("input", leaf.data)
+            self._address(name, self._source(source), "%step")
+        else:
+            place = len(self._constants)
+            self._lines.append(f"{name} = getelementptr double, ptr %constants, i64 {place}")
+            self._constants.append(leaf.data if leaf.operation == "constant" else np.nan)
+
+    def _source(self, source: Any) -> int:
+        self._sources.append(source)
+        return len(self._sources) - 1
+
+    def _address(self, name: str, source: int, step: str) -> None:
+        self._lines += [
+            f"{name}e = getelementptr ptr, ptr %arrays, i64 {source}",
+            f"{name}a = load ptr, ptr {name}e",
+            f"{name} = getelementptr double, ptr {name}a, i64 {step}",
+        ]
+
+
+def _needed(graph: "Graph") -> "list[Traced]":
+    wanted = {node.number for node in graph.recorded.values()}
+    for node in reversed(graph.nodes):
+        if node.number in wanted:
+            wanted.update(argument.number for argument in node.arguments)
+    return [node for node in graph.nodes if node.number in wanted]
+
+
+def _loop(body: list[str]) -> str:
+    return "\n".join(
+        [
+            *(
+                f"declare double @llvm.{code}.f64({', '.join(['double'] * count)})"
+                for code, count in _FUNCTIONS.values()
+            ),
+            "define void @run(i64 %steps, ptr %arrays, ptr %constants) {",
+            "start:",
+            "br label %each",
+            "each:",
+            "%step = phi i64 [0, %start], [%next, %each]",
+            *body,
+            "%next = add i64 %step, 1",
+            "%more = icmp slt i64 %next, %steps",
+            "br i1 %more, label %each, label %done",
+            "done:",
+            "ret void",
+            "}",
+        ]
+    )
+
+
+@functools.lru_cache(maxsize=64)
+def _compiled(code: str, optimise: bool) -> tuple[Any, Any]:
+    """The function, and the engine that must outlive it."""
+    from llvmlite import binding
+
+    binding.initialize_native_target()
+    binding.initialize_native_asmprinter()
+    machine = binding.Target.from_default_triple().create_target_machine(opt=int(optimise))
+    engine = binding.create_mcjit_compiler(binding.parse_assembly(code), machine)
+    engine.finalize_object()
+    signature = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)
+    return signature(engine.get_function_address("run")), engine

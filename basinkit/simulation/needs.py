@@ -1,0 +1,132 @@
+"""How much water is asked of a node in this step, by its facilities and by the river below.
+
+All of it looks at the present step alone, and takes no account of travel time.
+"""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from basinkit.plugin import Step, Store, Turbine, Values
+
+if TYPE_CHECKING:
+    from basinkit.simulation.stepping import Stepper
+
+
+class Needs:
+    def __init__(self, stepper: "Stepper") -> None:
+        self._stepper, self._layout = stepper, stepper.layout
+        self._sites, self._nodes = stepper.sites, stepper.setting.case.nodes
+        self._asking: set[str] = set()
+
+    def reserved(self, node: str) -> Values:
+        return _most([self._sites[name].requested()[1] for name in self._layout.askers[node]])
+
+    def asked(self, names: list[str], instead: Mapping[str, Values] | None = None) -> Values:
+        return sum((instead or {}).get(name, self._sites[name].requested()[0]) for name in names)
+
+    def wanted(
+        self,
+        node: str,
+        instead: Mapping[str, Values],
+        returning: Mapping[str, Values] | None = None,
+        until: list[str] | None = None,
+    ) -> Values:
+        """`returning` is what tunnels give back lower down. Needs from `until` on do not count."""
+        turns, returning = self._layout.turns[node], dict(returning or {})
+        for name in turns.takers:
+            if (end := self._tunnel_end(name)) is not None:
+                returning[end] = returning.get(end, 0.0) + self.asked([name], instead)
+        return self.asked(turns.takers, instead) + self.in_river(node, instead, returning, until)
+
+    def in_river(
+        self,
+        node: str,
+        instead: Mapping[str, Values],
+        returning: Mapping[str, Values],
+        until: list[str] | None,
+    ) -> Values:
+        turns, below = self._layout.turns[node], self._nodes[node].to
+        watchers = [name for name in self._layout.askers[node] if name not in turns]
+        needs = [self.reserved(node), self.asked(turns.passers, instead)]
+        needs += [self.asked([name]) for name in watchers]
+        if below is not None and below not in (until or ()):
+            wanted = self.wanted(below, instead, returning, until)
+            needs.append(self._short(below, wanted - returning.get(below, 0.0), but=node))
+        return _most(needs)
+
+    def lacking(self, node: str, asker: str) -> Values:
+        """What a transfer from `asker`'s node would have to bring."""
+        source = self._sites[asker].facility.at
+        joined = node in self._layout.below(source) or source in self._layout.below(node)
+        if joined or asker in self._asking or node in self._stepper.outflows:
+            return 0.0  # the river itself carries that call, or it would chase its own tail
+        self._asking.add(asker)
+        lacking = self._short(node, self.wanted(node, {}), but=None)
+        self._asking.remove(asker)
+        return lacking
+
+    def usable(self, node: str) -> Values:
+        """What the node's stores could give up."""
+        total: Values = 0.0
+        for name in self._layout.turns[node].stores:
+            site = cast(Step, self._sites[name])
+            store = cast(Store, site.facility)
+            total = total + np.fmax(store.held(site) - store.live_range(site)[0], 0)
+        return total
+
+    def forecast(self, releases: Mapping[str, Callable[[Values], Values]]) -> dict[str, Values]:
+        stepper = self._stepper
+        water, offers = dict(stepper.water), dict(stepper.offers)
+        for node, turns in self._layout.turns.items():
+            if node in stepper.outflows:
+                continue
+            for name in turns.stores:
+                offers[name] = water[node]
+                if name in releases:
+                    water[node] = releases[name](water[node])
+            for name in turns.takers:
+                site = self._sites[name]
+                offers[name] = np.fmax(water[node] - self.reserved(node), 0)
+                if (end := self._tunnel_end(name)) is None:
+                    taken = np.fmin(offers[name], self.asked([name]))
+                else:
+                    most = cast(Turbine, site.facility).flow_for(cast(Step, site), np.inf)
+                    taken = np.fmin(offers[name], most)
+                    water[end] = water[end] + taken
+                water[node] = water[node] - taken
+            leaving = np.fmax(water[node], 0)
+            for name in turns.passers + self._layout.bystanders:
+                if self._sites[name].facility.at == node:
+                    offers[name] = leaving
+            if (below := self._nodes[node].to) is not None:
+                water[below] = water[below] + leaving
+        return offers
+
+    def _short(self, node: str, wanted: Values, but: str | None) -> Values:
+        if isinstance(wanted, float | int) and wanted <= 0:
+            return 0.0
+        short = wanted - self._coming(node, but) - self.usable(node)
+        return np.where(wanted > 0, np.fmax(short, 0), 0.0)
+
+    def _coming(self, node: str, but: str | None = None) -> Values:
+        """The water at a node so far, and what its unregulated tributaries will leave it."""
+        water = self._stepper.water[node]
+        for above in self._layout.above[node]:
+            turns = self._layout.turns[above]
+            if above != but and above not in self._stepper.outflows and not turns.stores:
+                water = water + np.fmax(self._coming(above) - self.asked(turns.takers), 0)
+        return water
+
+    def _tunnel_end(self, name: str) -> str | None:
+        reaches = self._layout.reaches[name]
+        return reaches[0] if reaches and isinstance(self._sites[name].facility, Turbine) else None
+
+
+def _most(volumes: list[Values]) -> Values:
+    most: Any = 0.0
+    for volume in volumes:
+        if not (isinstance(volume, float | int) and volume == 0):
+            most = np.fmax(most, volume)
+    return most

@@ -1,0 +1,110 @@
+"""Measured series, and a run's values over the same periods."""
+
+import os
+import re
+from pathlib import Path
+from typing import Any, NoReturn
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from basinkit.case import records
+from basinkit.case.axis import calendar_periods
+from basinkit.case.case import Case
+from basinkit.case.timeline import HOUR, Dates
+from basinkit.case.units import Series, UnitError, is_amount
+from basinkit.errors import InputError, Problem, suggest
+from basinkit.simulation.replay import Run
+
+ObservedSource = pd.DataFrame | str | os.PathLike[str]
+
+
+@attrs.frozen(eq=False)
+class Observed:
+    """One measured series, in its own unit, for the periods that lie within the horizon."""
+
+    owner: str
+    quantity: str
+    dimension: str
+    unit: str
+    starts: Dates
+    ends: Dates
+    values: Series
+    factor: Any  # to internal units, as a period's total for an amount
+
+    @property
+    def name(self) -> str:
+        return f"{self.owner}.{self.quantity}"
+
+    def simulated(self, run: Run) -> Series:
+        """A period's total of an amount, or its mean of anything else."""
+        time = run.setting.case.time
+        assert time.axis.edges is not None
+        site = run.sites.get(self.owner)
+        values = run.outflows[self.owner] if site is None else site[self.quantity]
+        edges, starts, ends = (
+            (dates - time.axis.edges[0]) / HOUR
+            for dates in (time.axis.edges, self.starts, self.ends)
+        )
+        amount = is_amount(self.dimension)
+        total = np.append(0, np.cumsum(values if amount else values * time.hours))
+        within = np.interp(ends, edges, total) - np.interp(starts, edges, total)
+        return np.asarray((within if amount else within / (ends - starts)) / self.factor)
+
+
+def read_observed(source: ObservedSource, unit: str | None, run: Run) -> list[Observed]:
+    label = "observed" if isinstance(source, pd.DataFrame) else str(source)
+    time = run.setting.case.time
+    if time.axis.edges is None or time.inserted.any():
+        cause = "calibration needs a calendar, with no inserted floods"
+        raise InputError(Problem(run.setting.case.name, "time", cause))
+    try:
+        if isinstance(source, pd.DataFrame):
+            found = [records.record_from_pandas(source[column]) for column in source]
+        else:
+            table = records.read_table(Path(source))
+            layout = table.describe()
+            columns = [c for c in layout["columns"] if c not in (layout["time_columns"] or ())]
+            found = [table.record(column) for column in columns]
+    except records.RecordError as error:
+        raise InputError(Problem(label, "", str(error))) from None
+    if not found:
+        raise InputError(Problem(label, "", "has no series"))
+    return [_matched(record, unit, run, label) for record in found]
+
+
+def _matched(record: records.Record, unit: str | None, run: Run, label: str) -> Observed:
+    def refuse(cause: str) -> NoReturn:
+        raise InputError(Problem(label, record.column, cause))
+
+    case = run.setting.case
+    heading = re.fullmatch(r"\s*(.*?)\s*(?:\[(.*)\])?\s*", record.column, re.S)
+    assert heading is not None
+    known = {f"{node}.outflow": "volume/step" for node in case.nodes}
+    for owner, site in run.sites.items():
+        shown = [key for key, v in site.quantities.items() if np.ndim(v) and key[0] != "_"]
+        known |= {f"{owner}.{key}": site.dimensions[key] for key in shown}
+    guesses = [heading[1], *(f"{heading[1]}.{key}" for key in ("energy", "outflow", "storage"))]
+    if (name := next((guess for guess in guesses if guess in known), None)) is None:
+        refuse(f"names no series of the results{suggest(heading[1], known)}")
+    if (unit := heading[2] or unit) is None:
+        refuse(f"has no unit; give one, or write the heading as '{heading[1]} [unit]'")
+    if record.edges is None:
+        refuse("needs dates")
+    assert case.time.axis.edges is not None
+    starts, ends, horizon = record.edges[:-1], record.edges[1:], case.time.axis.edges
+    used = (starts >= horizon[0]) & (ends <= horizon[-1]) & ~np.isnan(record.values)
+    try:
+        factor = np.broadcast_to(_factor(case, unit, known[name], record.edges), len(used))
+    except UnitError as error:
+        refuse(str(error))
+    owner, _, quantity = name.rpartition(".")
+    kept = starts[used], ends[used], record.values[used], factor[used]
+    return Observed(owner, quantity, known[name], unit, *kept)
+
+
+def _factor(case: Case, unit: str, dimension: str, edges: Dates) -> Any:
+    if is_amount(dimension) and case.units.measures(unit, dimension.removesuffix("/step")):
+        unit = f"({unit})/step"
+    return case.units.factor(unit, dimension, calendar_periods(edges))

@@ -1,0 +1,239 @@
+"""A finished run, put through the facilities' hooks on whole arrays.
+
+This gives the derived series and the ledger, and checks the compiled step against the very
+limits and balances that the optimiser is given.
+"""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import attrs
+import numpy as np
+
+from basinkit.case.timeline import Mask
+from basinkit.case.units import Series
+from basinkit.errors import PluginError
+from basinkit.model.contribution import look_up
+from basinkit.model.ledger import Entry, ledger_entries
+from basinkit.model.magnitudes import Magnitudes
+from basinkit.model.operation import Operation
+from basinkit.plugin import Values
+from basinkit.simulation.layout import Layout
+from basinkit.simulation.sites import Setting, SimulatedSite, call_rule
+
+TOLERANCE = 1e-5  # of a limit or a target; a plan itself is exact only to the solver's tolerance
+
+
+class Breach(NamedTuple):
+    owner: str
+    limit: str
+    dimension: str
+    excess: Series  # zero where the limit holds
+    relative: float  # the worst excess, as a share of the bound or of a typical value
+
+
+class Delivery(NamedTuple):
+    owner: str
+    name: str
+    dimension: str
+    delivered: Series
+    target: Series
+
+
+@attrs.define(eq=False)
+class Run:
+    setting: Setting
+    magnitudes: Magnitudes
+    slots: Mapping[object, Series]
+    inflows: dict[str, Series]
+    outflows: dict[str, Series]
+    sites: dict[str, "RunSite"] = attrs.Factory(dict)
+    breaches: list[Breach] = attrs.Factory(list)
+    deliveries: list[Delivery] = attrs.Factory(list)
+    imbalance: float = 0.0
+    settled: bool = True  # whether what is under way at the end is what arrived at the start
+
+    def ledger(self) -> list[Entry]:
+        case, works = self.setting.case, self.setting.works
+        return [
+            attrs.evolve(entry, amounts=np.asarray(entry.amounts, dtype=float))
+            for name, site in self.sites.items()
+            for entry in ledger_entries(case, site.facility, site.money, works[name].capital)
+        ]
+
+    def operation(self) -> Operation:
+        works, quantities = self.setting.works, {}
+        for name, site in self.sites.items():
+            shown = {key: v for key, v in site.quantities.items() if not key.startswith("_")}
+            quantities[name] = {key: (site.dimensions[key], v) for key, v in shown.items()}
+            for key in site.stocks:
+                quantities[name][f"initial_{key}"] = (site.dimensions[key], site.before(key)[0])
+        return Operation(
+            built={
+                name: next((year for year, chosen in each.chosen.items() if chosen), None)
+                for name, each in works.items()
+            },
+            sizes={name: each.sizes for name, each in works.items() if each.sizes},
+            capital={name: float(sum(each.capital.values())) for name, each in works.items()},
+            outflows=self.outflows,
+            quantities=quantities,
+            ledger=self.ledger(),
+        )
+
+    def breach(self, owner: str, limit: str, dimension: str, excess: Values, scale: Values) -> None:
+        floor = 1.0 if dimension == "1" else 0.01 * self.magnitudes[dimension]
+        if np.max(excess) > TOLERANCE * floor:
+            relative = excess / np.maximum(np.abs(scale), floor)
+            if (broken := relative > TOLERANCE).any():
+                excess = np.broadcast_to(np.where(broken, excess, 0), len(self.setting.case.time))
+                self.breaches.append(Breach(owner, limit, dimension, excess, relative.max()))
+
+
+def replay(run: Run, layout: Layout, extras: Mapping[str, Mapping[str, str]]) -> None:
+    """`extras` gives the dimensions of what each facility defined in its step hook."""
+    setting, case = run.setting, run.setting.case
+    for name in case.facilities:
+        run.sites[name] = RunSite(name, run, layout.dimensions[name])
+    for slot, values in run.slots.items():
+        if isinstance(slot, tuple) and slot[0] == "chosen":
+            run.sites[slot[1]].chosen[slot[2]] = values
+    ordered = [run.sites[name] for name in layout.order]
+    for site in ordered:
+        site.run("add_variables")
+    for site in ordered:
+        site.run(setting.step_hook(site.name) if site.name in layout.bystanders else None)
+        site.run("add_flows")
+        for name, dimension in extras[site.name].items():
+            site.define(name, dimension, None)
+    for site in ordered:
+        site.run("settle")
+        if unset := [name for name in site.variables if name not in site.chosen]:
+            raise setting.cannot_simulate(site.name, unset)
+    for rule in case.rules.values():
+        for name in rule.governs()[:1]:
+            run.sites[name].measuring = rule.name
+            call_rule(rule, "settle", run.sites[name])
+    for phase in ("add_constraints", "add_objective_terms"):
+        for site in run.sites.values():
+            site.run(phase)
+    for site in ordered:
+        site.check_own_limits()
+
+
+def audit_water(run: Run, reads_wrapped: Mask) -> None:
+    """Each node's balance, from the hooks' own withdrawals and not from the compiled step."""
+    case = run.setting.case
+    terms = {node: [run.inflows[node], -run.outflows[node]] for node in case.nodes}
+    for name, node in case.nodes.items():
+        if node.to is not None:
+            terms[node.to].append(case.time.delayed(run.outflows[name], node.travel_time))
+    held = dict.fromkeys(case.nodes, 0.01 * run.magnitudes["volume"])
+    for site in run.sites.values():
+        for name, volume in site.withdrawals:
+            terms[name].append(-volume)
+            stocks = [site[key].max() for key in site.stocks if site.dimensions[key] == "volume"]
+            held[name] = max([held[name], *(1e-3 * stock for stock in stocks)])  # for rounding
+    for name, parts in terms.items():
+        residual = np.abs(sum(parts[1:], parts[0]))
+        residual = residual if run.settled else np.where(reads_wrapped, 0, residual)
+        relative = residual / np.maximum(np.maximum(np.abs(parts[0]), -parts[1]), held[name])
+        if not (worst := relative.max()) <= 1e-9:
+            takers = [s.name for s in run.sites.values() if name in dict(s.withdrawals)]
+            overdrawn = run.slots["overdrawn", name] < -1e-9 * held[name]
+            fault = "take water that is not there" if overdrawn.any() else "do not conserve water"
+            raise PluginError(
+                f"the facilities at {name!r} ({', '.join(takers)}) {fault} in "
+                f"{case.time.name_steps(~(relative <= 1e-9))}; a `simulate` hook must keep its "
+                "facility's withdrawal within `site.outflow`"
+            )
+        run.imbalance = max(run.imbalance, float(worst))
+        passed = [v for s in run.sites.values() if s.facility.at == name for v in s.passing]
+        if passed and (sum(passed) > run.outflows[name] * (1 + 1e-9) + 1e-9 * held[name]).any():
+            raise PluginError(f"the facilities at {name!r} pass more water than leaves it")
+
+
+class RunSite(SimulatedSite):
+    """Implements `Step`, as far as that has a meaning once the run is over, on numbers."""
+
+    def __init__(self, name: str, run: Run, dimensions: Mapping[str, str]) -> None:
+        super().__init__(run.setting.case.facilities[name], run.setting, run.outflows, run.sites)
+        self._run, self._all_dimensions = run, dimensions
+        self.measuring = name
+
+    @property
+    def reserved(self) -> Values:
+        return self._run.slots["reserved", self.facility.at]
+
+    def before(self, name: str) -> Values:
+        look_up(self.stocks, name, f"{self.name!r} has no stock")
+        return self._run.slots["before", self.name, name]
+
+    def define(self, name: str, dimension: str, values: Values) -> Values:
+        values = self.chosen.get(name, values)
+        self.quantities[name], self.dimensions[name] = self._shaped(name, values), dimension
+        return self.quantities[name]
+
+    def set(self, name: str, values: Values) -> None:
+        super().set(name, self._shaped(name, values))
+
+    def planned(self, name: str) -> Values | None:
+        return self._planned(name, self._all_dimensions)
+
+    def aim(self, name: str, default: Values = None) -> Values:
+        return default
+
+    def measure(self, name: str, dimension: str, delivered: Values, target: Values) -> None:
+        if np.max(target) > 0.01 * TOLERANCE * self._run.magnitudes[dimension]:
+            pair = self._checked(delivered), self._checked(target)
+            self._run.deliveries.append(Delivery(self.measuring, name, dimension, *pair))
+
+    def require(
+        self,
+        name: str,
+        dimension: str,
+        values: Values,
+        *,
+        at_least: Values = None,
+        at_most: Values = None,
+        equal_to: Values = None,
+        where: Values = True,
+    ) -> None:
+        for bound, sign in ((at_least, 1), (at_most, -1), (equal_to, 0)):
+            if bound is not None:
+                excess = bound - values if sign > 0 else values - bound
+                excess = excess if sign else np.abs(excess)
+                excess = excess if where is True else np.where(where, excess, 0)
+                self._run.breach(self.name, name, dimension, excess, bound)
+
+    def check_own_limits(self) -> None:
+        """What the optimiser's site would require unasked, and that every result is a number."""
+        for name, values in [*self.quantities.items(), *self.money]:
+            if not math.isfinite(np.sum(values)):
+                raise PluginError(f"the simulation gave {self.name!r} no finite {name}")
+        for name, (lower, upper, _) in self.variables.items():
+            self.require(name, self.dimensions[name], self[name], at_least=lower, at_most=upper)
+        time = self.time
+        for name, (capacity, initial) in self.stocks.items():
+            dimension, before, after = self.dimensions[name], self.before(name), self[name]
+            self.require("capacity", dimension, after, at_most=capacity)
+            if initial == "cyclic":
+                end = time.cycles()[0].stop - 1
+                drawn = np.where(np.arange(len(time)) == end, before[0] - after[end], 0)
+                self._run.breach(self.name, f"cyclic {name}", dimension, drawn, capacity)
+            if (time.axis.spans > 1).any():
+                ends = np.roll(time.starts_year, -1) & (time.axis.spans[time.year] > 1)
+                drawn = (before[time.starts_year][time.year] - after) * ends
+                self._run.breach(self.name, "repeated year", dimension, drawn, capacity)
+
+    def _shaped(self, name: str, values: Values) -> Values:
+        if name in self.variables and self.variables[name].per == "horizon":
+            return np.float64(np.ravel(values)[-1])
+        return self._checked(values)
+
+    def _checked(self, values: Values) -> Values:
+        steps = len(self.time)
+        return values if np.shape(values) == (steps,) else np.full(steps, values, dtype=float)
+
+    def _unset(self, name: str) -> Any:
+        return math.nan

@@ -1,0 +1,137 @@
+"""What the sites of a traced step and of a finished run have in common."""
+
+import math
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import attrs
+
+from basinkit.case.case import Case
+from basinkit.case.facility import Facility
+from basinkit.case.rule import Rule
+from basinkit.errors import BasinkitError, InputError, PluginError, Problem
+from basinkit.model.contribution import Contribution, look_up
+from basinkit.model.works import Works
+from basinkit.plugin import Values
+from basinkit.plugin.calling import HookCaller
+from basinkit.simulation.targets import Targets
+
+
+@attrs.frozen(eq=False)
+class Setting:
+    """All that is fixed before the first step."""
+
+    case: Case
+    works: Mapping[str, Works]
+    targets: Targets | None
+    hooks: HookCaller
+
+    def step_hook(self, name: str) -> str | None:
+        hooks = (hook for hook in ("simulate", "operate") if self.hooks.implements(name, hook))
+        return next(hooks, None)
+
+    def cannot_simulate(self, name: str, variables: list[str]) -> InputError:
+        facility = self.case.facilities[name]
+        cause = (
+            f"{facility.type_name!r} cannot be simulated, for nothing sets {', '.join(variables)}. "
+            f"Add a hook to {type(facility).__name__}: `@hookimpl def simulate(self, site)`, which "
+            f"calls `site.set({variables[0]!r}, ...)` given the water on offer, `site.outflow`"
+        )
+        return InputError(Problem(self.case.name, f"facilities.{name}.type", cause))
+
+
+class Stock(NamedTuple):
+    capacity: Values
+    initial: float | str
+
+
+class Variable(NamedTuple):
+    lower: Values
+    upper: Values
+    per: str
+
+
+class SimulatedSite(Contribution):
+    """A variable is whatever has been chosen for it, and so is a derived quantity that was set."""
+
+    def __init__(
+        self, facility: Facility, setting: Setting, outflows: Mapping[str, Values], sites: Any
+    ) -> None:
+        super().__init__(facility, setting.case, outflows, sites)
+        self.setting, self.name = setting, facility.name
+        self.chosen: dict[str, Values] = {}
+        self.variables: dict[str, Variable] = {}
+        self.stocks: dict[str, Stock] = {}
+
+    def run(self, *hooks: str | None) -> None:
+        try:
+            for hook in filter(None, hooks):
+                self.setting.hooks.call(hook, self)  # type: ignore[arg-type]
+        except PluginError as error:  # a hook that set off another is not the one at fault
+            if isinstance(error.__cause__, BasinkitError):
+                raise error.__cause__ from None
+            raise
+
+    @property
+    def block(self) -> Any:
+        raise TypeError("a simulation has no Pyomo block; use the site's own methods")
+
+    @property
+    def built(self) -> Values:
+        return self.size("built")
+
+    def size(self, field: str) -> Values:
+        return look_up(self.setting.works[self.name].standing, field, f"{self.name!r} has no size")
+
+    def variable(
+        self,
+        name: str,
+        dimension: str,
+        *,
+        lower: Values = 0.0,
+        upper: Values = math.inf,
+        per: str = "step",
+        integer: bool = False,
+    ) -> Values:
+        self.variables[name] = Variable(lower, upper, per)
+        return self.define(name, dimension, self._unset(name))
+
+    def stock(
+        self, name: str, dimension: str, *, capacity: Values, initial: float | str = "cyclic"
+    ) -> Values:
+        self.stocks[name] = Stock(capacity, initial)
+        return self.variable(name, dimension)
+
+    def define(self, name: str, dimension: str, values: Values) -> Values:
+        self.quantities[name], self.dimensions[name] = self.chosen.get(name, values), dimension
+        return self.quantities[name]
+
+    def set(self, name: str, values: Values) -> None:
+        self.quantities[name] = self.chosen[name] = values
+
+    def _unset(self, name: str) -> Values:
+        raise NotImplementedError
+
+    def _planned(self, name: str, dimensions: Mapping[str, str]) -> Values | None:
+        if (targets := self.setting.targets) is None:
+            return None
+        if name == "outflow":
+            return targets.series(self.facility.at, name, "volume/step")
+        dimension = look_up(dimensions, name, f"{self.name!r} has no quantity")
+        return targets.series(self.name, name, dimension, name in self.stocks)
+
+
+def call_rule(rule: Rule, method: str, site: SimulatedSite) -> None:
+    try:
+        getattr(rule, method)(site)
+    except BasinkitError:
+        raise
+    except LookupError as error:
+        raise InputError(
+            Problem(site.setting.case.name, f"rules.{rule.name}", str(error))
+        ) from error
+    except Exception as error:
+        raise PluginError(
+            f"the rule {rule.name!r} ({rule.type_name}) failed in {method}: "
+            f"{type(error).__name__}: {error}"
+        ) from error
