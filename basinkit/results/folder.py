@@ -127,7 +127,7 @@ def _bears_mark(path: Path) -> bool:
 
 def _from_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
     as_is = {_as_text(column): lambda cell: cell.removeprefix("'") for column in text_columns}
-    table = pd.read_csv(path, converters=as_is, float_precision="round_trip")
+    table = pd.read_csv(path, converters=as_is)
     return table.rename(columns=lambda heading: heading.removeprefix("'"))
 
 
