@@ -34,7 +34,13 @@ __all__ = [
 ]
 
 # Imported on first use, so that the command line starts quickly.
-_HOMES = {"Case": "case.case", "Plan": "results.plan", "load": "api", "solve": "api"}
+_HOMES = {
+    "Case": "case.case",
+    "Plan": "results.plan",
+    "load": "api",
+    "solve": "api",
+    "simulate": "simulation.api",
+}
 
 
 def __getattr__(name: str) -> Any:

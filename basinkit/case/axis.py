@@ -100,13 +100,7 @@ def year_pattern(axis: Axis, length: int) -> Indices | None:
 
 
 def _read_idealised(table: object, place: Place) -> Axis:
-    fields = {
-        "steps_per_year": Field(read_count),
-        "years": Field(read_count, 1),
-        "step": Field(_read_durations, None),
-        "year_spans": Field(list_reader(read_count), None),
-    }
-    given = read_table(table, fields, place)
+    given = read_table(table, IDEALISED_KEYS, place)
     per_year, years = given["steps_per_year"], given["years"]
     _check_count(per_year * years, place)
     lengths = given["step"] or [HOURS_PER_YEAR / per_year]
@@ -131,8 +125,7 @@ def _read_durations(raw: object, place: Place) -> list[float]:
 
 
 def _read_calendar(table: object, place: Place) -> Axis:
-    fields = {"start": Field(read_moment), "end": Field(read_moment), "step": Field(as_given)}
-    given = read_table(table, fields, place)
+    given = read_table(table, CALENDAR_KEYS, place)
     start, end = (np.datetime64(given[key], "s") for key in ("start", "end"))
     if end < start:
         (place / "end").fail(f"{given['end']} is before the start, {given['start']}")
@@ -212,3 +205,12 @@ def _day_of_year(dates: Dates, leap: bool) -> Any:
     month = months.astype(int) % 12
     day = (dates.astype("datetime64[D]") - months).astype(int)
     return (np.cumsum(lengths) - lengths)[month] + np.minimum(day, lengths[month] - 1.0)
+
+
+IDEALISED_KEYS = {
+    "steps_per_year": Field(read_count, kind="whole number"),
+    "years": Field(read_count, 1, "whole number"),
+    "step": Field(_read_durations, None),
+    "year_spans": Field(list_reader(read_count), None, "list of whole number"),
+}
+CALENDAR_KEYS = {"start": Field(read_moment), "end": Field(read_moment), "step": Field(as_given)}

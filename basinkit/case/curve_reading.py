@@ -46,6 +46,7 @@ _FORMS = {
         **_FIT,
     },
 }
+CURVE_KEYS = {key: field for form in _FORMS.values() for key, field in form.items()} | _UNITS
 
 
 def read_curve(raw: object, place: Place, x_dimension: str, y_dimension: str) -> Curve:

@@ -53,16 +53,7 @@ def read_events(raw: object, place: Place, axis: Axis) -> tuple[Timeline, list[E
 
 
 def _read_event(name: str, raw: object, place: Place, axis: Axis) -> Event:
-    fields = {
-        "step": Field(read_duration),
-        "shape": Field(list_reader(quantity_reader("1", NOT_NEGATIVE))),
-        "volume": Field(quantity_reader("volume", NOT_NEGATIVE)),
-        "split": Field(_read_split, None),
-    }
-    if axis.edges is None:
-        fields |= {"years": Field(list_reader(read_count)), "after_step": Field(read_count)}
-    else:
-        fields |= {"dates": Field(list_reader(read_moment))}
+    fields = EVENT_KEYS | (YEAR_KEYS if axis.edges is None else DATE_KEYS)
     if not name:
         place.fail("a flood needs a name")
     given = read_table(raw, fields, place)
@@ -102,3 +93,13 @@ def _read_split(raw: object, place: Place) -> dict[str, float]:
     if not sum(weights.values()):
         place.fail("needs a weight above zero")
     return weights
+
+
+EVENT_KEYS = {
+    "step": Field(read_duration, kind="text"),
+    "shape": Field(list_reader(quantity_reader("1", NOT_NEGATIVE)), kind="list of quantity"),
+    "volume": Field(quantity_reader("volume", NOT_NEGATIVE), kind="quantity"),
+    "split": Field(_read_split, None),
+}
+YEAR_KEYS = {"years": Field(list_reader(read_count)), "after_step": Field(read_count)}
+DATE_KEYS = {"dates": Field(list_reader(read_moment))}

@@ -38,6 +38,9 @@ _FORMS = {
     "monthly": {"monthly": Field(as_given)},
     "value": {"value": Field(as_given), **_FILL},
 }
+SERIES_KEYS = {
+    key: field for form in _FORMS.values() for key, field in form.items()
+} | _COMMON_FIELDS
 
 
 def read_series(raw: object, place: Place, dimension: str, allowed: Range) -> Series:

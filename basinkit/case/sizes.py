@@ -8,6 +8,7 @@ from basinkit.case.curve_reading import read_curve
 from basinkit.case.curves import Curve
 from basinkit.case.reading import (
     NOT_NEGATIVE,
+    REQUIRED,
     Field,
     Place,
     list_reader,
@@ -45,18 +46,7 @@ def read_size(raw: object, place: Place, dimension: str) -> Size:
     if not isinstance(raw, Mapping):
         existing = read_quantity(raw, place, dimension, NOT_NEGATIVE)
         return Size(existing, existing, exists=True)
-    amount, money = quantity_reader(dimension, NOT_NEGATIVE), quantity_reader("money", NOT_NEGATIVE)
-    option = {"size": Field(amount), "cost": Field(money, 0)}
-    fields = {
-        "max": Field(amount, None) if "options" in raw else Field(amount),
-        "min": Field(amount, 0),
-        "unit_cost": Field(quantity_reader(money_per(dimension), NOT_NEGATIVE), 0),
-        "fixed_cost": Field(money, 0),
-        "cost": Field(lambda raw, place: read_curve(raw, place, dimension, "money"), None),
-        "options": Field(list_reader(lambda raw, place: read_table(raw, option, place)), None),
-        "optional": Field(read_flag, None),
-    }
-    given = read_table(raw, fields, place)
+    given = read_table(raw, size_keys(dimension, has_options="options" in raw), place)
     if given["max"] is not None and given["min"] > given["max"]:
         (place / "min").fail(f"{show(raw['min'])} is above max, {show(raw['max'])}")
     if given["options"] is not None:
@@ -72,6 +62,21 @@ def read_size(raw: object, place: Place, dimension: str) -> Size:
     if size.cost is not None and (fault := cost_curve_fault(size.cost, size)):
         (place / "cost").fail(fault)
     return size
+
+
+def size_keys(dimension: str, has_options: bool) -> dict[str, Field]:
+    amount, money = quantity_reader(dimension, NOT_NEGATIVE), quantity_reader("money", NOT_NEGATIVE)
+    option = {"size": Field(amount, kind="quantity"), "cost": Field(money, 0, "quantity")}
+    options = list_reader(lambda raw, place: read_table(raw, option, place))
+    return {
+        "max": Field(amount, None if has_options else REQUIRED, "quantity"),
+        "min": Field(amount, 0, "quantity"),
+        "unit_cost": Field(quantity_reader(money_per(dimension), NOT_NEGATIVE), 0, "quantity"),
+        "fixed_cost": Field(money, 0, "quantity"),
+        "cost": Field(lambda raw, place: read_curve(raw, place, dimension, "money"), None, "curve"),
+        "options": Field(options, None, "list of table", parts=option),
+        "optional": Field(read_flag, None, "true or false"),
+    }
 
 
 def cost_curve_fault(cost: Curve, size: Size) -> str | None:

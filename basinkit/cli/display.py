@@ -12,11 +12,11 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from basinkit.case.facility import Facility
 from basinkit.case.fields import declared_fields
-from basinkit.case.reading import REQUIRED
-from basinkit.case.units import Units
 from basinkit.cli.running import printable
 from basinkit.plugin.registry import Registry
+from basinkit.reference import HEADINGS, field_rows, own_fields
 
 if TYPE_CHECKING:
     from basinkit.results.plan import Plan
@@ -165,25 +165,16 @@ def show_case(basin: "Basin") -> None:
 
 def show_types(registry: Registry, names: Iterable[str]) -> None:
     for name in names:
-        cls = registry.types[name]
-        say(f"{name} (from {registry.origins[name]})", "bold")
+        cls = registry.types[name] if name in registry.types else registry.rules[name]
+        origin = f"from {registry.origins[name]}" if name in registry.types else "an operating rule"
+        say(f"{name} ({origin})", "bold")
         say(inspect.cleandoc(cls.__doc__ or ""))
-        show_table(("Field", "Kind", "Unit", "Default", "Meaning"), field_rows(cls), range(0))
+        show_table(HEADINGS, field_rows(own_fields(cls)), range(0))
         say()
+    say("Every facility also has:", "bold")
+    show_table(HEADINGS, field_rows(declared_fields(Facility)), range(0))
     for module, cause in registry.broken.items():
         print(f"warning: the plugin {module} failed to load: {cause}", file=sys.stderr)
-
-
-def field_rows(cls: type) -> list[tuple[str, ...]]:
-    units = Units("money")
-    rows: list[tuple[str, ...]] = []
-    for name, field in declared_fields(cls).items():
-        unit = units.label(field.dimension) if field.dimension else ""
-        if field.dimension.endswith("/step") and field.dimension != "volume/step":
-            unit += "/step"
-        default = "required" if field.default is REQUIRED else str(field.default).lower()
-        rows.append((name, field.kind, unit, default, field.doc))
-    return rows
 
 
 def _console() -> Console:

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 import basinkit
-from basinkit.cli import flows
+from basinkit.cli import authoring, flows, reporting, simulating, studying
 from basinkit.cli.running import (
     CHECKPOINT,
     CasePath,
@@ -136,19 +136,36 @@ def types(
     name: Annotated[str | None, typer.Argument(help="Show only this type.")] = None,
     debug: Debug = False,
 ) -> None:
-    """List the installed facility types, with their fields and default units."""
+    """List the installed facility types and rules, with their fields and units."""
 
     def action() -> None:
         from basinkit.cli.display import show_types
         from basinkit.plugin.registry import Registry
 
         registry = Registry.installed()
-        if name is not None and name not in registry.types:
-            cause = f"unknown type {name!r}{suggest(name, registry.types)}"
-            raise InputError(Problem("", "", cause))
-        show_types(registry, [name] if name else sorted(registry.types))
+        known = [*sorted(registry.types), *sorted(registry.rules)]
+        if name is not None and name not in known:
+            raise InputError(Problem("", "", f"unknown type {name!r}{suggest(name, known)}"))
+        show_types(registry, [name] if name else known)
 
     carry_out(action, debug)
 
 
+@app.command()
+def schema(debug: Debug = False) -> None:
+    """Print a JSON Schema for case files, with the installed plugins' types."""
+
+    def action() -> None:
+        import json
+
+        from basinkit.plugin.registry import Registry
+        from basinkit.schema import case_schema
+
+        print(json.dumps(case_schema(Registry.installed()), indent=1))
+
+    carry_out(action, debug)
+
+
+for _verb in (*simulating.VERBS, *studying.VERBS, *reporting.VERBS, *authoring.VERBS):
+    app.command()(_verb)
 app.add_typer(flows.app, name="flows")

@@ -1,0 +1,39 @@
+"""Field declarations as rows for people to read."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+
+from basinkit.case.facility import Facility
+from basinkit.case.fields import declared_fields
+from basinkit.case.reading import REQUIRED, Field
+from basinkit.case.units import Units, is_amount
+
+HEADINGS = ("Field", "Kind", "Unit", "Default", "Meaning")
+
+
+def own_fields(cls: type) -> dict[str, Field]:
+    """Without those that every facility has."""
+    common = declared_fields(Facility) if issubclass(cls, Facility) else {}
+    return {name: field for name, field in declared_fields(cls).items() if name not in common}
+
+
+def field_rows(fields: Mapping[str, Field], prefix: str = "") -> Iterator[tuple[str, ...]]:
+    for name, field in fields.items():
+        yield prefix + name, field.kind, default_unit(field), _default(field), field.doc
+        yield from field_rows(field.parts or {}, f"{prefix}{name}.")
+
+
+def default_unit(field: Field) -> str:
+    if not field.dimension:
+        return ""
+    per_step = is_amount(field.dimension) and field.dimension != "volume/step"
+    return Units("money").label(field.dimension) + "/step" * per_step
+
+
+def _default(field: Field) -> str:
+    if field.default is REQUIRED:
+        return "required"
+    if field.default is None or field.default == []:
+        return "none"
+    return "no limit" if field.default == math.inf else json.dumps(field.default, default=str)
