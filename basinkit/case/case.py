@@ -33,13 +33,18 @@ class Case:
         counts = f"{len(self.nodes)} nodes, {len(self.facilities)} facilities"
         return f"<Case {self.name!r}: {counts}, {len(self.time)} steps>"
 
-    def fingerprint(self, *more: object) -> str:
-        """A hash of every input that can change a plan, series files included, and of `more`."""
+    def fingerprint(self) -> str:
+        """A hash of every input that can change a plan, series files included."""
         digest = hashlib.sha256()
         _feed(digest, [self.units, self.time, self.economics, self.nodes, self.facilities])
-        for part in more:
-            _feed(digest, part)
         return digest.hexdigest()
+
+
+def with_rules(fingerprint: str, case: Case) -> str:
+    """A case's fingerprint, extended to what can change a simulation."""
+    digest = hashlib.sha256()
+    _feed(digest, [fingerprint, case.rules])
+    return digest.hexdigest() if case.rules else fingerprint
 
 
 def _feed(digest: Any, value: object) -> None:

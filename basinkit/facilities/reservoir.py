@@ -122,7 +122,8 @@ class Reservoir(Facility):
             least = np.fmax(target, site.reserved)
             release = self.hold(site, site.outflow, least, site.aim("storage", math.inf))
         site.define("release", "volume/step", release)
-        site.define("_target", "volume/step", site.aim("target", target))
+        promised = site.aim("release", 0.0 if planned is None else planned)
+        site.define("_target", "volume/step", site.aim("target", promised))
 
     @hookimpl
     def settle(self, site: Step) -> None:

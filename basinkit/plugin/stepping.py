@@ -46,7 +46,7 @@ class Step(Site, Protocol):
         """
 
     def lacking(self, node: str) -> Values:
-        """What is asked for at a node that this one's river does not reach, and is not there."""
+        """What is asked for and is not there, at its own node or one on another river."""
 
     def forecast(self, releases: Mapping[str, Callable[[Values], Values]]) -> Mapping[str, Values]:
         """The water that each facility would have on offer in this step.

@@ -10,15 +10,16 @@ import numpy as np
 import pandas as pd
 
 from basinkit.api import CaseSource, load, solve
-from basinkit.case.case import Case
+from basinkit.case.case import Case, with_rules
 from basinkit.case.facility import size_fields
 from basinkit.plugin import Store
 from basinkit.results.plan import Plan
 from basinkit.results.summary import describe, operation_tables
+from basinkit.results.tables import in_case_units
 from basinkit.simulation import measures
 from basinkit.simulation.engine import Engine
 from basinkit.simulation.foresight import compare, with_sizes
-from basinkit.simulation.replay import Run
+from basinkit.simulation.replay import TOLERANCE, Run
 from basinkit.simulation.targets import Targets
 
 PlanSource = Plan | str | os.PathLike[str]
@@ -81,9 +82,10 @@ def as_plan(engine: Engine, run: Run) -> Plan:
     summary |= {
         "max_violation": float(max([run.imbalance, *(b.relative for b in run.breaches)])),
         "water_imbalance": run.imbalance,
+        "water_under_way": in_case_units(case, run.under_way, "volume"),
         "totals": measures.headline(run),
         "rules": {name: rule.type_name for name, rule in case.rules.items()},
-        "input_hash": case.fingerprint(*[case.rules] * bool(case.rules)),
+        "input_hash": with_rules(summary["input_hash"], case),
         "seed": None,
         "options": {
             "plan": source and {key: source.get(key) for key in ("name", "input_hash", "seed")}
@@ -132,7 +134,7 @@ def _run_notes(run: Run, limits: pd.DataFrame) -> Iterator[str]:
         named = [f"{row.limit} of {row.name}" for row in limits.itertuples()]
         more = f" and {len(named) - 5} more" * (len(named) > 5)
         yield f"the run breaks limits, at no cost in the ledger: {', '.join(named[:5])}{more}"
-    if not run.settled and any(slot[0] == "lagged" for slot in run.slots):  # type: ignore[index]
+    if abs(run.under_way) > TOLERANCE * run.magnitudes["volume"]:
         yield "the water under way at the end is not the same as that at the start"
 
 

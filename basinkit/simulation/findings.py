@@ -12,6 +12,7 @@ import attrs
 import pandas as pd
 
 from basinkit.batch.launcher import is_leader
+from basinkit.case.case import with_rules
 from basinkit.errors import InputError, Problem, suggest
 from basinkit.results.folder import FORMAT, write_results
 from basinkit.simulation.api import setting_notes
@@ -49,7 +50,7 @@ def describe_findings(kind: str, engine: Engine, overrides: Mapping[str, Any]) -
         "years": case.time.years,
         "units": {"money": case.units.currency, **case.units.chosen},
         "notes": [*case.notes, *setting_notes(engine)],
-        "input_hash": case.fingerprint(*[case.rules] * bool(case.rules)),
+        "input_hash": with_rules(case.fingerprint(), case),
         "plan_hash": engine.targets and engine.targets.plan.summary.get("input_hash"),
         "overrides": {
             key: value if isinstance(value, str | int | float) else str(value)

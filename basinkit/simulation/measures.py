@@ -8,7 +8,7 @@ import pandas as pd
 
 from basinkit.case.case import Case
 from basinkit.case.units import Series
-from basinkit.model.ledger import CAPITAL, UPKEEP
+from basinkit.model.ledger import ledger_entries
 from basinkit.plugin import PowerSource, Site
 from basinkit.results.tables import in_case_units
 from basinkit.simulation.replay import TOLERANCE, Delivery, Run
@@ -32,26 +32,25 @@ def headline(run: Run) -> dict[str, float]:
     time, weights = case.time, case.economics.year_weights(case.time)
     spans, worth = time.axis.spans[time.year], weights[time.year]
     money = {
-        name: sum(float(amounts @ worth) for _, amounts in site.money)
+        name: sum(_total(amounts, worth) for _, amounts in site.money)
         for name, site in run.sites.items()
     }
-    capital = (
-        sum(
-            float(entry.weighted(case).sum())
-            for entry in run.ledger()
-            if entry.kind in (CAPITAL, UPKEEP) and entry.years is not time.year
-        )
-        if any(any(each.capital.values()) for each in run.setting.works.values())
-        else 0.0
+    capital = sum(
+        float(entry.weighted(case).sum())
+        for name, works in run.setting.works.items()
+        if any(works.capital.values())
+        for entry in ledger_entries(case, case.facilities[name], (), works.capital)
     )
     hours = time.hours * spans
     spills = [run.sites[name].quantities.get("spill") for name in plants]
-    spilt = sum(float(spill @ spans) for spill in spills if spill is not None)
-    running = [float(_running(energy) @ hours / hours.sum()) for energy in plants.values()]
+    spilt = sum(_total(spill, spans) for spill in spills if spill is not None)
+    running = [_total(_running(energy), hours) / hours.sum() for energy in plants.values()]
     return {
         "net_benefit": math.fsum(money.values()) + capital,
         "revenue": math.fsum(money[name] for name in plants),
-        "energy": in_case_units(case, sum(energy @ spans for energy in plants.values()), "energy"),
+        "energy": in_case_units(
+            case, sum(_total(energy, spans) for energy in plants.values()), "energy"
+        ),
         "spill": in_case_units(case, spilt, "volume"),
         "operating_share": float(np.mean(running)) if running else 0.0,
         "limits_broken": len({breach[:2] for breach in run.breaches}),
@@ -73,7 +72,7 @@ def shortfalls(delivery: Delivery) -> Series:
 def reliability(case: Case, delivery: Delivery) -> float:
     """The share of the time with a target in which it was met."""
     hours = case.time.hours * case.time.axis.spans[case.time.year] * _has_target(delivery)
-    return float(1 - hours @ (shortfalls(delivery) > 0) / hours.sum())
+    return float(1 - _total(shortfalls(delivery) > 0, hours) / hours.sum())
 
 
 def reliability_table(run: Run) -> pd.DataFrame:
@@ -94,11 +93,11 @@ def reliability_table(run: Run) -> pd.DataFrame:
                 delivery.name,
                 reliability(case, delivery),
                 1 - spans @ (np.bincount(time.year, short) > 0) / years_aimed,
-                1 - short @ spans[time.year] / (delivery.target @ spans[time.year]),
+                1 - _total(short, spans[time.year]) / _total(delivery.target, spans[time.year]),
                 recoveries / failed.sum() if len(spells) else np.nan,
                 np.maximum.reduceat(share, spells).mean() if len(spells) else 0.0,
                 len(spells),
-                in_case_units(case, short @ spans[time.year], total),
+                in_case_units(case, _total(short, spans[time.year]), total),
                 case.units.label(total),
             )
         )
@@ -117,13 +116,18 @@ def plants_table(run: Run) -> pd.DataFrame:
     together = [(ALL_PLANTS, sum(plants.values(), np.zeros(len(time))))] * (len(plants) > 1)
     for name, energy in [*plants.items(), *together]:
         own = run.sites[name].quantities if name in plants else {}
-        spill, flow = (own[key] @ spans if key in own else np.nan for key in ("spill", "flow"))
+        spill, flow = (
+            _total(own[key], spans) if key in own else np.nan for key in ("spill", "flow")
+        )
         yearly = np.bincount(time.year, energy)[whole_years]
         power = energy / time.hours
         rows.append(
             {
                 "plant": name,
-                f"energy a year [{label('energy')}]": (energy @ spans / time.years, "energy"),
+                f"energy a year [{label('energy')}]": (
+                    _total(energy, spans) / time.years,
+                    "energy",
+                ),
                 f"firm energy a year [{label('energy')}]": (
                     yearly.min() if len(yearly) else np.nan,
                     "energy",
@@ -131,7 +135,7 @@ def plants_table(run: Run) -> pd.DataFrame:
                 f"firm power [{label('power')}]": (_exceeded(power, hours, FIRM_SHARE), "power"),
                 f"spill a year [{label('volume')}]": (spill / time.years, "volume"),
                 "spill share [-]": (spill / (spill + flow) if spill + flow else np.nan, "1"),
-                "operating hours a year [h]": (_running(energy) @ hours / time.years, "1"),
+                "operating hours a year [h]": (_total(_running(energy), hours) / time.years, "1"),
             }
         )
     return pd.DataFrame(
@@ -169,6 +173,11 @@ def limits_table(run: Run) -> pd.DataFrame:
             (owner, limit, len(steps), labels[steps[0]], worst, case.units.label(dimension))
         )
     return pd.DataFrame(rows, columns=["name", "limit", "steps", "first", "worst", "unit"])
+
+
+def _total(values: Series, weights: Any) -> float:
+    """Not `@`, whose threads stall when every core has a simulation of its own."""
+    return float((values * weights).sum())
 
 
 def _has_target(delivery: Delivery) -> Any:

@@ -52,6 +52,7 @@ class Run:
     breaches: list[Breach] = attrs.Factory(list)
     deliveries: list[Delivery] = attrs.Factory(list)
     imbalance: float = 0.0
+    under_way: float = 0.0  # in the reaches at the end, less that at the start
     settled: bool = True  # whether what is under way at the end is what arrived at the start
 
     def ledger(self) -> list[Entry]:
@@ -135,16 +136,19 @@ def audit_water(run: Run, reads_wrapped: Mask) -> None:
             stocks = [site[key].max() for key in site.stocks if site.dimensions[key] == "volume"]
             held[name] = max([held[name], *(1e-3 * stock for stock in stocks)])  # for rounding
     for name, parts in terms.items():
-        residual = np.abs(sum(parts[1:], parts[0]))
-        residual = residual if run.settled else np.where(reads_wrapped, 0, residual)
+        residual = sum(parts[1:], parts[0])
+        if not run.settled:  # the hooks take what is under way at the end to arrive at the start
+            run.under_way += float(residual[reads_wrapped].sum())
+            residual[reads_wrapped] = 0
+        residual = np.abs(residual)
         relative = residual / np.maximum(np.maximum(np.abs(parts[0]), -parts[1]), held[name])
-        if not (worst := relative.max()) <= 1e-9:
+        overdrawn = run.slots["overdrawn", name] < -1e-9 * held[name]
+        if not (worst := relative.max()) <= 1e-9 or overdrawn.any():
             takers = [s.name for s in run.sites.values() if name in dict(s.withdrawals)]
-            overdrawn = run.slots["overdrawn", name] < -1e-9 * held[name]
             fault = "take water that is not there" if overdrawn.any() else "do not conserve water"
             raise PluginError(
                 f"the facilities at {name!r} ({', '.join(takers)}) {fault} in "
-                f"{case.time.name_steps(~(relative <= 1e-9))}; a `simulate` hook must keep its "
+                f"{case.time.name_steps(overdrawn | ~(relative <= 1e-9))}; a `simulate` hook must keep its "
                 "facility's withdrawal within `site.outflow`"
             )
         run.imbalance = max(run.imbalance, float(worst))

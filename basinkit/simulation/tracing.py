@@ -107,6 +107,8 @@ class Graph:
     def lift(self, values: Any) -> Traced:
         if isinstance(values, Traced):
             return values
+        if isinstance(values, float | int):
+            return self.leaf("constant", float(values), float(values))
         array = np.asarray(values, dtype=float)
         if array.shape not in ((), (self.steps,)):
             raise ValueError(f"expected one value or {self.steps}, found shape {array.shape}")

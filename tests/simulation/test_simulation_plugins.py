@@ -1,0 +1,143 @@
+"""Third-party types and rules, through the public hooks alone."""
+
+import attrs
+import numpy as np
+import pytest
+from helpers import changed, column, install_plugin, river
+from numpy.testing import assert_allclose
+
+import basinkit
+from basinkit.plugin import Facility, hookimpl, quantity
+from basinkit.simulation.kernel import TEMPLATES, Kernel
+from basinkit.simulation.tracing import Graph
+
+
+@attrs.frozen
+class Intake(Facility):
+    type_name = "intake"
+
+    @hookimpl
+    def add_variables(self, site):
+        site.variable("flow", "volume/step")
+
+    @hookimpl
+    def add_flows(self, site):
+        site.withdraw(site["flow"])
+
+
+def intake(choose):
+    @attrs.frozen
+    class Operated(Intake):
+        @hookimpl
+        def operate(self, site):
+            site.set("flow", choose(site.outflow))
+
+    return {"type": Operated}
+
+
+@attrs.frozen
+class Wells(Facility):
+    """They pump what the node lacks, and the river makes up half of the aquifer's deficit."""
+
+    type_name = "wells"
+    full: float = quantity("volume", "The aquifer's volume")
+
+    @hookimpl
+    def add_variables(self, site):
+        site.stock("water", "volume", capacity=self.full, initial=self.full)
+        site.variable("pumped", "volume/step")
+        site.variable("depletion", "volume/step")
+
+    @hookimpl
+    def add_flows(self, site):
+        site.supply(site["pumped"] - site["depletion"])
+
+    @hookimpl
+    def add_constraints(self, site):
+        change = site["water"] - site.before("water")
+        site.require("balance", "volume", change, equal_to=site["depletion"] - site["pumped"])
+
+    @hookimpl
+    def simulate(self, site):
+        before = site.before("water")
+        site.set("depletion", np.fmin((self.full - before) / 2, site.outflow))
+        site.set("pumped", np.fmin(site.lacking(self.at), before))
+        site.set("water", before + site["depletion"] - site["pumped"])
+
+
+def test_a_type_with_no_hook_is_told_what_to_add():
+    with pytest.raises(basinkit.InputError, match=r"def simulate\(self, site\).*site.set\('flow'"):
+        basinkit.simulate(river([1], pipe={"type": Intake}))
+
+
+def test_operate_serves_as_the_hook_and_may_draw_on_a_reservoir():
+    dam = {"type": "reservoir", "capacity": 9, "initial": 3}
+    result = basinkit.simulate(river([0, 0, 5], dam=dam, pipe=intake(lambda w: np.fmin(w, 2))))
+    assert_allclose(column(result, "pipe.flow"), [2, 1, 2])
+    assert_allclose(column(result, "dam.storage"), [1, 0, 3])
+
+
+def test_a_type_with_a_stock_of_its_own():
+    case = river([0, 0, 9], wells={"type": Wells, "full": 4}, town={"type": "demand", "target": 3})
+    result = basinkit.simulate(case)
+    assert_allclose(column(result, "town.flow"), [3, 1, 3])
+    assert_allclose(column(result, "wells.water"), [1, 0, 2])
+    assert result.table("limits").empty
+
+
+@pytest.mark.parametrize(
+    ("choose", "message"),
+    [
+        (lambda water: water + 1, "take water that is not there in steps 1 to 2"),
+        (lambda water: min(water, 2), "use np.where"),
+        (lambda water: np.mean(water), "one step at a time"),
+        (lambda water: np.sqrt(water - 5), "no finite flow"),
+    ],
+)
+def test_a_faulty_hook_stops_the_run(choose, message):
+    with pytest.raises(basinkit.PluginError, match=message):
+        basinkit.simulate(river([1, 3], pipe=intake(choose)))
+
+
+def test_an_installed_rule(tmp_path, monkeypatch):
+    source = """
+import attrs
+from basinkit.plugin import Rule, Store, hookimpl, quantity, reference
+
+@attrs.frozen
+class Linear(Rule):
+    type_name = "linear"
+    reservoir: str = reference(Store, "What it runs")
+    share: float = quantity("1", "Of the storage")
+
+    def governs(self):
+        return (self.reservoir,)
+
+    def decide(self, site):
+        site.set_aim("release", self.share * site.facility.held(site))
+
+@hookimpl
+def operating_rules():
+    return [Linear]
+"""
+    monkeypatch.syspath_prepend(install_plugin(tmp_path, "linear_rule", source))
+    case = river([0, 0], dam={"type": "reservoir", "capacity": 8, "initial": 8})
+    case = changed(case, rules__r={"type": "linear", "reservoir": "dam", "share": 0.5})
+    assert_allclose(column(basinkit.simulate(case), "site.outflow"), [4, 2])
+
+
+def test_every_compiled_operation_agrees_with_numpy():
+    inputs = {"x": np.array([0, 1.5, -2, 3, np.nan, np.inf]), "y": np.array([0, 2, 1, 3, 1, 0.5])}
+    graph = Graph(6)
+    x, y = (graph.leaf("input", name, name) for name in inputs)
+
+    def applied(name, x, y):
+        function = getattr(np, name)
+        return function(*[x, y, x + y][: getattr(function, "nin", 3)])
+
+    graph.recorded |= {name: applied(name, x, y) for name in TEMPLATES}
+    slots = {name: np.zeros(6) for name in TEMPLATES}
+    Kernel(graph).run(inputs, slots)
+    with np.errstate(all="ignore"):
+        for name, values in slots.items():
+            assert_allclose(values, applied(name, *inputs.values()), rtol=1e-14, err_msg=name)
