@@ -1,0 +1,220 @@
+"""A plan's benefit-cost ratio and internal rate of return, against the basin without it."""
+
+import itertools
+import math
+from typing import Any, Unpack
+
+import attrs
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+
+from basinkit.api import CaseSource
+from basinkit.case.case import Case
+from basinkit.case.units import Series
+from basinkit.errors import InputError, Problem
+from basinkit.model.ledger import CAPITAL, UPKEEP
+from basinkit.model.operation import read_operation
+from basinkit.results.plan import Plan
+from basinkit.results.tables import ledger_table
+from basinkit.solving.program import Solution
+from basinkit.studies.cases import Overrides, loaded
+from basinkit.studies.solving.design import with_nothing_built
+from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
+from basinkit.studies.solving.solve import Solve
+from basinkit.studies.solving.variant import Variant, VariantBasin
+from basinkit.studies.study import Study, chart, make_study
+
+_TRIAL_RATES = np.expm1(np.linspace(math.log(0.5), math.log(1001), 800))
+_CURVE_POINTS = 41
+
+
+def appraise(
+    case: Case | CaseSource,
+    plan: Plan | None = None,
+    *,
+    without: Plan | None = None,
+    overrides: Overrides = None,
+    **options: Unpack[Options],
+) -> Study:
+    """Appraise `plan`, by default the case's best.
+
+    Only what it adds counts: to the plan `without`, or by default to the basin with nothing built.
+    """
+
+    def study(runner: Runner) -> Study:
+        base, notes, solved = loaded(case, overrides), [], []
+        if plan is None:
+            solved.append(runner.one(_Booked(Variant(base))).required("the case"))
+            ledger = pd.DataFrame(solved[0].details)
+        elif plan.summary.get("input_hash") != base.fingerprint():
+            cause = "was made from other inputs; give its own case, with the same --set values"
+            raise InputError(Problem("--plan", "", cause))
+        else:
+            ledger = plan.ledger
+        if without is not None:
+            before = _comparable(without, base)
+        elif (unbuilt := runner.one(_Booked(Variant(*with_nothing_built(base))))).is_infeasible:
+            before = ledger.iloc[:0]
+            notes.append(
+                "with nothing built the case's limits cannot be met, so there is nothing to "
+                "compare with: all that the ledger earns counts as the plan's, and meeting the "
+                "limits counts as no benefit. Give the least plan that meets them as --without"
+            )
+        else:
+            solved.append(unbuilt.required("the basin with nothing built"))
+            before = pd.DataFrame(unbuilt.details)
+            if plan is not None and plan.status == "simulated":
+                notes.append("the plan is simulated, but the basin without it is run optimally")
+        status = plan.status if plan else status_of(solved)
+        return _report(_Flows.between(base, before, ledger), runner.origin(base), notes, status)
+
+    return conduct("appraisal", options, study)
+
+
+@attrs.frozen
+class _Booked(Solve):
+    def details(self, basin: VariantBasin, solution: Solution) -> Any:
+        return ledger_table(basin.case, read_operation(basin.model)).to_dict("list")
+
+
+@attrs.frozen(eq=False)
+class _Flows:
+    """What the plan adds in each modelled year, undiscounted."""
+
+    case: Case
+    benefits: Series
+    running_costs: Series
+    standing: list[tuple[float | None, Series]]  # a facility's life, and its capital in use
+
+    @classmethod
+    def between(cls, case: Case, before: pd.DataFrame, after: pd.DataFrame) -> "_Flows":
+        """A cost that is avoided is a benefit, and a benefit that is lost lowers the benefits."""
+        old, new, zero = (
+            _lines(case, before),
+            _lines(case, after),
+            np.zeros(len(case.time.axis.spans)),
+        )
+        benefits, costs, standing = zero.copy(), zero.copy(), []
+        weights = case.economics.year_weights(case.time)
+        for name, kind in sorted(old.keys() | new.keys()):
+            amounts = new.get((name, kind), zero)
+            added = amounts - old.get((name, kind), zero)
+            if kind == CAPITAL:
+                life = case.facilities[name].life_years if name in case.facilities else None
+                standing.append((life, -added / case.economics.capital_recovery_factor(life)))
+            elif kind == UPKEEP or (weights @ added < 0 and weights @ amounts < 0):
+                costs -= added
+            else:
+                benefits += added
+        return cls(case, benefits, costs, standing)
+
+    def costs(self, rate: float) -> Series:
+        economics = attrs.evolve(self.case.economics, interest_rate=rate, inflation=0.0)
+        charges = (economics.capital_recovery_factor(life) * spent for life, spent in self.standing)
+        return sum(charges, self.running_costs)
+
+    def yearly(self, amounts: Series, rate: float, in_order: bool) -> float:
+        """The steady yearly amount of equal worth. Not `in_order`, every year counts alike."""
+        time = self.case.time
+        economics = attrs.evolve(
+            self.case.economics, interest_rate=rate, inflation=0.0, discount=in_order
+        )
+        weights = economics.year_weights(time)
+        return float(weights @ amounts / (weights @ time.axis.year_shares))
+
+    def net(self, rate: float, in_order: bool) -> float:
+        try:
+            with np.errstate(all="ignore"):
+                return self.yearly(self.benefits - self.costs(rate), rate, in_order)
+        except OverflowError:
+            return math.nan
+
+    def rates_of_return(self, in_order: bool) -> list[float]:
+        trials = [(rate, self.net(rate, in_order)) for rate in _TRIAL_RATES.tolist()]
+        return [
+            float(brentq(self.net, low, high, args=(in_order,), xtol=1e-13))
+            for (low, below), (high, above) in itertools.pairwise(trials)
+            if below * above < 0 or (below and not above)
+        ]
+
+
+def _lines(case: Case, ledger: pd.DataFrame) -> dict[tuple[str, str], Series]:
+    years = {label: year for year, label in enumerate(case.time.year_labels().tolist())}
+    lines: dict[tuple[str, str], Series] = {}
+    for name, kind, year, amount in ledger[
+        ["facility", "kind", "year", "yearly_amount"]
+    ].to_numpy():
+        lines.setdefault((name, kind), np.zeros(len(years)))[years[year]] += amount
+    return lines
+
+
+def _comparable(without: Plan, case: Case) -> pd.DataFrame:
+    ledger, summary = without.ledger, without.summary
+    labels = case.time.year_labels().tolist()
+    alike = (
+        summary["units"]["money"] == case.units.currency
+        and math.isclose(summary["years"], case.time.years)
+        and sorted(set(without.steps["year"])) == labels
+    )
+    if alike:
+        weights = dict(zip(labels, case.economics.year_weights(case.time), strict=True))
+        alike = np.allclose(ledger["year"].map(weights) * ledger["yearly_amount"], ledger["amount"])
+    if not alike:
+        raise InputError(Problem("--without", "", "has another horizon, currency or discounting"))
+    return ledger
+
+
+def _report(flows: _Flows, origin: dict[str, Any], notes: list[str], status: str) -> Study:
+    case = flows.case
+    economics, money = case.economics, case.units.currency
+    rate, in_order = economics.real_rate, economics.discounted
+    benefits = flows.yearly(flows.benefits, rate, in_order)
+    costs = flows.yearly(flows.costs(rate), rate, in_order)
+    years = economics.annuity_factor(economics.life_years)
+    if in_order:
+        years = float(economics.year_weights(case.time) @ case.time.axis.year_shares)
+    # A solver leaves what it does not build a hair above zero.
+    pays = costs > 1e-7 * abs(benefits) and costs > 0
+    roots = flows.rates_of_return(in_order) if pays else []
+    rate_of_return = roots[0] if len(roots) == 1 else math.nan
+    if not pays:
+        notes.append("the plan adds no cost, so it has neither a ratio nor a rate of return")
+    elif len(roots) != 1:
+        found = ", ".join(f"{root:.2%}" for root in roots) or "no rate from -50% to 100,000%"
+        notes.append(f"there is no one rate of return: the plan breaks even at {found}")
+    elif not in_order:
+        notes += [
+            "the case is not discounted, so its mean year is appraised; with the years in "
+            f"their order it breaks even at {ordered:.2%}"
+            for ordered in flows.rates_of_return(in_order=True)
+            if abs(ordered - rate_of_return) > 1e-4
+        ]
+    if economics.inflation:
+        notes.append(f"rates are real; the case's real interest rate is {rate:.3%}")
+    figures = {
+        f"benefits [{money}]": benefits * years,
+        f"costs [{money}]": costs * years,
+        f"net_present_value [{money}]": (benefits - costs) * years,
+        "benefit_cost_ratio": benefits / costs if pays else math.nan,
+        "internal_rate_of_return": rate_of_return,
+        "interest_rate": rate,
+    }
+    rates = np.linspace(min([0, *roots]), 1.5 * max([0.1, rate, *roots]), _CURVE_POINTS)
+    net = f"net_benefit [{money}/year]"
+    tables = {
+        "appraisal": pd.DataFrame([figures]),
+        "rates": pd.DataFrame(
+            {"interest_rate": rates, net: [flows.net(r, in_order) for r in rates]}
+        ),
+        "yearly": pd.DataFrame(
+            {
+                "year": case.time.year_labels(),
+                f"benefits [{money}]": flows.benefits,
+                f"costs [{money}]": flows.costs(rate),
+            }
+        ),
+    }
+    charts = [chart("Net benefit and the interest rate", "rates", "line", "interest_rate", [net])]
+    plain = {heading.partition(" [")[0]: value for heading, value in figures.items()}
+    return make_study("appraisal", origin, tables, charts, notes, status=status, **plain)

@@ -1,0 +1,118 @@
+"""A demand curve: what more water at a node is worth, against how much of it there is."""
+
+import math
+from typing import Any, NoReturn, Unpack
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from basinkit.api import CaseSource
+from basinkit.case.case import Case
+from basinkit.case.reading import as_number
+from basinkit.case.units import Series
+from basinkit.errors import InputError, Problem, suggest
+from basinkit.results.plan import Plan
+from basinkit.solving.program import Solution
+from basinkit.studies.cases import Overrides, loaded
+from basinkit.studies.marginal.slopes import row_slope
+from basinkit.studies.solving.design import design_of
+from basinkit.studies.solving.neighbours import solve_in_waves
+from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
+from basinkit.studies.solving.solve import Solve
+from basinkit.studies.solving.variant import Variant, VariantBasin
+from basinkit.studies.study import Study, chart, make_study
+from basinkit.studies.sweeping import MOST_POINTS, plan_row
+
+
+def demand_curve(
+    case: Case | CaseSource,
+    node: str,
+    *,
+    least: float = 0.25,
+    most: float = 2.0,
+    points: int = 8,
+    plan: Plan | None = None,
+    overrides: Overrides = None,
+    **options: Unpack[Options],
+) -> Study:
+    """The supply runs from `least` to `most` times the node's natural flow, in its seasons.
+
+    Sizes follow the supply, unless those of `plan` are held.
+    """
+
+    def study(runner: Runner) -> Study:
+        base = loaded(case, overrides)
+        shares = _shares(least, most, points)
+        natural, design = _natural_flow(base, node), design_of(plan, base)
+        cases = [_with_more(base, node, (share - 1) * natural) for share in shares]
+        tasks = [_Priced(Variant(each, design), node=node, water=natural) for each in cases]
+        found = solve_in_waves(runner, tasks, shares[:, None])
+        time, units = base.time, base.units
+        volumes = units.express(natural, "volume", time.mean_periods)
+        yearly = float(volumes @ time.axis.spans[time.year]) / time.years
+        # Water is discounted like the money that it earns, which gives a price in the year of use.
+        counted = float(volumes @ base.economics.year_weights(time)[time.year])
+        gains = np.diff([each.net_benefit for each in found], append=np.nan)
+        price = f"[{units.label('money/volume')}]"
+        x, y = f"supply [{units.label('volume')}/year]", f"marginal_value {price}"
+        curve = {
+            "share_of_natural_flow": shares,
+            x: shares * yearly,
+            y: [math.nan if each.details is None else each.details / counted for each in found],
+            f"mean_value_to_next {price}": gains / (shares[1] - shares[0]) / counted,
+        }
+        plans = pd.DataFrame(map(plan_row, cases, found))
+        notes = ["each marginal value holds the yes-or-no decisions of its own row fixed"]
+        return make_study(
+            "demand_curve",
+            runner.origin(base),
+            {"demand_curve": pd.concat([pd.DataFrame(curve), plans], axis=1)},
+            [chart(f"Demand for water at {node}", "demand_curve", "line", x, [y])],
+            notes + ["the plan's sizes are held fixed"] * (plan is not None),
+            status=status_of(found),
+            node=node,
+        )
+
+    return conduct("demand_curve", options, study)
+
+
+@attrs.frozen(kw_only=True)
+class _Priced(Solve):
+    node: str
+    water: Series
+
+    def details(self, basin: VariantBasin, solution: Solution) -> Any:
+        return row_slope(basin.program, solution.x, basin.balances[self.node], self.water)
+
+
+def _shares(least: Any, most: Any, points: Any) -> Series:
+    low, high = as_number(least), as_number(most)
+    if low is None or high is None or not 0 <= low < high < math.inf:
+        _refuse("least and most", "expected shares of the natural flow, with 0 <= least < most")
+    if type(points) is not int or not 2 <= points <= MOST_POINTS:
+        _refuse("points", f"expected a whole number from 2 to {MOST_POINTS:,}")
+    return np.linspace(low, high, points)
+
+
+def _natural_flow(case: Case, node: str) -> Series:
+    """What would pass the node with nothing in the river, but for inserted floods."""
+    if node not in case.nodes:
+        _refuse("node", f"there is no node {node!r}{suggest(node, case.nodes)}")
+    flows = {name: each.inflow for name, each in case.nodes.items()}
+    for name, each in case.nodes.items():
+        if each.to is not None:
+            flows[each.to] = flows[each.to] + case.time.delayed(flows[name], each.travel_time)
+    natural = np.maximum(flows[node], 0) * ~case.time.inserted
+    if not natural.any():
+        _refuse("node", f"no water reaches {node!r} naturally; sweep its inflow instead")
+    return np.asarray(natural)
+
+
+def _with_more(case: Case, node: str, water: Series) -> Case:
+    changed = attrs.evolve(case.nodes[node], inflow=case.nodes[node].inflow + water)
+    return attrs.evolve(case, nodes={**case.nodes, node: changed})
+
+
+def _refuse(key: str, cause: str) -> NoReturn:
+    raise InputError(Problem("demand curve", key, cause))

@@ -1,0 +1,119 @@
+"""What can be given one more unit. Each lever has a slope, and a case with a small step taken."""
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import attrs
+import numpy as np
+
+from basinkit.case.case import Case
+from basinkit.case.facility import size_fields
+from basinkit.case.units import Series
+from basinkit.model.algebra import is_number
+from basinkit.studies.marginal.slopes import row_slope, size_slope
+from basinkit.studies.solving.design import Design
+from basinkit.studies.solving.limits import Limit, limits_of
+from basinkit.studies.solving.variant import Variant, VariantBasin
+
+STEP = 1e-4  # of a typical value
+_BINDING = 1e-6
+
+
+class Lever(Protocol):
+    @property
+    def step(self) -> float:
+        """In the case's units."""
+
+    def slope(self, basin: VariantBasin, x: Series) -> float:
+        """Of the net benefit, for each of the case's units."""
+
+    def stepped(self, variant: Variant, design: Design) -> Variant: ...
+
+
+@attrs.frozen
+class SizeLever:
+    facility: str
+    field: str
+    dimension: str
+    step: float
+
+    def slope(self, basin: VariantBasin, x: Series) -> float:
+        works = basin.model.sites[self.facility].works
+        year = max(works.chosen, key=lambda year: _value(basin, x, works.chosen[year]))
+        column = int(basin.compiled.columns(works.added[self.field][year]))
+        if column < 0:  # it exists, or comes only in given sizes
+            return np.nan
+        return size_slope(basin.program, x, basin.decisions, column) * self._unit(basin.case)
+
+    def stepped(self, variant: Variant, design: Design) -> Variant:
+        case, amount = variant.case, design.sizes[self.facility][self.field]
+        facility, larger = case.facilities[self.facility], amount + self.step * self._unit(case)
+        size = getattr(facility, self.field)
+        if size.options:
+            price = min(size.options, key=lambda option: abs(option[0] - amount))[1]
+            size = attrs.evolve(size, options=((larger, price),))
+        least = larger if size.min == size.max or size.options else size.min
+        size = attrs.evolve(
+            size, min=least, max=max(size.max, larger) if least < larger else larger
+        )
+        periods = tuple(attrs.evolve(period, budget=None) for period in case.economics.periods)
+        case = attrs.evolve(
+            case,
+            facilities={
+                **case.facilities,
+                self.facility: attrs.evolve(facility, **{self.field: size}),
+            },
+            economics=attrs.evolve(case.economics, budget=None, periods=periods),
+        )
+        sizes = {**design.sizes, self.facility: {**design.sizes[self.facility], self.field: larger}}
+        return Variant(case, attrs.evolve(design, sizes=sizes))
+
+    def _unit(self, case: Case) -> float:
+        return float(case.units.factor(None, self.dimension, case.time.mean_periods))
+
+
+@attrs.frozen
+class LimitLever:
+    limit: Limit
+    binding_steps: int
+    step: float
+
+    def slope(self, basin: VariantBasin, x: Series) -> float:
+        rows, units = _rows(basin, limits_of(basin.model)[self.limit])
+        return row_slope(basin.program, x, rows, self.limit.easing * units)
+
+    def stepped(self, variant: Variant, design: Design) -> Variant:
+        return attrs.evolve(variant, eased=(self.limit, self.step))
+
+
+def size_levers(basin: VariantBasin, design: Design) -> Iterator[SizeLever]:
+    case = basin.case
+    for name, facility in case.facilities.items():
+        for field, (size, dimension) in size_fields(facility).items():
+            typical = min(basin.model.algebra.magnitudes[dimension], size.max or np.inf)
+            step = STEP * max(design.sizes[name][field], typical)
+            unit = float(case.units.factor(None, dimension, case.time.mean_periods))
+            if design.built[name] is not None:
+                yield SizeLever(name, field, dimension, step / unit)
+
+
+def limit_levers(basin: VariantBasin, x: Series, design: Design) -> Iterator[LimitLever]:
+    """Those that bind, but for the limits of what is not built."""
+    program = basin.program
+    values, scales = program.rows(x)[:-1], program.row_scales()[:-1]
+    slack = np.minimum(values - program.row_lower, program.row_upper - values)
+    for limit, members in limits_of(basin.model).items():
+        rows, units = _rows(basin, members)
+        binding = slack[rows] <= _BINDING * scales[rows]
+        if binding.any() and design.built.get(limit.owner, 0) is not None:
+            step = STEP * float(np.median((scales[rows] / units)[binding]))
+            yield LimitLever(limit, int(binding.sum()), step)
+
+
+def _rows(basin: VariantBasin, members: list[tuple[Any, float]]) -> tuple[Any, Series]:
+    rows = basin.compiled.rows(dict(enumerate(row for row, _ in members)))
+    return rows, np.array([unit for _, unit in members])
+
+
+def _value(basin: VariantBasin, x: Series, variable: Any) -> float:
+    return float(variable if is_number(variable) else x[basin.compiled.columns(variable)])

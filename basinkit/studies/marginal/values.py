@@ -1,0 +1,163 @@
+"""The benefit and cost of one more unit of each size, and the worth of easing each limit.
+
+Each is found twice: from multipliers, and by solving again a small step away.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import attrs
+import pandas as pd
+
+from basinkit.api import CaseSource
+from basinkit.case.case import Case
+from basinkit.model.ledger import CAPITAL, UPKEEP
+from basinkit.results.plan import Plan
+from basinkit.results.tables import in_case_units
+from basinkit.studies.cases import Overrides, loaded
+from basinkit.studies.marginal.levers import (
+    Lever,
+    LimitLever,
+    SizeLever,
+    limit_levers,
+    size_levers,
+)
+from basinkit.studies.solving.design import Design, design_of
+from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
+from basinkit.studies.solving.searching import Effort, Reach
+from basinkit.studies.solving.solve import Found, Solve
+from basinkit.studies.solving.variant import Point, Variant, VariantBasin
+from basinkit.studies.study import Study, chart, make_study
+
+_AGREEMENT = 0.01
+# What two solves of one plan may differ by, as a share of the money that it turns over.
+_LINEAR_NOISE, _NONLINEAR_NOISE = 1e-12, 2e-9
+
+
+def marginal_values(
+    case: Case | CaseSource,
+    *,
+    plan: Plan | None = None,
+    overrides: Overrides = None,
+    **options: Unpack[Options],
+) -> Study:
+    """At the case's best plan, or with the sizes of `plan`. Money counts as in the net benefit."""
+
+    def study(runner: Runner) -> Study:
+        base = loaded(case, overrides)
+        variant = Variant(base, design_of(plan, base))
+        found = runner.one(Solve(variant)).required("the case")
+        # Differences are taken between solves that end alike, so that their errors cancel.
+        point = (found.point,)
+        free, held = runner.all(
+            Solve(each, point, Reach.LOCAL) for each in (variant, Variant(base, found.design))
+        )
+        free, held = free.required("the plan"), held.required("the plan with its sizes held")
+        basin = VariantBasin(variant)
+        sizes = list(size_levers(basin, found.design))
+        limits = list(limit_levers(basin, basin.values_at(found.point), found.design))
+        levers: list[Lever] = [*sizes, *limits]
+        steps = runner.all(_Step(variant, found.design, found.point, lever) for lever in levers)
+        size_rows = [_size_row(base, held, *pair) for pair in zip(sizes, steps, strict=False)]
+        limit_rows = [
+            _limit_row(base, free, *pair) for pair in zip(limits, steps[len(sizes) :], strict=True)
+        ]
+        money = base.units.currency
+        tables = {
+            "marginal_sizes": pd.DataFrame(size_rows),
+            "marginal_limits": pd.DataFrame(limit_rows),
+        }
+        tables = {name: table for name, table in tables.items() if len(table)}
+        shown = {"marginal_sizes": ("benefit", "cost"), "marginal_limits": ("value",)}
+        charts = [
+            chart("One more unit", name, "bar", "of", [f"{y} [{money}/unit]" for y in shown[name]])
+            for name in tables
+        ]
+        notes = []
+        if plan is not None:
+            notes.append("the plan's sizes are held fixed")
+        if any(variable.is_integer() for variable in basin.compiled.variables):
+            notes.append("yes-or-no decisions are held fixed, and what is not built has no row")
+        if kinks := sum(row["check"] == "differs" for row in size_rows + limit_rows):
+            notes.append(
+                f"in {kinks} rows the multiplier and the finite difference differ, as at a kink; "
+                "there the finite difference is reported"
+            )
+        return make_study(
+            "marginal_values",
+            runner.origin(base),
+            tables or {"marginal_sizes": pd.DataFrame(columns=["of"])},
+            charts,
+            notes,
+            status=status_of([found]),
+            net_benefit=found.net_benefit,
+        )
+
+    return conduct("marginal_values", options, study)
+
+
+@attrs.frozen
+class _Step:
+    """The plan a step away. Its `details` are the slope at the plan itself."""
+
+    variant: Variant
+    design: Design
+    point: Point
+    lever: Lever
+
+    def run(self, effort: Effort, should_stop: Callable[[], bool]) -> Found:
+        basin = VariantBasin(self.variant)
+        slope = self.lever.slope(basin, basin.values_at(self.point))
+        stepped = self.lever.stepped(self.variant, self.design)
+        found = Solve(stepped, (self.point,), Reach.LOCAL).run(effort, should_stop)
+        return attrs.evolve(found, point={}, details=slope)
+
+
+def _size_row(case: Case, before: Found, lever: SizeLever, after: Found) -> dict[str, Any]:
+    size, money = getattr(case.facilities[lever.facility], lever.field), case.units.currency
+    value, checks = _checked(case, before, lever, after)
+    cost = (_works_cost(after) - _works_cost(before)) / lever.step if after.has_plan else math.nan
+    priced = not (size.exists or size.options)
+    return {
+        "of": f"{lever.facility}.{lever.field}",
+        "size": in_case_units(case, before.sizes[lever.facility][lever.field], lever.dimension),
+        "unit": case.units.label(lever.dimension),
+        f"benefit [{money}/unit]": value + cost,
+        f"cost [{money}/unit]": cost if priced else math.nan,
+        f"net [{money}/unit]": value if priced else math.nan,
+        **checks,
+    }
+
+
+def _limit_row(case: Case, before: Found, lever: LimitLever, after: Found) -> dict[str, Any]:
+    limit, (value, checks) = lever.limit, _checked(case, before, lever, after)
+    return {
+        "of": f"{limit.owner}: {limit.name}",
+        "eased_by": f"{limit.easing:+d}",
+        "unit": case.units.label(limit.dimension),
+        "binding_steps": lever.binding_steps,
+        f"value [{case.units.currency}/unit]": value,
+        **checks,
+    }
+
+
+def _checked(case: Case, before: Found, lever: Lever, after: Found) -> tuple[float, dict[str, Any]]:
+    slope = math.nan if after.details is None else after.details
+    difference = (after.net_benefit - before.net_benefit) / lever.step
+    turnover = sum(abs(amount) for kinds in before.money.values() for amount in kinds.values())
+    noise = turnover * (_LINEAR_NOISE if before.status == "optimal" else _NONLINEAR_NOISE)
+    if not after.has_plan:
+        value, check = math.nan, "no more is feasible" if after.is_infeasible else "failed"
+    elif math.isclose(slope, difference, rel_tol=_AGREEMENT, abs_tol=noise / lever.step):
+        value, check = slope, "agrees"
+    else:
+        value, check = difference, "no multiplier" if math.isnan(slope) else "differs"
+    unit = f"[{case.units.currency}/unit]"
+    return value, {f"multiplier {unit}": slope, f"difference {unit}": difference, "check": check}
+
+
+def _works_cost(found: Found) -> float:
+    return -math.fsum(
+        kinds.get(k, 0.0) for kinds in found.money.values() for k in (CAPITAL, UPKEEP)
+    )

@@ -1,0 +1,169 @@
+"""Running a study's solves on the batch executor, round after round, with one checkpoint."""
+
+import hashlib
+import json
+import os
+import statistics
+import time
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+from typing import Any, Protocol, TypedDict
+
+import attrs
+import numpy as np
+
+from basinkit.api import _check_options
+from basinkit.batch.checkpoint import Checkpoint
+from basinkit.batch.executor import run_batch
+from basinkit.batch.ranks import together
+from basinkit.batch.teams import available_cores
+from basinkit.batch.worker import Outcome
+from basinkit.case.case import Case
+from basinkit.errors import InputError, Problem, SolverError, suggest
+from basinkit.progress import Report, progress_bar
+from basinkit.results.summary import _versions
+from basinkit.solving.program import Status
+from basinkit.studies.solving.searching import Effort
+from basinkit.studies.solving.solve import Found
+from basinkit.studies.study import Study
+
+_WORTH_PROCESSES = 8.0  # seconds of work in a round
+
+
+class Options(TypedDict, total=False):
+    """As for `basinkit.solve`."""
+
+    starts: int | None
+    seed: int
+    jobs: int | None
+    time_limit: float | None
+    checkpoint: str | os.PathLike[str] | None
+    resume: bool
+    progress: bool
+
+
+class Task(Protocol):
+    """An attrs class whose fields are all that its result depends on, besides the effort."""
+
+    def run(self, effort: Effort, should_stop: Callable[[], bool]) -> Found: ...
+
+
+def conduct(kind: str, options: Options, study: Callable[["Runner"], Study]) -> Study:
+    """Under a launcher every rank must call this, and every rank gets the study."""
+    for name in set(options) - Options.__optional_keys__:
+        raise TypeError(f"unknown option {name!r}{suggest(name, Options.__optional_keys__)}")
+
+    def lead() -> Study:
+        with progress_bar("solves", shown=options.get("progress", False)) as report:
+            return study(Runner(kind, options, report))
+
+    return together(lead)
+
+
+class Runner:
+    def __init__(self, kind: str, options: Options, report: Report) -> None:
+        starts, seed, self._jobs = (
+            options.get("starts"),
+            options.get("seed", 0),
+            options.get("jobs"),
+        )
+        allowed = _check_options(starts, seed, self._jobs, options.get("time_limit"))
+        self._effort = Effort(None if starts is None else int(starts), int(seed))
+        self._deadline, self._report = time.monotonic() + allowed, report
+        self._seconds: list[float] = []
+        self._asked = self._done = self._restored = 0
+        self._worst = 0.0
+        self._checkpoint, self._saved = None, {}
+        if (path := options.get("checkpoint")) is not None:
+            identity = {"study": kind, **attrs.asdict(self._effort)}
+            self._checkpoint = Checkpoint(Path(path), identity)
+            self._saved = self._checkpoint.resume() if options.get("resume") else {}
+        elif options.get("resume"):
+            raise InputError(Problem("resume", "", "needs a checkpoint"))
+
+    def one(self, task: Task) -> Found:
+        return self.all([task])[0]
+
+    def all(self, tasks: Iterable[Task]) -> list[Found]:
+        """A task's number is a hash of it, so a checkpoint never answers another question."""
+        numbered = [(_number(task), task) for task in tasks]
+        waiting = {number: task for number, task in numbered if number not in self._saved}
+        found = {n: Found(**self._saved[n]) for n, _ in numbered if n in self._saved}
+        self._asked += len(waiting)
+        self._restored += len(found)
+
+        def record(outcome: Outcome) -> None:
+            if outcome.interrupted:
+                return
+            self._done += 1
+            self._seconds.append(outcome.seconds)
+            if outcome.error:
+                found[outcome.task] = Found(Status.FAILED, outcome.error)
+            else:
+                found[outcome.task] = Found(**outcome.result)
+                if self._checkpoint:
+                    self._checkpoint.add(outcome.task, outcome.result)
+            self._report(self._done, self._asked, None)
+
+        if waiting:
+            self._report(self._done, self._asked, None)
+            job = _Round(waiting, self._effort)
+            ending = run_batch(job, waiting, record, self._jobs_for(len(waiting)), self._deadline)
+            if ending.stopped_by:
+                advice = "; --resume continues from there" if self._checkpoint else ""
+                raise SolverError(
+                    f"stopped by {ending.stopped_by} after {self._done} solves{advice}"
+                )
+        audits = [each.max_violation for each in found.values() if each.has_plan]
+        self._worst = max([self._worst, *(size for size in audits if size == size)])
+        return [found[number] for number, _ in numbered]
+
+    def origin(self, case: Case) -> dict[str, Any]:
+        """What it takes to repeat the study."""
+        return {
+            "name": case.name,
+            "units": {"money": case.units.currency, **case.units.chosen},
+            "max_violation": self._worst,
+            "solves": {"run": self._done, "from_checkpoint": self._restored},
+            "seed": self._effort.seed,
+            "options": {"starts": self._effort.starts},
+            "input_hash": case.fingerprint(),
+            "overrides": dict(case.overrides),
+            "versions": _versions(case),
+            "notes": list(case.notes),
+        }
+
+    def _jobs_for(self, tasks: int) -> int:
+        quick = self._seconds and tasks * statistics.fmean(self._seconds) < _WORTH_PROCESSES
+        return self._jobs or (1 if quick else available_cores())
+
+
+def status_of(found: Sequence[Found]) -> str:
+    """The weakest claim among the plans that a figure rests on."""
+    claims = (Status.FEASIBLE, Status.LOCAL_OPTIMUM, Status.OPTIMAL)
+    statuses = {
+        Status.LOCAL_OPTIMUM if f.status == Status.LOCALLY_INFEASIBLE else f.status for f in found
+    }
+    return str(next((claim for claim in claims if claim in statuses), Status.FAILED))
+
+
+@attrs.frozen
+class _Round:
+    tasks: dict[int, Task]
+    effort: Effort
+
+    def run(self, task: int, should_stop: Callable[[], bool]) -> Any:
+        return attrs.asdict(self.tasks[task].run(self.effort, should_stop))
+
+
+def _number(task: Task) -> int:
+    text = json.dumps(task, default=_plain, sort_keys=True)
+    return int(hashlib.sha256(text.encode()).hexdigest()[:15], 16)
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Case):
+        return value.fingerprint()
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [type(value).__name__, attrs.asdict(value, recurse=False)]

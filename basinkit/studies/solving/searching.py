@@ -1,0 +1,94 @@
+"""The search of one model, from the plans of its neighbours as well as from scratch."""
+
+import enum
+from collections.abc import Callable, Iterator, Sequence
+
+import attrs
+import numpy as np
+
+from basinkit.case.units import Series
+from basinkit.solving.highs import solve_linear
+from basinkit.solving.ipopt import COLD, WARM, Ipopt, lukewarm
+from basinkit.solving.multistart import STARTS_FOR_LARGE, STARTS_FOR_SMALL
+from basinkit.solving.program import Program, Solution, Status
+from basinkit.solving.starts.descent import SMALL_MODEL, Descent
+from basinkit.studies.solving.variant import VariantBasin
+
+_FEASIBLE = 1e-7  # of a row's typical value
+
+
+class Reach(enum.StrEnum):
+    WIDE = "wide"
+    """From the neighbours, and from scratch too wherever that is cheap or there are choices."""
+    NEAR = "near"
+    """From the neighbours; from scratch only if they lead nowhere."""
+    LOCAL = "local"
+    """Only to the optimum next to the neighbour's, with its yes-or-no decisions."""
+
+
+@attrs.frozen
+class Effort:
+    starts: int | None = None
+    seed: int = 0
+
+
+def candidates(
+    basin: VariantBasin,
+    neighbours: Sequence[Series],
+    reach: Reach,
+    effort: Effort,
+    should_stop: Callable[[], bool],
+) -> Iterator[Solution]:
+    program = basin.program
+    if program.is_linear:
+        if reach == Reach.LOCAL:
+            program = with_choices_of(program, neighbours[0])
+        yield solve_linear(program, should_stop)
+        return
+    descent, settled = _Continued(basin, effort.seed, 0, should_stop), False
+    for x in neighbours:
+        found = descent.nudged(x) if reach == Reach.LOCAL else descent.resumed(x)
+        settled = settled or found.status == Status.LOCAL_OPTIMUM
+        yield found
+        if reach != Reach.LOCAL and is_feasible(program, x):
+            yield Solution(Status.FEASIBLE, x, program.objective(x))
+    small, choices = len(program.lower) <= SMALL_MODEL, program.integer.any()
+    wide = reach == Reach.WIDE and (small or choices or effort.starts)
+    if reach != Reach.LOCAL and (wide or not settled):
+        usual = STARTS_FOR_SMALL if small and not choices else STARTS_FOR_LARGE
+        for start in range(effort.starts or usual):
+            yield _Continued(basin, effort.seed, start, should_stop).run()
+
+
+def with_choices_of(program: Program, x: Series) -> Program:
+    return program.holding(program.integer, x[program.integer].round()).relaxed()
+
+
+def is_feasible(program: Program, x: Series) -> bool:
+    rows, slack = program.rows(x)[:-1], _FEASIBLE * program.row_scales()[:-1]
+    return bool(((rows >= program.row_lower - slack) & (rows <= program.row_upper + slack)).all())
+
+
+class _Continued(Descent):
+    basin: VariantBasin
+
+    def nudged(self, x: Series) -> Solution:
+        return self._polish(self._ipopt_at(x), x, [WARM, lukewarm(len(x)), COLD])
+
+    def resumed(self, x: Series) -> Solution:
+        basin, ipopt = self.basin, self._ipopt_at(x)
+        if not basin.variant.bounds and not is_feasible(basin.program, x):
+            x = self._operated(np.clip(x, ipopt.bounded.lower, ipopt.bounded.upper))
+        best = self._polish(ipopt, x, [lukewarm(len(x)), COLD])
+        if best.status.has_point and basin.layout.stores:
+            best = self._alternate(ipopt, best)
+        if best.status == Status.INFEASIBLE and basin.program.integer.any():
+            return Solution(Status.LOCALLY_INFEASIBLE)  # other choices might do
+        return best
+
+    def _ipopt_at(self, x: Series) -> Ipopt:
+        program = self.basin.program
+        return Ipopt(with_choices_of(program, x)) if program.integer.any() else self.basin.ipopt
+
+    def _sizes_from_a_window(self) -> Series | None:
+        return None if self.basin.variant.held else super()._sizes_from_a_window()

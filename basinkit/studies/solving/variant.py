@@ -1,0 +1,99 @@
+"""A case's model with held sizes, another goal or further limits."""
+
+import base64
+import functools
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pyomo.core as pyo
+
+from basinkit.case.case import Case
+from basinkit.case.units import Series
+from basinkit.solving.basin import Basin
+from basinkit.solving.program import Compiled
+from basinkit.studies.solving.design import Design
+from basinkit.studies.solving.limits import Limit, ease
+from basinkit.studies.solving.totals import Total
+
+Point = Mapping[str, str]
+"""Packed values by the name of a Pyomo variable, so that one model can start another."""
+
+
+@attrs.frozen
+class Bound:
+    total: Total
+    least: float | None = None
+    most: float | None = None
+
+    @classmethod
+    def no_worse_than(cls, total: Total, value: float) -> "Bound":
+        return cls(total, value, None) if total.sense > 0 else cls(total, None, value)
+
+
+@attrs.frozen
+class Variant:
+    case: Case
+    held: Design | None = None
+    goal: Total | None = None  # in place of the net benefit
+    bounds: tuple[Bound, ...] = ()
+    eased: tuple[Limit, float] | None = None
+
+
+class VariantBasin(Basin):
+    def __init__(self, variant: Variant) -> None:
+        super().__init__(variant.case)
+        self.variant = variant
+        if variant.goal or variant.bounds or variant.eased:
+            self._amend()
+        if variant.held:
+            self._hold(variant.held)
+
+    def point_of(self, x: Series) -> Point:
+        return {
+            name: base64.b64encode(x[columns].astype("<f8").tobytes()).decode()
+            for name, columns in self.named_columns.items()
+        }
+
+    def values_at(self, point: Point) -> Series:
+        """Within this model's bounds. What the point lacks is zero, or as near as may be."""
+        x = np.zeros(len(self.program.lower))
+        for name, columns in self.named_columns.items():
+            values = np.frombuffer(base64.b64decode(point.get(name, "")), "<f8")
+            if len(values) == len(columns):
+                x[columns] = values
+        return np.clip(x, self.program.lower, self.program.upper)
+
+    @functools.cached_property
+    def named_columns(self) -> dict[str, Any]:
+        families = self.model.pyomo.component_objects(pyo.Var)
+        found = {family.name: self.compiled.columns(list(family.values())) for family in families}
+        return {name: columns[columns >= 0] for name, columns in found.items()}
+
+    def _amend(self) -> None:
+        model, variant = self.model, self.variant
+        # The last block's rows come last, so the balances keep their numbers.
+        block = model.pyomo.study = pyo.Block()
+        for number, bound in enumerate(variant.bounds):
+            body = model.pyomo.zero + bound.total.expression(model)
+            row = pyo.Constraint(expr=(bound.least, body, bound.most))
+            block.add_component(f"held_total_{number}", row)
+        if variant.goal:
+            model.pyomo.net_benefit.deactivate()
+            goal = variant.goal.sense * variant.goal.expression(model)
+            block.goal = pyo.Objective(expr=model.pyomo.zero + goal, sense=pyo.maximize)
+        if variant.eased:
+            ease(model, *variant.eased)
+        self.compiled = Compiled(model.pyomo, model.algebra)
+        self.program = self.compiled.program
+
+    def _hold(self, design: Design) -> None:
+        decisions = list(design.decisions(self.model))
+        columns = self.compiled.columns([variable for variable, _ in decisions])
+        for variable, value in decisions:
+            variable.bounds = value, value  # so that the audit sees it too
+        integer = self.program.integer.copy()
+        integer[columns] = False
+        held = self.program.holding(columns, np.array([value for _, value in decisions]))
+        self.program = self.compiled.program = attrs.evolve(held, integer=integer)

@@ -1,0 +1,1 @@
+"""Scenarios: what a plan loses in each, and the plan that serves them all."""

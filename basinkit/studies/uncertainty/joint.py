@@ -1,0 +1,83 @@
+"""The solve for one set of sizes across all scenarios."""
+
+from collections.abc import Callable, Iterator
+
+import attrs
+import numpy as np
+
+from basinkit.case.case import Case
+from basinkit.case.units import Series
+from basinkit.solving.branching import branch_and_bound, solve_relaxation
+from basinkit.solving.highs import solve_linear
+from basinkit.solving.program import Solution, Status
+from basinkit.studies.solving.searching import Effort
+from basinkit.studies.solving.solve import Found, Solve, most_telling
+from basinkit.studies.solving.variant import Point, Variant, VariantBasin
+from basinkit.studies.uncertainty.risk import Attitude
+from basinkit.studies.uncertainty.stack import Stack
+
+_FEW_CHOICES = 12  # beyond them, branching on the whole stack takes too long
+
+
+@attrs.frozen
+class JointSolve:
+    """Its result's `details` are the plans of the scenarios, each audited in its own model."""
+
+    cases: tuple[Case, ...]
+    attitude: Attitude
+    starts: tuple[tuple[Point, ...], ...]  # each has a point for every scenario
+
+    def run(self, effort: Effort, should_stop: Callable[[], bool]) -> Found:
+        basins = [VariantBasin(Variant(case)) for case in self.cases]
+        stack = Stack([b.program for b in basins], [b.decisions for b in basins], self.attitude)
+        starts = [
+            [basin.values_at(point) for basin, point in zip(basins, points, strict=True)]
+            for points in self.starts
+        ]
+        failures = []
+        for found in sorted(_solutions(stack, starts, should_stop), key=lambda s: -s.objective):
+            if not found.status.has_point:
+                failures.append(Found(found.status, found.message))
+                continue
+            plans = [
+                _audited(basin, found.status, found.x[columns])
+                for basin, columns in zip(basins, stack.columns, strict=True)
+            ]
+            if all(plan.has_plan for plan in plans):
+                details = [attrs.asdict(plan) for plan in plans]
+                worst = max(plan.max_violation for plan in plans)
+                return attrs.evolve(plans[0], max_violation=worst, point={}, details=details)
+            failures += [plan for plan in plans if not plan.has_plan]
+        return most_telling(failures)
+
+
+def _audited(basin: VariantBasin, status: Status, x: Series) -> Found:
+    return Solve(basin.variant).audited(basin, Solution(status, x, basin.program.objective(x)))
+
+
+def _solutions(
+    stack: Stack, starts: list[list[Series]], should_stop: Callable[[], bool]
+) -> Iterator[Solution]:
+    program = stack.program
+    if program.is_linear:
+        yield solve_linear(program, should_stop)
+        return
+    whole = np.flatnonzero(program.integer)
+    if not len(whole):
+        for points in starts:
+            yield solve_relaxation(program, stack.joined(points), should_stop, False)
+        return
+    # The yes-or-no decisions of each scenario's own best plan are tried on all.
+    choices, tried, settled = np.intersect1d(whole, stack.shared), set(), False
+    for points in starts:
+        for columns, point in zip(stack.columns, points, strict=True):
+            x = stack.joined(points)
+            x[columns] = point
+            if (key := (x[whole].round() + 0.0).tobytes()) not in tried:
+                tried.add(key)
+                held = program.holding(choices, x[choices].round())
+                found = branch_and_bound(held, x, should_stop, False)
+                settled = settled or found.status.has_point
+                yield found
+    if len(choices) <= _FEW_CHOICES or not settled:
+        yield branch_and_bound(program, stack.joined(starts[0]), should_stop, False)

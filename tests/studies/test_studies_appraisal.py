@@ -1,0 +1,62 @@
+import pytest
+from helpers import KNOWN, changed, cli, write
+from small_cases import store
+
+import basinkit
+from basinkit import studies
+
+
+def investment(**keys):
+    """100 now, for 60 in each of two years."""
+    economics = {"interest_rate": 0.1, "life_years": 2}
+    return changed(store(value=6, unit_cost=10), economics=economics, **keys)
+
+
+@pytest.mark.parametrize("keys", [{}, {"time__years": 2, "economics__discount": True}])
+def test_a_textbook_investment(keys):
+    summary = studies.appraise(investment(**keys), jobs=1).summary
+    assert summary["benefit_cost_ratio"] == pytest.approx((60 / 1.1 + 60 / 1.21) / 100)
+    assert summary["costs"] == pytest.approx(100)
+    assert summary["internal_rate_of_return"] == pytest.approx((60 + 27600**0.5) / 200 - 1)
+
+
+def test_the_years_count_in_their_order():
+    keys = {
+        "time__years": 2,
+        "economics__discount": True,
+        "facilities__town__value": [0, 0, 0, 14.4],
+    }
+    summary = studies.appraise(investment(**keys), jobs=1).summary
+    assert summary["internal_rate_of_return"] == pytest.approx(0.2)
+
+
+def test_what_the_basin_earns_anyway_is_not_the_plans():
+    case = changed(store(15), facilities__town__max=[5, 100])
+    plan = basinkit.solve(case)
+    summary = studies.appraise(case, plan, jobs=1).summary
+    assert (plan.net_benefit, summary["net_present_value"]) == pytest.approx((35, 20))
+    assert summary["benefit_cost_ratio"] == pytest.approx(3)
+    smaller = basinkit.solve(changed(case, facilities__dam__capacity__max=4))
+    assert studies.appraise(case, plan, without=smaller).summary["costs"] == pytest.approx(6)
+
+
+def test_damage_avoided_is_a_benefit():
+    floods = {"type": "flood_region", "at": "site", "damage_rate": [4, 0]}
+    case = changed(store(value=0), facilities__floods=floods)
+    assert studies.appraise(case, jobs=1).summary["benefit_cost_ratio"] == pytest.approx(4)
+
+
+def test_figures_that_do_not_exist_are_not_made_up():
+    nothing = studies.appraise(store(value=0.5), jobs=1).summary
+    assert (nothing["benefit_cost_ratio"], nothing["internal_rate_of_return"]) == (None, None)
+    obliged = studies.appraise(KNOWN / "sequent_peak.toml", jobs=1).summary
+    assert obliged["internal_rate_of_return"] is None
+    assert "nothing to compare with" in obliged["notes"][0]
+
+
+def test_a_plan_from_other_inputs_is_refused(tmp_path):
+    basinkit.solve(store(value=4)).save(tmp_path / "plan")
+    done = cli(
+        "appraise", write(store(), tmp_path), "--plan", tmp_path / "plan", "--out", tmp_path / "out"
+    )
+    assert (done.exit_code, "other inputs" in done.output) == (2, True)
