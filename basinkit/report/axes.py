@@ -36,7 +36,7 @@ class Axis:
 
 
 def value_axis(heading: str, values: Any, from_zero: bool, intervals: int = 5) -> Axis:
-    """Round ends that take in all the values."""
+    """Round ends that take in all the values. A heading may be a unit alone: " [MCM]"."""
     finite = np.asarray(values, dtype=float)
     finite = np.append(finite[np.isfinite(finite)], [0.0] * from_zero)
     low, high = (float(finite.min()), float(finite.max())) if len(finite) else (0.0, 0.0)
@@ -46,12 +46,14 @@ def value_axis(heading: str, values: Any, from_zero: bool, intervals: int = 5) -
     elif high - low < 1e-5 * largest:  # or a solver's last digits would fill the plot
         low, high = low - 0.01 * largest, high + 0.01 * largest
     step = _round_step((high - low) / intervals)
-    first, last = math.floor(low / step + 1e-6), math.ceil(high / step - 1e-6)
+    first, last = math.floor(low / step + 1e-3), math.ceil(high / step - 1e-3)
     name, unit = split_heading(heading)
     scale, word = scale_word(largest)
     ticks = [(k * step, number(k * step / scale, 9)) for k in range(first, last + 1)]
     unit = (word + unit).strip()
-    return Axis(f"{name} [{unit}]".strip() if unit else name, first * step, last * step, ticks)
+    return Axis(
+        f"{name} [{unit}]" if name and unit else name or unit, first * step, last * step, ticks
+    )
 
 
 def counting_axis(label: str, low: float, high: float) -> Axis:

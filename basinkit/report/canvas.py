@@ -11,6 +11,7 @@ INK, MUTED, FAINT, GREY = "#1b2733", "#566573", "#e3e8ec", "#9aa5ae"
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#e69f00", "#cc79a7", "#56b4e9", "#6b4c9a", "#7a6a3a")
 BLUE, RED = COLOURS[:2]
 FONT_SIZE = 12
+_TITLE_HEIGHT = 26
 
 
 class Canvas:
@@ -18,7 +19,7 @@ class Canvas:
         self._root = ElementTree.Element("svg", xmlns="http://www.w3.org/2000/svg", role="img")
         self._title = ElementTree.SubElement(self._root, "title")
         ElementTree.SubElement(self._root, "desc").text = MARK
-        self.add("rect", width="100%", height="100%", fill="white")
+        self.add("rect", y=-_TITLE_HEIGHT, width="100%", height="100%", fill="white")
 
     def add(self, tag: str, tip: str = "", **attributes: float | str) -> ElementTree.Element:
         """An underscore in an attribute's name stands for a hyphen. `tip` shows on hovering."""
@@ -47,11 +48,12 @@ class Canvas:
         self.add("line", x1=x1, y1=y1, x2=x2, y2=y2, stroke=colour)
 
     def svg(self, title: str, height: float) -> str:
-        self._title.text = writable(title)
+        self._title.text, height = writable(title[:500]), height + _TITLE_HEIGHT
+        self.text(0, -10, title, WIDTH * 0.95, font_size=15, font_weight="bold")
         self._root.attrib |= {
             "width": str(WIDTH),
             "height": f"{height:.0f}",
-            "viewBox": f"0 0 {WIDTH} {height:.0f}",
+            "viewBox": f"0 {-_TITLE_HEIGHT} {WIDTH} {height:.0f}",
             "font-family": "Helvetica, Arial, 'Liberation Sans', sans-serif",
             "font-size": str(FONT_SIZE),
         }

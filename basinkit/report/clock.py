@@ -1,19 +1,24 @@
 """Laying a plan's steps along a time axis, and thinning those too many to see."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import attrs
 import numpy as np
+import pandas as pd
 
 from basinkit.report.axes import Axis, counting_axis, date_axis, days
 from basinkit.report.basin import PlannedBasin
 from basinkit.report.canvas import BLUE
-from basinkit.report.panels import Trace
+from basinkit.report.content import Drawing
+from basinkit.report.declared import file_name
+from basinkit.report.panels import Panel, Trace, draw_panels
+from basinkit.report.plot import Plot
 from basinkit.results.wording import duration
 
-_MOST_STEPS = 800  # about one for each pixel
-_MOST_RUNS = 400
+_MOST_STEPS = 400  # that can be told apart across a page
+_ROWS_ON_A_PAGE = 6
 _RUN_HOURS = (24, 168, 730.5, 8766)  # a day, a week, a month, a year
 
 
@@ -26,6 +31,7 @@ class Clock:
     steps: Any  # their numbers in the series
     regular: Any  # whether each is a regular step
     hours: float  # in a mean regular step
+    part: str = ""  # which one, if it shows less than the horizon
 
     @classmethod
     def of(cls, basin: PlannedBasin) -> "Clock":
@@ -50,7 +56,7 @@ class Clock:
         if steps <= _MOST_STEPS:
             return 1
         runs = (max(round(hours / self.hours), 1) for hours in _RUN_HOURS)
-        return next((n for n in runs if steps / n <= _MOST_RUNS), math.ceil(steps / _MOST_RUNS))
+        return next((n for n in runs if steps / n <= _MOST_STEPS), math.ceil(steps / _MOST_STEPS))
 
     @property
     def caption(self) -> str:
@@ -61,45 +67,73 @@ class Clock:
             "and the band runs from the lowest of them to the highest."
         )
 
-    def middle_week(self) -> "Clock | None":
-        """A week at full detail, where the whole is too long to show what happens within a day."""
-        if self.run == 1 or self.hours >= 24:
+    def close_up(self, basin: PlannedBasin) -> "Clock | None":
+        """A week or a year from the middle, where the whole is too long to show step by step."""
+        period, hours = ("week", 168) if self.hours < 24 else ("year", 8766)
+        length = min(round(hours / self.hours), _MOST_STEPS)
+        if self.run == 1 or length < 2:
             return None
-        length = min(round(168 / self.hours), _MOST_STEPS)
-        first = len(self.steps) // 2 // length * length
-        edges, chosen = self.edges[first : first + length + 1], slice(first, first + length)
+        firsts = np.append(np.flatnonzero(self.regular), len(self.steps))
+        first = len(firsts) // 2 // length * length
+        start, stop = firsts[first], firsts[min(first + length, len(firsts) - 1)]
+        edges, regular = self.edges[start : stop + 1], self.regular[start:stop]
+        part = f"one {period}" if length < _MOST_STEPS else f"{length} steps"
         if self.axis.label == "Date":
             axis = date_axis(edges[0], edges[-1])
         else:
-            edges = first + 0.5 + np.arange(len(edges))
-            axis = counting_axis("Time [step]", edges[0], edges[-1])
-        return Clock(axis, edges, self.steps[chosen], self.regular[chosen], self.hours)
+            year = basin.steps["year"].to_numpy()
+            before = self.regular[:start][year[:start] == year[start]].sum()
+            edges = before + 0.5 + np.append(0, np.cumsum(regular))
+            axis = counting_axis(f"Time [step of year {year[start]}]", edges[0], edges[-1])
+        return Clock(axis, edges, self.steps[start:stop], regular, self.hours, part)
 
     def flow(self, values: Any, colour: str = BLUE, label: str = "") -> list[Trace]:
         """For what holds throughout a step. Flood steps, being shorter, are left out."""
+        values = np.where(self.regular, values[self.steps], np.nan)
+        if self.run > 1:
+            return self._runs(values, colour, label)
         edges = np.append(self.edges[:-1][self.regular], self.edges[-1])
-        values = values[self.steps][self.regular]
-        if self.run == 1:
-            return [Trace("steps", edges, values, colour, label)]
-        firsts = np.arange(0, len(values), self.run)
-        known = np.isfinite(values)
+        return [Trace("steps", edges, values[self.regular], colour, label)]
+
+    def stock(self, values: Any, before: Any) -> list[Trace]:
+        """For what is measured at the end of each step, and was `before` at its start."""
+        if self.run > 1:
+            return self._runs(values[self.steps], BLUE, "")
+        ends = np.column_stack([before, values])[self.steps].ravel()
+        return [Trace("line", np.repeat(self.edges, 2)[1:-1], ends)]
+
+    def draw(
+        self,
+        title: str,
+        panels: Sequence[tuple[Panel, list[str]]],
+        series: pd.DataFrame,
+        caption: str = "",
+    ) -> list[Drawing]:
+        """As many plots as it takes for each to fit a page. A panel comes with its columns."""
+        points = len(self.steps) / self.run
+        columns = 3 if points < 20 and len(panels) != 4 else 2 if points <= 120 else 1
+        title += f", {self.part} in detail" * bool(self.part)
+        drawings, most = [], columns * _ROWS_ON_A_PAGE
+        for page, first in enumerate(range(0, len(panels), most), 1):
+            shown, headings = zip(*panels[first : first + most], strict=True)
+            name = title + f" ({page})" * (page > 1)
+            svg = draw_panels(name, shown, min(columns, len(panels)), 84 if panels[1:] else 140)
+            data = series[["time", *(h for some in headings for h in some)]].iloc[self.steps]
+            plot = Plot(name, svg, data, f"{caption} {self.caption}".strip())
+            drawings.append(Drawing(file_name(name, ()), plot))
+        return drawings
+
+    def _runs(self, values: Any, colour: str, label: str) -> list[Trace]:
+        firsts = np.flatnonzero(self.regular)[:: self.run]
+        known = np.isfinite(values) & self.regular
         counts = np.add.reduceat(known.astype(int), firsts)
-        means = np.add.reduceat(np.where(known, values, 0), firsts) / np.where(
-            counts, counts, np.nan
-        )
+        totals = np.add.reduceat(np.where(known, values, 0), firsts)
         lowest, highest = np.fmin.reduceat(values, firsts), np.fmax.reduceat(values, firsts)
-        edges = np.append(edges[firsts], edges[-1])
+        edges = np.append(self.edges[firsts], self.edges[-1])
         return [
             Trace("band", edges, highest, colour, base=lowest),
-            Trace("steps", edges, means, colour, label),
+            Trace("steps", edges, totals / np.where(counts, counts, np.nan), colour, label),
         ]
-
-    def stock(self, values: Any, initial: float | None) -> list[Trace]:
-        """For what is measured at the end of each step."""
-        if self.run > 1:
-            return self.flow(values)
-        before = np.append(np.nan if initial is None else initial, values)[self.steps[0]]
-        return [Trace("line", self.edges, np.append(before, values[self.steps]))]
 
 
 def year_axis(basin: PlannedBasin) -> Axis:

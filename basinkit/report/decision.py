@@ -4,12 +4,12 @@ from basinkit.report.basin import PlannedBasin
 from basinkit.report.content import Block, Drawing, Section, Table, cell
 from basinkit.report.money import horizon
 from basinkit.report.schematic import schematic
-from basinkit.results.wording import count, number, scale_word
+from basinkit.results.wording import number, scale_word
 
 _STANDING = {
     "optimal": "This plan is optimal: it is proven that, in this model, no other is worth more.",
-    "local_optimum": "This is the best plan that the search found. No small change improves it, "
-    "but a quite different plan may be worth more.",
+    "local_optimum": "This is the best plan that the search found. It is a local optimum: a "
+    "different plan may be worth more.",
     "feasible": "This plan keeps to every limit, but it is not shown to be the best, even among "
     "plans like it.",
     "simulated": "This plan was run step by step under operating rules. No search was made for a "
@@ -26,7 +26,11 @@ _LIMITS = {
 def key_figures(basin: PlannedBasin) -> list[tuple[str, str, str]]:
     """A name, a figure and its unit for each."""
     summary = basin.summary
-    yearly = "Equal to, each year" if summary["discounted"] else "Net benefit in a mean year"
+    yearly = (
+        "The same, as an equal sum each year"
+        if summary["discounted"]
+        else "Net benefit in a mean year"
+    )
     amounts = {
         f"Net benefit {horizon(basin)}": summary["net_benefit"],
         yearly: summary["net_benefit_annual"],
@@ -48,8 +52,7 @@ def decision_section(basin: PlannedBasin) -> Section:
     ]
     built = [name for name in upstream_first if facilities[name]["state"] == "built"]
     standing = _STANDING.get(status, f"Status: {status}.")
-    if notes := basin.summary["notes"]:
-        standing += f" Read it with the {count(len(notes), 'note')} under Warnings and notes."
+    standing += " Read it with the warnings and notes below." * bool(basin.summary["notes"])
     blocks: list[Block] = [standing, _works(basin, built) if built else "It builds nothing new."]
     left_out = []
     for name in upstream_first:

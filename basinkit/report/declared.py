@@ -47,7 +47,7 @@ def _draw(chart: Mapping[str, Any], table: pd.DataFrame) -> Plot:
         groups = dict(
             _traces(chart, data, places, "columns" if chart["kind"] == "bar" else "points")
         )
-        return Plot(title, draw_bars(title, [row[0] for row in rows], groups), data, f"By {x}.")
+        return Plot(title, draw_bars(title, [row[0] for row in rows], groups, x), data)
     axis, places = scale
     panels = [
         Panel(axis, heading, traces, from_zero=False)

@@ -5,14 +5,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from basinkit.report.axes import value_axis
+from basinkit.report.axes import counting_axis
 from basinkit.report.basin import Column, PlannedBasin
-from basinkit.report.canvas import BLUE, GREY
+from basinkit.report.canvas import BLUE, GREY, MUTED
 from basinkit.report.content import Block, Drawing, Section, Table
 from basinkit.report.operation import NATURAL, PLANNED
 from basinkit.report.panels import Panel, Trace, draw_bars, draw_panels
 from basinkit.report.plot import Plot
-from basinkit.results.wording import duration, number, scale_word
+from basinkit.results.wording import number, scale_word
 
 _WITHOUT = (
     "Without the plan means the natural river: the same inflows, with no works and no "
@@ -27,9 +27,12 @@ def flood_section(basin: PlannedBasin) -> Section:
     exposed = {basin.facilities[name]["at"] for name in in_steps}
     nodes = [node for node in basin.nodes if node in exposed] or basin.outlets
     blocks: list[Block] = [_WITHOUT]
+    if not damages and basin.regular.all():
+        text = f"The case inserts no floods, and gives no damage to compare. {_WITHOUT}"
+        return Section("High flows with and without the plan", [text, _peaks(basin, nodes)])
     if damages:
         blocks += _damage_blocks(basin, damages)
-    if in_steps or not damages or not basin.regular.all():
+    if in_steps or not basin.regular.all():
         blocks.append(_peaks(basin, nodes))
     if not basin.regular.all():
         blocks.append(Drawing("floods", _largest_flood(basin, nodes)))
@@ -69,7 +72,7 @@ def _damage_blocks(basin: PlannedBasin, damages: list[tuple[Column, Column]]) ->
         )
         for name, (natural, planned) in zip(names, amounts, strict=True)
     ]
-    sides, title = ("Without the plan", PLANNED), "Mean yearly flood damage"
+    sides, title = ("Natural river", PLANNED), "Mean yearly flood damage"
     traces = [
         Trace("columns", np.arange(len(names)), amounts[:, index], colour, sides[index])
         for index, colour in enumerate((GREY, BLUE))
@@ -80,7 +83,7 @@ def _damage_blocks(basin: PlannedBasin, damages: list[tuple[Column, Column]]) ->
         "Undiscounted. A case may report damage that it keeps out of the net benefit, and two "
         "rows may value the same harm, so they are not added up."
     )
-    headings = ["Facility", *(f"{side} [{word}{unit}]" for side in (*sides, "Avoided"))]
+    headings = ["Facility", *(f"{side} [{word}{unit}]" for side in (*sides, "Reduction"))]
     svg = draw_bars(title, names, {f"Damage [{unit}]": traces})
     return [
         Drawing("flood-damage", Plot(title, svg, data)),
@@ -103,9 +106,8 @@ def _peaks(basin: PlannedBasin, nodes: list[str]) -> Table:
             shown = (number(natural), number(planned), change.replace("+0%", "0%"))
             rows.append((node, *[event] * bool(event), *shown))
     unit, named = basin.summary["units"]["flow"], any(events)
-    lengths = basin.hours[~basin.regular if named else basin.regular]
-    step = " to ".join(dict.fromkeys(map(duration, (lengths.min(), lengths.max()))))
-    caption = f"Each is the flow of a whole step of {step}; the peak within a step is higher."
+    step = basin.step_length(~basin.regular if named else basin.regular)
+    caption = f"Each is the flow of a whole step of {step}; a peak within the step may be higher."
     caption += " Where a flood comes more than once, the worst time is shown." * named
     headings = ["Node", *["Flood"] * named, f"Natural [{unit}]", f"{PLANNED} [{unit}]", "Change"]
     return Table(headings, rows, range(1 + named, 4 + named), "Highest flows", caption)
@@ -119,16 +121,20 @@ def _largest_flood(basin: PlannedBasin, nodes: list[str]) -> Plot:
         leaving = leaving / basin.hours
     steps = max(floods, key=lambda flood: leaving[flood].max())
     edges = np.append(0, np.cumsum(basin.hours[steps]))
-    axis = value_axis("Time into the flood [h]", edges, from_zero=True)
+    axis = counting_axis("Time into the flood [h]", 0, edges[-1])
     panels, headings = [], ["time"]
     for node in nodes:
         natural, planned = (flow[steps] for flow in _flows(basin, node))
         traces = [
-            Trace("band", edges, natural, "#566573", NATURAL, np.zeros(len(steps))),
+            Trace("band", edges, natural, MUTED, NATURAL, np.zeros(len(steps))),
             Trace("steps", edges, planned, BLUE, PLANNED),
         ]
         panels.append(Panel(axis, basin.summary["units"]["flow"], traces, node))
         headings += [basin.columns[node, name].heading for name in ("natural_flow", "outflow")]
     year = basin.steps["year"].iloc[steps[0]]
     title = f"The largest flood: {basin.event[steps[0]]}, in year {year}"
-    return Plot(title, draw_panels(title, panels, 3, 100), basin.series[headings].iloc[steps])
+    return Plot(
+        title,
+        draw_panels(title, panels, min(len(panels), 3), 100),
+        basin.series[headings].iloc[steps],
+    )

@@ -8,10 +8,7 @@ from basinkit.report.basin import Column, PlannedBasin
 from basinkit.report.canvas import BLUE, GREY
 from basinkit.report.clock import Clock
 from basinkit.report.content import Block, Drawing, Section, sentence
-from basinkit.report.declared import file_name
-from basinkit.report.panels import Panel, Trace, draw_bars, draw_panels
-from basinkit.report.plot import Plot
-from basinkit.results.wording import duration
+from basinkit.report.panels import Panel
 
 NATURAL, PLANNED = "Natural flow", "With the plan"
 _MAIN = {"volume": "Storage", "energy/step": "Energy"}
@@ -29,79 +26,25 @@ def operation_section(basin: PlannedBasin, clock: Clock) -> Section:
     storing = {basin.facilities[column.owner]["at"] for column in groups.get("volume", ())}
     nodes = [node for node in basin.nodes if node in storing or node in basin.outlets]
     blocks: list[Block] = []
-    for shown, suffix in ((clock, ""), (clock.middle_week(), ", one week in detail")):
-        if shown is None:
-            continue
-        plots = [
-            _over_time(basin, shown, title + suffix, groups[dimension])
+    for shown in filter(None, (clock, clock.close_up(basin))):
+        storage, energy = (
+            _over_time(basin, shown, title, groups.get(dimension, ()))
             for dimension, title in _MAIN.items()
-            if dimension in groups
-        ]
-        plots.insert("volume" in groups, _release(basin, shown, "Release" + suffix, nodes))
-        blocks += [Drawing(file_name(plot.title, ()), plot) for plot in plots]
-    lengths = basin.hours[basin.regular]
-    steps = " to ".join(dict.fromkeys(map(duration, (lengths.min(), lengths.max()))))
-    floods = " Flows and energy during inserted floods are left out here." * (
-        not basin.regular.all()
-    )
-    return Section("How the river is run", [f"A step lasts {steps}.{floods}", *blocks])
+        )
+        blocks += [*storage, *_release(basin, shown, nodes), *energy]
+    text = f"A step lasts {basin.step_length(basin.regular)}."
+    if not basin.regular.all():
+        text += " Flows and energy during inserted floods are left out here."
+    return Section("How the river is run", [text, *blocks])
 
 
 def other_series_section(basin: PlannedBasin, clock: Clock) -> Section:
-    blocks = []
+    blocks: list[Block] = []
     for dimension, columns in _by_dimension(basin).items():
         if dimension not in _MAIN:
             title = _OTHER.get(dimension, sentence(dimension.replace("/", " per ")))
-            plot = _over_time(basin, clock, title, columns)
-            blocks.append(Drawing(file_name(title, ()), plot))
+            blocks += _over_time(basin, clock, title, columns)
     return Section("Every other series", blocks, folded=True)
-
-
-def water_value_section(basin: PlannedBasin, clock: Clock) -> Section:
-    title = "The value of water"
-    columns = [
-        basin.columns[key]
-        for node in basin.nodes
-        if (key := (node, "shadow_price")) in basin.columns
-    ]
-    # A shadow price counts once for each year that its step stands for, and is discounted.
-    data = basin.series[[column.heading for column in columns]].div(
-        basin.for_each_step("weight"), axis=0
-    )
-    prices = {c.owner: data[c.heading].to_numpy() for c in columns if data[c.heading].notna().any()}
-    if not prices:
-        return Section(title, [])
-    if not np.nan_to_num(list(prices.values())).any():
-        return Section(title, ["More water would add nothing to the net benefit, anywhere."])
-    unit, means = columns[0].unit, np.array([basin.mean(price) for price in prices.values()])
-    bars = {f"Mean value [{unit}]": [Trace("columns", np.arange(len(means)), means)]}
-    by_node = data.iloc[:0, :0].assign(**{"node": list(prices), f"value [{unit}]": means})
-    mean_title, time_title = "Mean value of water at each node", "Value of water over time"
-    floods = "Inserted floods are left out. " * (not basin.regular.all())
-    # Nodes with nothing between them share one price.
-    alike: dict[bytes, list[str]] = {}
-    for node, price in prices.items():
-        if np.nan_to_num(price[basin.regular]).any():
-            alike.setdefault(np.float32(price).tobytes(), []).append(node)
-    panels = [
-        Panel(clock.axis, unit, clock.flow(prices[nodes[0]]), ", ".join(nodes))
-        for nodes in alike.values()
-    ]
-    blocks: list[Block] = [
-        "What one more unit of water at a node would add to the benefits, in money of its own "
-        "year. It holds for small amounts, with the choice of works unchanged. A value below zero "
-        "means that more water does harm.",
-        Drawing(
-            "water-value",
-            Plot(mean_title, draw_bars(mean_title, list(prices), bars), by_node, floods),
-        ),
-    ]
-    if panels:
-        data.insert(0, "time", basin.series["time"])
-        caption = f"Nodes where it is always zero are left out. {floods}{clock.caption}"
-        plot = Plot(time_title, _draw(time_title, panels, clock), data, caption)
-        blocks.append(Drawing("water-value-over-time", plot))
-    return Section(title, blocks)
 
 
 def _by_dimension(basin: PlannedBasin) -> dict[str, list[Column]]:
@@ -115,37 +58,32 @@ def _by_dimension(basin: PlannedBasin) -> dict[str, list[Column]]:
     return groups
 
 
-def _over_time(basin: PlannedBasin, clock: Clock, title: str, columns: Sequence[Column]) -> Plot:
+def _over_time(
+    basin: PlannedBasin, clock: Clock, title: str, columns: Sequence[Column]
+) -> list[Drawing]:
     panels = []
     for column in columns:
-        values, initial = basin.values(column), basin.initial(column)
-        traces = clock.flow(values) if initial is None else clock.stock(values, initial)
+        values, before = basin.values(column), basin.before(column)
+        traces = clock.flow(values) if before is None else clock.stock(values, before)
         per_step = column.dimension.endswith("/step") and column.dimension != "volume/step"
         name = f"{column.owner}: {column.quantity.replace('_', ' ')}"
         unit = "ratio" if column.unit == "-" else column.unit + "/step" * per_step
-        panels.append(Panel(clock.axis, unit, traces, name, column.dimension != "length"))
-    data = basin.series[["time", *(column.heading for column in columns)]].iloc[clock.steps]
-    return Plot(title, _draw(title, panels, clock), data, clock.caption)
+        panel = Panel(clock.axis, f" [{unit}]", traces, name, column.dimension != "length")
+        panels.append((panel, [column.heading]))
+    return clock.draw(title, panels, basin.series)
 
 
-def _release(basin: PlannedBasin, clock: Clock, title: str, nodes: Sequence[str]) -> Plot:
-    panels, headings = [], ["time"]
+def _release(basin: PlannedBasin, clock: Clock, nodes: Sequence[str]) -> list[Drawing]:
+    panels = []
     for node in nodes:
         natural, planned = basin.columns[node, "natural_flow"], basin.columns[node, "outflow"]
         traces = clock.flow(basin.values(natural), GREY, NATURAL)
         traces += clock.flow(basin.values(planned), BLUE, PLANNED)
         name = node + " (leaves the basin)" * (node in basin.outlets)
-        panels.append(Panel(clock.axis, planned.unit, traces, name))
-        headings += [natural.heading, planned.heading]
+        panel = Panel(clock.axis, f" [{planned.unit}]", traces, name)
+        panels.append((panel, [natural.heading, planned.heading]))
     caption = (
         "What goes on down the river from each node with storage, and out of the basin. The "
-        f"natural flow is that with no works and no withdrawals, old or new. {clock.caption}"
+        "natural flow is that with no works and no withdrawals, old or new."
     )
-    data = basin.series[headings].iloc[clock.steps]
-    return Plot(title, _draw(title, panels, clock), data, caption)
-
-
-def _draw(title: str, panels: Sequence[Panel], clock: Clock) -> str:
-    steps = len(clock.steps)
-    columns = 3 if steps <= 12 and len(panels) != 4 else 2 if steps <= 120 else 1
-    return draw_panels(title, panels, columns, 140 if len(panels) == 1 else 84)
+    return clock.draw("Release", panels, basin.series, caption * (not clock.part))

@@ -48,7 +48,7 @@ class _Frame(NamedTuple):
 
 def draw_panels(title: str, panels: Sequence[Panel], columns: int = 1, height: float = 230) -> str:
     """A grid of panels, each `height` high without its labels, under one legend."""
-    canvas, columns = Canvas(), min(columns, len(panels))
+    canvas = Canvas()
     top = _draw_legend(canvas, [trace for panel in panels for trace in panel.traces])
     above = 26 if any(panel.title for panel in panels) else 10
     axes = [_y_axis(panel, 4 if height < 150 else 6) for panel in panels]
@@ -67,11 +67,19 @@ def draw_panels(title: str, panels: Sequence[Panel], columns: int = 1, height: f
     return canvas.svg(title, top + math.ceil(len(panels) / columns) * pitch)
 
 
-def draw_bars(title: str, names: Sequence[str], groups: dict[str, list[Trace]]) -> str:
-    """A row for each name, and a panel for each heading. A trace's x holds numbers of rows."""
+def draw_bars(
+    title: str, names: Sequence[str], groups: dict[str, list[Trace]], of: str = ""
+) -> str:
+    """A row for each name, and a panel for each heading. A trace's x holds numbers of rows.
+
+    `of` says what the names are.
+    """
     canvas = Canvas()
     top = _draw_legend(canvas, [trace for traces in groups.values() for trace in traces])
-    left = 14 + min(max(map(text_width, names)), 260)
+    left = 14 + min(max(map(text_width, [*names, of])), 260)
+    if of:
+        top += 14
+        _label(canvas, left - 8, top, of, room=left - 14, text_anchor="end")
     for heading, traces in groups.items():
         lengths = any(trace.kind == "columns" for trace in traces)
         axis = value_axis(heading, np.concatenate([trace.y for trace in traces]), lengths, 8)
@@ -129,7 +137,8 @@ def _draw_x_axis(canvas: Canvas, axis: Axis, frame: _Frame, grid: bool = False) 
     places = [axis.place(value, frame.left, frame.right) for value, _ in axis.ticks]
     widest = max((text_width(text, _SMALL) for _, text in axis.ticks), default=0)
     every = math.ceil((widest + 6) / np.diff(places).min()) if len(places) > 1 else 1
-    for x, (_, text) in list(zip(places, axis.ticks, strict=True))[::every]:
+    ranged = next((k for k, (_, text) in enumerate(axis.ticks) if "\N{EN DASH}" in text), 0)
+    for x, (_, text) in list(zip(places, axis.ticks, strict=True))[ranged % every :: every]:
         if grid:
             canvas.line(x, frame.top, x, frame.bottom, FAINT)
         canvas.line(x, frame.bottom, x, frame.bottom + 4, GREY)

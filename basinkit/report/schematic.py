@@ -31,7 +31,7 @@ _LOOKS = {
 
 
 def schematic(basin: PlannedBasin) -> Plot:
-    canvas, lanes = Canvas(), _lanes(basin)
+    canvas, lanes = Canvas(), basin.lanes
     boxes = pd.DataFrame(
         [_box(basin, name) for name in basin.facilities],
         columns=["facility", "node", "state", "detail"],
@@ -54,23 +54,6 @@ def schematic(basin: PlannedBasin) -> Plot:
     title = "The river and its facilities"
     caption = "Water runs down the page, and a wider line carries more of it. Not to scale."
     return Plot(title, canvas.svg(title, top + 4), boxes, caption)
-
-
-def _lanes(basin: PlannedBasin) -> dict[str, int]:
-    """The nodes from the top of the page down. A tributary runs beside the river that it joins."""
-    feeders: dict[str, list[str]] = {name: [] for name in basin.nodes}
-    reach = dict.fromkeys(basin.nodes, 1)
-    for name, node in basin.nodes.items():  # upstream first
-        if node["to"] is not None:
-            feeders[node["to"]].append(name)
-            reach[node["to"]] += reach[name]
-    upward, waiting = {}, [(outlet, 0) for outlet in basin.outlets]
-    while waiting:
-        name, lane = waiting.pop()
-        upward[name] = lane
-        ranked = sorted(feeders[name], key=lambda feeder: -reach[feeder])
-        waiting += [(feeder, lane + rank) for rank, feeder in enumerate(ranked)]
-    return dict(reversed(upward.items()))
 
 
 def _box(basin: PlannedBasin, name: str) -> tuple[str, str, str, str]:

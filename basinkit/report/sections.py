@@ -22,9 +22,10 @@ from basinkit.report.decision import decision_section, key_figures
 from basinkit.report.declared import declared_charts, file_name
 from basinkit.report.floods import flood_section
 from basinkit.report.money import money_section
-from basinkit.report.operation import operation_section, other_series_section, water_value_section
+from basinkit.report.operation import operation_section, other_series_section
 from basinkit.report.plot import Plot
 from basinkit.report.starts import starts_section
+from basinkit.report.water_value import water_value_section
 
 _PLAN_TABLES = ("series", "steps", "sizes", "ledger", "starts")
 # Keys of a summary: those that only describe its files, and those that a plan's sections show.
@@ -64,16 +65,16 @@ def compose(summary: Summary, tables: Tables) -> Report:
         further = _pick(summary, (key for key in rest if key not in {*_SHOWN, "units"}))
         sections = [
             decision_section(basin),
+            notes,
             money_section(basin),
             Section("How it performs", [*charts, *extra]),
             operation_section(basin, clock),
             flood_section(basin),
             water_value_section(basin, clock),
             starts_section(basin),
-            notes,
             _inputs_section(basin),
             record,
-            Section("Further figures", key_table(_with_money_unit(further, basin))),
+            Section("Further figures", key_table(_with_units(further, basin))),
             other_series_section(basin, clock),
         ]
     else:
@@ -92,12 +93,14 @@ def _pick(summary: Summary, keys: Iterable[str]) -> dict[str, Any]:
     return {key: summary[key] for key in keys if key in summary}
 
 
-def _with_money_unit(figures: dict[str, Any], basin: PlannedBasin) -> dict[str, Any]:
-    """`values` has its units in its keys, and the present value needs one."""
+def _with_units(figures: dict[str, Any], basin: PlannedBasin) -> dict[str, Any]:
+    """With a unit in the key of each figure that has one."""
     present_value = figures.pop("net_present_value", None)
     years = basin.summary["economics"].get("life_years")
     span = "" if basin.summary["discounted"] else f" of {years} mean year{'s' * (years != '1')}"
     singles = figures.pop("values", {})
+    inflow = f"Inflow to the basin [{basin.summary['units']['volume']}/year]"
+    singles = {inflow: figures.pop("yearly_inflow"), **singles}
     return {f"Net present value{span} [{basin.currency}]": present_value, **singles, **figures}
 
 

@@ -15,6 +15,7 @@ from basinkit.case.reading import Field
 from basinkit.case.sizes import Size, money_per
 from basinkit.case.units import is_amount
 from basinkit.model.operation import Operation
+from basinkit.results.tables import in_case_units
 from basinkit.results.wording import count, number
 
 _MOST_LISTED = 12
@@ -22,6 +23,8 @@ _MOST_LISTED = 12
 
 def describe_basin(case: Case, operation: Operation, sizes: pd.DataFrame) -> dict[str, Any]:
     time = case.time
+    counted = time.axis.spans[time.year] * ~time.inserted
+    inflow = sum(node.inflow @ counted for node in case.nodes.values())
     # A solver may leave a size a hair above a min of zero.
     nothing = (sizes["size"] == 0) | ((sizes["limit"] == "min") & (sizes["min"] == 0))
     zeros = set(zip(sizes["facility"][nothing], sizes["field"][nothing], strict=True))
@@ -34,6 +37,7 @@ def describe_basin(case: Case, operation: Operation, sizes: pd.DataFrame) -> dic
             name: _describe_facility(case, facility, operation, zeros)
             for name, facility in case.facilities.items()
         },
+        "yearly_inflow": in_case_units(case, inflow / time.years, "volume"),
         "economics": _inputs(case, case.economics),
         "modelled_years": [
             {"year": year, "stands_for": span, "share": share, "weight": weight}
@@ -86,13 +90,15 @@ def _inputs(case: Case, owner: object, *left_out: str) -> dict[str, str]:
     return {
         key: _in_words(case, value, field)
         for key, field in declared_fields(type(owner)).items()
-        if key not in left_out and not _is_default(value := getattr(owner, key), field.default)
+        if key not in left_out and not _is_default(value := getattr(owner, key), field)
     }
 
 
-def _is_default(value: object, default: object) -> bool:
+def _is_default(value: object, field: Field) -> bool:
+    default = field.default
     if isinstance(value, np.ndarray):
-        return default in (0, np.inf) and bool((value == default).all())
+        comparable = default in (0, np.inf) or field.dimension == "1"
+        return comparable and isinstance(default, numbers.Real) and bool((value == default).all())
     if isinstance(value, tuple):
         return not value
     return value is None or (isinstance(value, str | numbers.Real) and value == default)
@@ -135,4 +141,4 @@ def _amount(case: Case, values: Any, dimension: str) -> str:
     unit = case.units.label(dimension)
     unit += "/step" * (is_amount(dimension) and dimension != "volume/step")
     text = " to ".join(ends).replace("inf", "unlimited")
-    return text + f" {unit}" * (unit != "-") + " by step" * (len(ends) > 1)
+    return text + f" {unit}" * (unit != "-") + " (varies)" * (len(ends) > 1)
