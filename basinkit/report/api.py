@@ -1,7 +1,8 @@
-"""Reports, plots and workbooks, from a plan or from a folder of results."""
+"""Reports, plots and workbooks, from results or from the folder that they were saved in."""
 
 import os
 from pathlib import Path
+from typing import Protocol
 
 from basinkit.batch.launcher import is_leader
 from basinkit.errors import InputError, Problem
@@ -10,9 +11,19 @@ from basinkit.report.page import render
 from basinkit.report.plot import Plot
 from basinkit.report.sections import Report, compose
 from basinkit.results.folder import read_results, write_file
-from basinkit.results.plan import Plan
 
-Results = Plan | str | os.PathLike[str]
+
+class Saveable(Protocol):
+    """A plan, a simulation or a study."""
+
+    @property
+    def summary(self) -> Summary: ...
+
+    @property
+    def _tables(self) -> Tables: ...
+
+
+Results = Saveable | str | os.PathLike[str]
 
 
 def plots(results: Results) -> dict[str, Plot]:

@@ -16,7 +16,7 @@ from basinkit.results.wording import split_heading
 
 _KINDS: Mapping[str, Any] = {"line": "marked line", "scatter": "points", "bar": "columns"}
 _MOST_NAMED = 3 * len(COLOURS)  # each colour in three kinds of line
-_ISO_DATE = r"\d{4}-\d\d-\d\d(T\d\d:\d\d(:\d\d)?)?"
+_ISO_DATE = r"\d{4}-(0\d|1[0-2])(-\d\d)?([T ]\d\d:\d\d(:\d\d)?)?"
 
 
 def declared_charts(summary: Summary, tables: Tables) -> list[Drawing]:

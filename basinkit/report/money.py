@@ -20,7 +20,7 @@ def money_section(basin: PlannedBasin) -> Section:
         purposes = _totals(basin, "purpose")
         blocks = [
             f"Totals {horizon(basin)}. Capital is counted as the yearly payments that repay it. "
-            "The figures take in existing works as well as new ones, and each is rounded on its own.",
+            "Existing works count as well as new ones. Each figure is rounded on its own.",
             _table(basin, purposes, "Purpose"),
             Drawing("money-by-purpose", _by_purpose(basin, purposes)),
         ]
