@@ -141,5 +141,6 @@ def test_a_saved_plan_reads_back(tmp_path):
     plan.save(tmp_path)
     again = basinkit.Plan.read(tmp_path)
     assert again.summary["sizes"] == plan.summary["sizes"]
+    assert list(again.steps["event"]) == ["", ""]
     for name in ("series", "sizes", "ledger", "steps"):
         pd.testing.assert_frame_equal(again.table(name), plan.table(name), check_dtype=False)

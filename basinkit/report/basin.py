@@ -40,7 +40,7 @@ class PlannedBasin:
         }
         self.years = pd.DataFrame(summary["modelled_years"]).set_index("year")
         self.hours = self.steps["hours"].to_numpy(dtype=float)
-        self.event = self.steps["event"].fillna("").to_numpy(dtype=str)
+        self.event = self.steps["event"].to_numpy(dtype=str)
         self.regular = self.event == ""
         self.outlets = [name for name, node in self.nodes.items() if node["to"] is None]
         self.gross = float(self.ledger["amount"].abs().sum())

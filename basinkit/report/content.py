@@ -1,6 +1,7 @@
 """What a report is made of: sections of text, tables and plots."""
 
 import numbers
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
@@ -14,7 +15,7 @@ Summary = Mapping[str, Any]
 Tables = Mapping[str, pd.DataFrame]
 
 MOST_ROWS = 500
-_MOST_COLUMNS = 8  # that fit across a printed page
+_PAGE_WIDTH, _WRAPS_AT = 108, 40  # characters
 _LABELS = ("year", "time", "seed")  # whole numbers that take no separators
 
 
@@ -45,24 +46,47 @@ class Section:
 
 
 def show_table(name: str, frame: pd.DataFrame) -> list[Table]:
-    """A result file as it is. A wide one is cut into parts that each repeat its first column."""
-    shown, parts = frame.head(MOST_ROWS), []
+    """A result file as it is. A wide one is cut into parts, which repeat what names a row."""
+    shown = frame.head(MOST_ROWS)
     headings = [str(heading) for heading in frame.columns]
     cells = [[cell(v, heading) for v in shown.iloc[:, k]] for k, heading in enumerate(headings)]
     numeric = [pd.api.types.is_numeric_dtype(kind) for kind in frame.dtypes]
-    cut = f"The first {MOST_ROWS} of {len(frame):,} rows; {name}.csv has them all."
-    for first in range(1, max(len(headings), 2), _MOST_COLUMNS - 1) if headings else ():
-        chosen = [0, *range(first, min(first + _MOST_COLUMNS - 1, len(headings)))]
-        parts.append(
-            Table(
-                [headings[k] for k in chosen],
-                list(zip(*(cells[k] for k in chosen), strict=True)),
-                [place for place, k in enumerate(chosen) if numeric[k]],
-                title=sentence(name) + ", continued" * (first > 1),
-                caption=cut * (len(frame) > MOST_ROWS),
-            )
+    caption = "It has no rows." * (not len(frame))
+    if len(frame) > MOST_ROWS:
+        caption = f"The first {MOST_ROWS} of {len(frame):,} rows; {name}.csv has them all."
+    return [
+        Table(
+            [headings[k] for k in chosen],
+            list(zip(*(cells[k] for k in chosen), strict=True)),
+            [place for place, k in enumerate(chosen) if numeric[k]],
+            sentence(name) + ", continued" * (part > 0),
+            caption,
         )
+        for part, chosen in enumerate(_fit_to_page(headings, cells))
+    ]
+
+
+def _fit_to_page(headings: Sequence[str], cells: Sequence[Sequence[str]]) -> list[list[int]]:
+    """The columns of each part."""
+    widths = [
+        3 + max(min(len(text), _WRAPS_AT) for text in (*unbroken(heading), *column))
+        for heading, column in zip(headings, cells, strict=True)
+    ]
+    distinct = (
+        n for n in (1, 2, 3) if not pd.Series(zip(*cells[:n], strict=True)).duplicated().any()
+    )
+    keys = list(range(min(next(distinct, 1), len(headings))))
+    parts = [keys.copy()]
+    for k in range(len(keys), len(headings)):
+        if parts[-1] != keys and sum(widths[j] for j in (*parts[-1], k)) > _PAGE_WIDTH:
+            parts.append(keys.copy())
+        parts[-1].append(k)
     return parts
+
+
+def unbroken(heading: str) -> list[str]:
+    """The pieces between which a heading may wrap."""
+    return re.split(r"(?<=[ ._])(?=[^\d\s])", heading)
 
 
 def cell(value: Any, heading: str = "") -> str:

@@ -52,6 +52,11 @@ def decision_section(basin: PlannedBasin) -> Section:
     ]
     built = [name for name in upstream_first if facilities[name]["state"] == "built"]
     standing = _STANDING.get(status, f"Status: {status}.")
+    if built and any(facility["state"] == "existing" for facility in facilities.values()):
+        standing += (
+            " The net benefit includes what the existing works earn, so it is not the gain from "
+            "building."
+        )
     standing += " Read it with the warnings and notes below." * bool(basin.summary["notes"])
     blocks: list[Block] = [standing, _works(basin, built) if built else "It builds nothing new."]
     left_out = []

@@ -26,7 +26,7 @@ def money_section(basin: PlannedBasin) -> Section:
         ]
         if len(basin.years) > 1:
             blocks.append(Drawing("money-by-year", _by_year(basin)))
-        if basin.ledger["region"].fillna("").any():
+        if basin.ledger["region"].ne("").any():
             blocks.append(_table(basin, _totals(basin, "region"), "Region"))
         facilities = _totals(basin, "facility")
         at_work = facilities[facilities.index.isin(list(basin.at_work))]
@@ -41,8 +41,7 @@ def horizon(basin: PlannedBasin) -> str:
 
 def _totals(basin: PlannedBasin, key: str) -> pd.DataFrame:
     """Each kind of money at a facility is a benefit or a cost by the sign of its total."""
-    ledger = basin.ledger.fillna({"region": ""})
-    entries = ledger.groupby(list(dict.fromkeys([key, "facility", "kind"])))["amount"].sum()
+    entries = basin.ledger.groupby(list(dict.fromkeys([key, "facility", "kind"])))["amount"].sum()
     sides = pd.DataFrame({"Benefits": entries.clip(lower=0), "Costs": -entries.clip(upper=0)})
     totals = sides.groupby(key).sum()
     return totals.assign(Net=totals["Benefits"] - totals["Costs"])

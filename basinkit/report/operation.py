@@ -83,7 +83,8 @@ def _release(basin: PlannedBasin, clock: Clock, nodes: Sequence[str]) -> list[Dr
         panel = Panel(clock.axis, f" [{planned.unit}]", traces, name)
         panels.append((panel, [natural.heading, planned.heading]))
     caption = (
-        "What goes on down the river from each node with storage, and out of the basin. The "
-        "natural flow is that with no works and no withdrawals, old or new."
+        "What goes on down the river from each node with storage, and out of the basin. Water "
+        "led away at the node, to a farm or to a power plant below, is not in it. The natural flow "
+        "is that with no works and no withdrawals, old or new."
     )
     return clock.draw("Release", panels, basin.series, caption * (not clock.part))

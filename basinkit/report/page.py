@@ -5,7 +5,7 @@ from pathlib import Path
 
 import jinja2
 
-from basinkit.report.content import Drawing, Table
+from basinkit.report.content import Drawing, Table, unbroken
 from basinkit.report.sections import Report
 from basinkit.results.folder import MARK
 from basinkit.results.wording import writable
@@ -26,4 +26,5 @@ def _template() -> jinja2.Template:
     )
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["drawing"] = lambda block: isinstance(block, Drawing)
+    environment.filters["unbroken"] = unbroken
     return environment.get_template("report.html")

@@ -27,12 +27,22 @@ from basinkit.report.plot import Plot
 from basinkit.report.starts import starts_section
 from basinkit.report.water_value import water_value_section
 
+_SHORT = 60  # rows
 _PLAN_TABLES = ("series", "steps", "sizes", "ledger", "starts")
 # Keys of a summary: those that only describe its files, and those that a plan's sections show.
 _STRUCTURE = {"format", "kind", "name", "notes", "charts", "tables", "files"}
 _BASIN = {"nodes", "facilities", "series", "modelled_years", "economics"}
 _SHOWN = {"net_benefit", "net_benefit_annual", "capital", "sizes", "search", "discounted", "years"}
-_RECORD = ("status", "max_violation", "seed", "options", "overrides", "input_hash", "versions")
+_RECORD = (
+    "status",
+    "max_violation",
+    "seed",
+    "options",
+    "overrides",
+    "input_hash",
+    "units",
+    "versions",
+)
 
 
 @attrs.frozen
@@ -61,13 +71,14 @@ def compose(summary: Summary, tables: Tables) -> Report:
     if PlannedBasin.can_describe(summary, tables):
         basin = PlannedBasin(summary, tables)
         clock, figures = Clock.of(basin), key_figures(basin)
-        extra = _show_tables({k: table for k, table in tables.items() if k not in _PLAN_TABLES})
-        further = _pick(summary, (key for key in rest if key not in {*_SHOWN, "units"}))
+        extra = {name: table for name, table in tables.items() if name not in _PLAN_TABLES}
+        long = {name: extra.pop(name) for name in list(extra) if len(extra[name]) > _SHORT}
+        further = _pick(summary, (key for key in rest if key not in _SHOWN))
         sections = [
             decision_section(basin),
             notes,
             money_section(basin),
-            Section("How it performs", [*charts, *extra]),
+            Section("How it performs", [*_show_tables(extra), *charts]),
             operation_section(basin, clock),
             flood_section(basin),
             water_value_section(basin, clock),
@@ -76,11 +87,15 @@ def compose(summary: Summary, tables: Tables) -> Report:
             record,
             Section("Further figures", key_table(_with_units(further, basin))),
             other_series_section(basin, clock),
+            Section("Long tables", _show_tables(long), folded=True),
         ]
     else:
+        # A study's first table is its answer, and leads if it leaves room for the charts.
+        main = {name: table for name, table in list(tables.items())[:1] if len(table) <= _SHORT / 2}
         sections = [
-            Section("Results", [*charts, *_show_tables(tables)]),
+            Section("Results", [*_show_tables(main), *charts]),
             notes,
+            Section("Tables", _show_tables({k: tables[k] for k in tables if k not in main})),
             Section("Summary", key_table(_pick(summary, rest))),
             record,
         ]

@@ -58,7 +58,7 @@ def _add_sheet(
 def _cell(sheet: Any, value: Any) -> Any:
     if isinstance(value, float) and math.isfinite(value):
         return value
-    if pd.isna(value):
+    if pd.isna(value) or value == "":
         return None
     if not isinstance(value, str | float):
         return value

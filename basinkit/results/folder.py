@@ -126,8 +126,10 @@ def _bears_mark(path: Path) -> bool:
 
 
 def _from_csv(path: Path, text_columns: list[str]) -> pd.DataFrame:
-    as_is = {_as_text(column): lambda cell: cell.removeprefix("'") for column in text_columns}
-    table = pd.read_csv(path, converters=as_is)
+    as_is = {_as_text(column): str for column in text_columns}
+    table = pd.read_csv(path, dtype=as_is, keep_default_na=False, na_values=[""])
+    for column in as_is:
+        table[column] = table[column].fillna("").str.removeprefix("'")
     return table.rename(columns=lambda heading: heading.removeprefix("'"))
 
 
