@@ -16,6 +16,7 @@ from basinkit.case.loading import TypeFinder, read_case
 from basinkit.case.reading import Context, Place, Source, carrying_on
 from basinkit.errors import InputError, Problem, suggest
 
+_REMEMBERED = 64
 _SECTIONS = ("nodes", "facilities", "rules")
 
 
@@ -32,6 +33,7 @@ class Variants:
         for key, value in overrides.items():
             document.override(key, value, Source("--set", Path()))
         self._context = Context(document.sources, notes=list(document.notes))
+        self._recent: dict[object, Any] = {}
         self.case = read_case(document, find_type, self._context)
 
     def with_values(self, values: Mapping[str, float]) -> Case:
@@ -42,7 +44,7 @@ class Variants:
             parts = sections.setdefault(section, dict(getattr(self.case, section)))
             with carrying_on():
                 place = Place(context, (section, name, field))
-                value = declared_fields(type(parts[name]))[field].read(raw, place)
+                value = self._read(parts[name], raw, place)
                 if (section, field) == ("nodes", "inflow"):
                     value = np.where(self.case.time.inserted, parts[name].inflow, value)
                     if not parts[name].losing and (value < 0).any():
@@ -57,6 +59,15 @@ class Variants:
         if context.problems:
             raise InputError(*context.problems)
         return case
+
+    def _read(self, part: object, raw: object, place: Place) -> Any:
+        """A grid comes back to the same values, and a long series is slow to read."""
+        key = (place.key, repr(raw) if isinstance(raw, float) else object())
+        if key not in self._recent:
+            if len(self._recent) >= _REMEMBERED:
+                del self._recent[next(iter(self._recent))]
+            self._recent[key] = declared_fields(type(part))[place.key[-1]].read(raw, place)
+        return self._recent[key]
 
     def _changed_fields(self, values: Mapping[str, float]) -> dict[tuple[str, str, str], Any]:
         scratch, changed = Document(), {}

@@ -164,7 +164,7 @@ def ensemble(
         )
 
     folder = out or default_out(case, "-ensemble")
-    carry_out(lambda: _report(find, folder, plan, ["spread"], ["members"]), debug)
+    carry_out(lambda: _report(find, folder, plan, ["spread", "limits"], ["members"]), debug)
 
 
 def _report(

@@ -154,11 +154,12 @@ class Hydropower(Facility):
         """It takes all it can, unless that costs money or the plan chose to leave water unused."""
         most = np.where((self.price >= 0) | (not self.spillway), math.inf, 0.0)
         if self.spillway and (planned := site.planned("flow")) is not None:
-            unused = site.planned("outflow") - (planned if self.to is None else site.reserved)
+            outflow: Values = site.planned("outflow")
+            unused = outflow - (planned if self.to is None else site.reserved)
             had_room = (site.planned("energy") < _NEARLY * self._full_load(site)) & (
                 planned < _NEARLY * self.max_flow
             )
-            most = np.where(had_room & (unused > 1e-6 * site.planned("outflow")), 0.0, most)
+            most = np.where(had_room & (unused > 1e-6 * outflow), 0.0, most)
         most = site.aim("release", np.fmax(most, self._committed_flow(site)))
         flow = self._usable_flow(site, np.fmin(site.outflow, most))
         if self.min_flow.any():
@@ -175,10 +176,9 @@ class Hydropower(Facility):
             site.require("no spillway", "volume/step", site["spill"] * site.built, at_most=0)
         if self.max_head_ratio is not None:
             site.set("head_floor", np.max(site["head"]) / self.max_head_ratio)
-        planned = site.planned("energy")
-        target = self.min_energy * site.built
-        target = target if planned is None or target.any() else planned
-        site.measure("energy", "energy/step", site["energy"], target)
+        site.measure("min_energy", "energy/step", site["energy"], self.min_energy * site.built)
+        if (planned := site.planned("energy")) is not None:
+            site.measure("planned energy", "energy/step", site["energy"], planned)
 
     def flow_for(self, site: Step, energy: Values) -> Values:
         flow = self._flow_within(site, self.max_flow, np.fmin(energy, self._full_load(site)))

@@ -131,8 +131,9 @@ class Reservoir(Facility):
 
     def live_range(self, site: Step) -> tuple[Values, Values]:
         built, last = site.built, site.time.last
-        lowest = np.maximum(self.min_storage, last * max(self.min_final, self.final or 0))
-        highest = np.minimum(site.size("capacity"), self.max_storage)
+        lowest, highest = self.min_storage, np.minimum(site.size("capacity"), self.max_storage)
+        if self.min_final or self.final:
+            lowest = np.maximum(lowest, last * max(self.min_final, self.final or 0))
         if self.min_level is not None:
             lowest = np.maximum(lowest, self._storage_at(self.min_level))
         if self.max_level is not None:
@@ -156,8 +157,9 @@ class Reservoir(Facility):
             if evaporates:
                 site.set("evaporation", np.fmin(self._evaporated(site), np.fmax(water, 0)))
                 left = water - site["evaporation"]
-            storage = np.clip(np.fmin(left - release, ceiling), lowest, highest)
-            site.set("storage", np.fmin(storage, np.fmax(left, 0)))
+            least = np.fmin(lowest, np.fmax(left, 0))
+            most = np.fmin(np.fmin(ceiling, highest), left - np.fmax(release, 0))
+            site.set("storage", np.fmax(most, least))
         return left - site["storage"]
 
     def _evaporated(self, site: Site) -> Values:

@@ -94,7 +94,7 @@ def _check_declaration(cls: type, base: type) -> None:
     if not isinstance(getattr(cls, "type_name", None), str):
         raise PluginError(f'{name} needs a class attribute such as type_name = "my_type"')
     declared = declared_fields(cls)
-    for attribute in attrs.fields(cls):
+    for attribute in attrs.fields(cls):  # type: ignore[arg-type]
         if attribute.name in ("type", "enabled"):
             raise PluginError(f"{name}.{attribute.name}: every facility has this key already")
         if attribute.name not in {"name", *declared}:

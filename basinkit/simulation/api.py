@@ -134,7 +134,7 @@ def _run_notes(run: Run, limits: pd.DataFrame) -> Iterator[str]:
         named = [f"{row.limit} of {row.name}" for row in limits.itertuples()]
         more = f" and {len(named) - 5} more" * (len(named) > 5)
         yield f"the run breaks limits, at no cost in the ledger: {', '.join(named[:5])}{more}"
-    if abs(run.under_way) > TOLERANCE * run.magnitudes["volume"]:
+    if abs(run.under_way) > TOLERANCE * run.setting.scales.typical("volume"):
         yield "the water under way at the end is not the same as that at the start"
 
 

@@ -36,7 +36,7 @@ def calibrate(
     overrides: Mapping[str, Any] | None = None,
     jobs: int = 1,
 ) -> Findings:
-    """Fit `parameters`, each (low, high) by dotted key, for the best mean Nash-Sutcliffe efficiency.
+    """Fit `parameters`, each (low, high) by dotted key, for the best Nash-Sutcliffe efficiency.
 
     `observed` is a file or a table by date. A column is named for a plant, a node or any series
     of the results, and is in `unit` unless its heading ends in "[unit]". Observations outside

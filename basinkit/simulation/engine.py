@@ -3,16 +3,18 @@
 from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from basinkit.case.case import Case
 from basinkit.case.units import Series
-from basinkit.model.magnitudes import Magnitudes
 from basinkit.plugin.calling import HookCaller
-from basinkit.simulation.building import fixed_works, read_choices
+from basinkit.simulation.audit import audit_water
+from basinkit.simulation.building import Choice, fixed_works, read_choices
+from basinkit.simulation.caching import Scales
 from basinkit.simulation.kernel import Kernel
 from basinkit.simulation.layout import Layout
-from basinkit.simulation.replay import Run, audit_water, replay
+from basinkit.simulation.replay import Run, replay
 from basinkit.simulation.sites import Setting
 from basinkit.simulation.stepping import Stepper
 from basinkit.simulation.targets import Targets
@@ -23,17 +25,22 @@ MOST_WARM_UPS = 30
 
 class Engine:
     def __init__(self, case: Case, targets: Targets | None, like: "Engine | None" = None) -> None:
-        """`like` is an engine for the same facilities, whose preparation can be shared."""
+        """`like` is an engine for a case that differs only in its numbers."""
         self.case, self.targets = case, targets
+        self._setting: Setting
+        self.layout: Layout
+        self.choices: dict[str, Choice]
+        self.notes: list[str]
         if like is not None and like.case.facilities is case.facilities:
+            self._setting = attrs.evolve(like._setting, case=case)
             self.choices, self.notes, self.layout = like.choices, like.notes, like.layout
-            self._setting = Setting(case, like._setting.works, targets, like._setting.hooks)
         else:
             self.choices = read_choices(case, targets)
             works, self.notes = fixed_works(case, self.choices)
-            self._setting = Setting(case, works, targets, HookCaller(case.facilities.values()))
+            hooks = HookCaller(case.facilities.values())
+            scales = Scales(case) if like is None else like._setting.scales
+            self._setting = Setting(case, works, targets, hooks, scales)
             self.layout = Layout(self._setting)
-        self._magnitudes = Magnitudes(case)
         stepper = Stepper(self._setting, self.layout)
         self._graph, self._kernel = stepper.graph, Kernel(stepper.graph)
         for node in self._kernel.needed:
@@ -45,6 +52,7 @@ class Engine:
         }
         self._wrapped = {slot: steps for slot, steps in self._graph.wrapped.items() if len(steps)}
         self._starts = {slot: self._start(slot, stepper) for slot in self._wrapped}
+        stepper.close()
 
     def run(self, inflows: Mapping[str, Series] | None = None) -> Run:
         """`inflows` replaces those of some nodes."""
@@ -52,13 +60,12 @@ class Engine:
             name: np.ascontiguousarray((inflows or {}).get(name, node.inflow), dtype=float)
             for name, node in self.case.nodes.items()
         }
-        block = np.zeros((len(self._graph.recorded), len(self.case.time)))
-        slots = dict(zip(self._graph.recorded, block, strict=True))
-        for slot, start in self._starts.items():
-            slots[slot][:] = start
+        slots = self._kernel.new_slots()
+        for slot in self._graph.wrapped:
+            slots[slot][:] = self._starts.get(slot, 0.0)
         settled = self._run_steps(inflows, slots)
         outflows = {node: slots["outflow", node] for node in inflows}
-        run = Run(self._setting, self._magnitudes, slots, inflows, outflows, settled=settled)
+        run = Run(self._setting, slots, inflows, outflows, settled=settled)
         for name, inflow in inflows.items():
             if (kept := slots.get(("not lost", name))) is not None:
                 run.breach(name, "loss from the reach", "volume/step", kept, inflow)
@@ -73,7 +80,7 @@ class Engine:
         for _ in range(MOST_WARM_UPS if self.targets is None else 1):
             began = {slot: slots[slot][steps] for slot, steps in self._wrapped.items()}
             self._kernel.run(inflows, slots)
-            margin = 1e-13 * self._magnitudes["volume"]
+            margin = 1e-13 * self._setting.scales.typical("volume")
             if all(
                 np.allclose(slots[slot][steps], began[slot], rtol=1e-12, atol=margin)
                 for slot, steps in self._wrapped.items()

@@ -1,5 +1,6 @@
 """A case run through many synthetic records."""
 
+import collections
 from collections.abc import Mapping
 from typing import Any
 
@@ -71,7 +72,11 @@ def simulate_ensemble(
         summary |= {"members": members, "seed": seed, "cv": cv, "correlation": correlation}
         summary["model"] = model if cv is None else "lognormal"
         summary["notes"] += records.notes
-        return _findings(pd.DataFrame(found, columns=list(as_given)), as_given, summary)
+        table = pd.DataFrame([figures for figures, _ in found], columns=list(as_given))
+        broken = collections.Counter(tuple(limit) for _, limits in found for limit in limits)
+        rows = [(*limit, count) for limit, count in broken.most_common()]
+        limits = pd.DataFrame(rows, columns=["name", "limit", "members"])
+        return _findings(table, limits, as_given, summary)
 
     return together(lead)
 
@@ -170,8 +175,9 @@ class _Members:
         self._engine = self._engine or Engine(self._case, self._targets)
         return self._engine
 
-    def attempt(self, member: int) -> dict[str, float]:
-        return _figures(self.engine.run(self._records.inflows(member)))
+    def attempt(self, member: int) -> tuple[dict[str, float], list[tuple[str, str]]]:
+        run = self.engine.run(self._records.inflows(member))
+        return _figures(run), sorted({breach[:2] for breach in run.breaches})
 
 
 def _figures(run: Run) -> dict[str, float]:
@@ -179,12 +185,15 @@ def _figures(run: Run) -> dict[str, float]:
     headings = measures.headings(case)
     figures = {headings[name]: value for name, value in measures.headline(run).items()}
     for each in run.deliveries:
-        figures[f"{each.owner}.{each.name} reliability [-]"] = measures.reliability(case, each)
+        figures[f"{each.owner}.{each.name} reliability [-]"] = measures.reliability(run, each)
     return figures
 
 
 def _findings(
-    members: pd.DataFrame, as_given: Mapping[str, float], summary: dict[str, Any]
+    members: pd.DataFrame,
+    limits: pd.DataFrame,
+    as_given: Mapping[str, float],
+    summary: dict[str, Any],
 ) -> Findings:
     members = members.fillna(1.0)  # a member with no target in any step cannot have missed one
     spread = pd.DataFrame(
@@ -207,4 +216,7 @@ def _findings(
     summary["charts"] = [
         chart("Net benefit of the members", "members", "scatter", below, [benefit])
     ]
-    return Findings(summary, {"spread": spread.reset_index(names="measure"), "members": members})
+    return Findings(
+        summary,
+        {"spread": spread.reset_index(names="measure"), "members": members, "limits": limits},
+    )

@@ -4,6 +4,7 @@ The code holds operations alone. Every number comes in through arrays, so cases 
 in their numbers share one compilation, and nothing in a case file reaches the compiler.
 """
 
+import contextlib
 import ctypes
 import functools
 from collections.abc import Mapping
@@ -58,7 +59,22 @@ class Kernel:
     """Fills an array for each recorded slot. `needed` lists the values that this takes."""
 
     def __init__(self, graph: "Graph") -> None:
-        self._steps, self._slots = graph.steps, list(graph.recorded)
+        self._steps = graph.steps
+        # A slot that is given, or the same as another, is not written, unless a step looks back.
+        self._given: dict[object, Any] = {}
+        self._twins: dict[object, object] = {}
+        self._slots = [slot for slot in graph.recorded if slot in graph.wrapped]
+        written = {graph.recorded[slot].number: slot for slot in self._slots}
+        for slot, node in graph.recorded.items():
+            if slot in graph.wrapped:
+                continue
+            if node.operation in ("constant", "series"):
+                self._given[slot] = np.full(graph.steps, node.data)
+                self._given[slot].flags.writeable = False
+            elif written.setdefault(node.number, slot) == slot:
+                self._slots.append(slot)
+            else:
+                self._twins[slot] = written[node.number]
         self.needed = _needed(graph)
         self._constants: list[float] = []
         self._sources: list[Any] = [("slot", slot) for slot in self._slots]
@@ -66,10 +82,14 @@ class Kernel:
         self._names = {node.number: f"%v{n}" for n, node in enumerate(self.needed)}
         for node in self.needed:
             self._write(node)
-        for index, node in enumerate(graph.recorded.values()):
+        for index, node in enumerate(graph.recorded[slot] for slot in self._slots):
             self._address(f"%out{index}", index, "%step")
             self._lines.append(f"store double {self._names[node.number]}, ptr %out{index}")
         self._code = _loop(self._lines)
+
+    def new_slots(self) -> dict[object, Series]:
+        slots = dict(zip(self._slots, np.empty((len(self._slots), self._steps)), strict=True))
+        return slots | self._given | {slot: slots[twin] for slot, twin in self._twins.items()}
 
     def run(self, inputs: Mapping[str, Series], slots: Mapping[object, Series]) -> None:
         """`slots` are overwritten. What they hold at first is read where a step looks ahead."""
@@ -164,11 +184,15 @@ def _loop(body: list[str]) -> str:
 @functools.lru_cache(maxsize=64)
 def _compiled(code: str, optimise: bool) -> tuple[Any, Any]:
     """The function, and the engine that must outlive it."""
-    from llvmlite import binding
+    from llvmlite import binding  # type: ignore[import-untyped, unused-ignore]
 
     binding.initialize_native_target()
     binding.initialize_native_asmprinter()
-    machine = binding.Target.from_default_triple().create_target_machine(opt=int(optimise))
+    host = {}
+    with contextlib.suppress(RuntimeError):  # where LLVM cannot tell, plain code does as well
+        features = binding.get_host_cpu_features().flatten()
+        host = {"cpu": binding.get_host_cpu_name(), "features": features}
+    machine = binding.Target.from_default_triple().create_target_machine(opt=int(optimise), **host)
     engine = binding.create_mcjit_compiler(binding.parse_assembly(code), machine)
     engine.finalize_object()
     signature = ctypes.CFUNCTYPE(None, ctypes.c_int64, ctypes.c_void_p, ctypes.c_void_p)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from basinkit.case.case import Case
+from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
 from basinkit.model.ledger import ledger_entries
 from basinkit.plugin import PowerSource, Site
@@ -29,8 +30,8 @@ def energies(run: Run) -> dict[str, Series]:
 def headline(run: Run) -> dict[str, float]:
     """The figures that runs are compared by, over the whole horizon and in the case's units."""
     case, plants = run.setting.case, energies(run)
-    time, weights = case.time, case.economics.year_weights(case.time)
-    spans, worth = time.axis.spans[time.year], weights[time.year]
+    scales = run.setting.scales
+    spans, worth, hours = scales.repeats, scales.worth, scales.hours
     money = {
         name: sum(_total(amounts, worth) for _, amounts in site.money)
         for name, site in run.sites.items()
@@ -41,18 +42,15 @@ def headline(run: Run) -> dict[str, float]:
         if any(works.capital.values())
         for entry in ledger_entries(case, case.facilities[name], (), works.capital)
     )
-    hours = time.hours * spans
     spills = [run.sites[name].quantities.get("spill") for name in plants]
     spilt = sum(_total(spill, spans) for spill in spills if spill is not None)
-    running = [_total(_running(energy), hours) / hours.sum() for energy in plants.values()]
+    running = [_total(_running(energy), hours) for energy in plants.values()]
     return {
         "net_benefit": math.fsum(money.values()) + capital,
         "revenue": math.fsum(money[name] for name in plants),
-        "energy": in_case_units(
-            case, sum(_total(energy, spans) for energy in plants.values()), "energy"
-        ),
-        "spill": in_case_units(case, spilt, "volume"),
-        "operating_share": float(np.mean(running)) if running else 0.0,
+        "energy": sum(_total(energy, spans) for energy in plants.values()) / scales.unit("energy"),
+        "spill": spilt / scales.unit("volume"),
+        "operating_share": float(np.mean(running) / hours.sum()) if running else 0.0,
         "limits_broken": len({breach[:2] for breach in run.breaches}),
     }
 
@@ -63,16 +61,18 @@ def headings(case: Case) -> dict[str, str]:
     return {name: f"{name} [{case.units.label(dimension)}]" for name, dimension in units.items()}
 
 
-def shortfalls(delivery: Delivery) -> Series:
-    lacking = delivery.target - delivery.delivered
-    margin = TOLERANCE * np.maximum(delivery.target, 0.01 * delivery.target.max())
-    return np.where(lacking > margin, lacking, 0.0)
+def failures(delivery: Delivery) -> tuple[Mask, Mask]:
+    """The steps that have a target, and those in which it was missed."""
+    margin = 0.1 * TOLERANCE * delivery.target.max()
+    missed = delivery.delivered < (1 - TOLERANCE) * delivery.target - margin
+    aimed = delivery.target > margin
+    return aimed, aimed & missed
 
 
-def reliability(case: Case, delivery: Delivery) -> float:
+def reliability(run: Run, delivery: Delivery) -> float:
     """The share of the time with a target in which it was met."""
-    hours = case.time.hours * case.time.axis.spans[case.time.year] * _has_target(delivery)
-    return float(1 - _total(shortfalls(delivery) > 0, hours) / hours.sum())
+    aimed, missed = failures(delivery)
+    return 1 - _total(missed, run.setting.scales.hours) / _total(aimed, run.setting.scales.hours)
 
 
 def reliability_table(run: Run) -> pd.DataFrame:
@@ -80,9 +80,10 @@ def reliability_table(run: Run) -> pd.DataFrame:
     time = case.time
     spans = time.axis.spans
     for delivery in run.deliveries:
-        short, aimed = shortfalls(delivery), _has_target(delivery)
+        aimed, missed = failures(delivery)
+        short = np.where(missed, delivery.target - delivery.delivered, 0.0)
         # A spell of failure is not ended by steps that have no target.
-        failed, share = (short > 0)[aimed], (short[aimed] / delivery.target[aimed])
+        failed, share = missed[aimed], (short[aimed] / delivery.target[aimed])
         spells = np.flatnonzero(failed & ~np.append(False, failed[:-1]))
         recoveries = (failed[:-1] & ~failed[1:]).sum()
         total = delivery.dimension.removesuffix("/step")
@@ -91,7 +92,7 @@ def reliability_table(run: Run) -> pd.DataFrame:
             (
                 delivery.owner,
                 delivery.name,
-                reliability(case, delivery),
+                reliability(run, delivery),
                 1 - spans @ (np.bincount(time.year, short) > 0) / years_aimed,
                 1 - _total(short, spans[time.year]) / _total(delivery.target, spans[time.year]),
                 recoveries / failed.sum() if len(spells) else np.nan,
@@ -112,7 +113,7 @@ def plants_table(run: Run) -> pd.DataFrame:
     time, label = case.time, case.units.label
     spans = time.axis.spans[time.year]
     hours, whole_years = time.hours * spans, time.axis.year_shares > 1 - 1e-9
-    rows = []
+    rows: list[dict[str, Any]] = []
     together = [(ALL_PLANTS, sum(plants.values(), np.zeros(len(time))))] * (len(plants) > 1)
     for name, energy in [*plants.items(), *together]:
         own = run.sites[name].quantities if name in plants else {}
@@ -175,13 +176,9 @@ def limits_table(run: Run) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=["name", "limit", "steps", "first", "worst", "unit"])
 
 
-def _total(values: Series, weights: Any) -> float:
+def _total(values: Any, weights: Any) -> float:
     """Not `@`, whose threads stall when every core has a simulation of its own."""
-    return float((values * weights).sum())
-
-
-def _has_target(delivery: Delivery) -> Any:
-    return delivery.target > 0.1 * TOLERANCE * delivery.target.max()
+    return float(np.einsum("i,i", np.asarray(values, dtype=float), weights))
 
 
 def _running(energy: Series) -> Any:

@@ -82,6 +82,8 @@ class Needs:
         for node, turns in self._layout.turns.items():
             if node in stepper.outflows:
                 continue
+            for name in turns.early:
+                offers.setdefault(name, np.fmax(water[node] - self.reserved(node), 0))
             for name in turns.stores:
                 offers[name] = water[node]
                 if name in releases:

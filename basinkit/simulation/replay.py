@@ -5,18 +5,17 @@ limits and balances that the optimiser is given.
 """
 
 import math
+import weakref
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
-from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
 from basinkit.errors import PluginError
 from basinkit.model.contribution import look_up
 from basinkit.model.ledger import Entry, ledger_entries
-from basinkit.model.magnitudes import Magnitudes
 from basinkit.model.operation import Operation
 from basinkit.plugin import Values
 from basinkit.simulation.layout import Layout
@@ -44,7 +43,6 @@ class Delivery(NamedTuple):
 @attrs.define(eq=False)
 class Run:
     setting: Setting
-    magnitudes: Magnitudes
     slots: Mapping[object, Series]
     inflows: dict[str, Series]
     outflows: dict[str, Series]
@@ -83,7 +81,7 @@ class Run:
         )
 
     def breach(self, owner: str, limit: str, dimension: str, excess: Values, scale: Values) -> None:
-        floor = 1.0 if dimension == "1" else 0.01 * self.magnitudes[dimension]
+        floor = 1.0 if dimension == "1" else 0.01 * self.setting.scales.typical(dimension)
         if np.max(excess) > TOLERANCE * floor:
             relative = excess / np.maximum(np.abs(scale), floor)
             if (broken := relative > TOLERANCE).any():
@@ -122,52 +120,22 @@ def replay(run: Run, layout: Layout, extras: Mapping[str, Mapping[str, str]]) ->
         site.check_own_limits()
 
 
-def audit_water(run: Run, reads_wrapped: Mask) -> None:
-    """Each node's balance, from the hooks' own withdrawals and not from the compiled step."""
-    case = run.setting.case
-    terms = {node: [run.inflows[node], -run.outflows[node]] for node in case.nodes}
-    for name, node in case.nodes.items():
-        if node.to is not None:
-            terms[node.to].append(case.time.delayed(run.outflows[name], node.travel_time))
-    held = dict.fromkeys(case.nodes, 0.01 * run.magnitudes["volume"])
-    for site in run.sites.values():
-        for name, volume in site.withdrawals:
-            terms[name].append(-volume)
-            stocks = [site[key].max() for key in site.stocks if site.dimensions[key] == "volume"]
-            held[name] = max([held[name], *(1e-3 * stock for stock in stocks)])  # for rounding
-    for name, parts in terms.items():
-        residual = sum(parts[1:], parts[0])
-        if not run.settled:  # the hooks take what is under way at the end to arrive at the start
-            run.under_way += float(residual[reads_wrapped].sum())
-            residual[reads_wrapped] = 0
-        residual = np.abs(residual)
-        relative = residual / np.maximum(np.maximum(np.abs(parts[0]), -parts[1]), held[name])
-        overdrawn = run.slots["overdrawn", name] < -1e-9 * held[name]
-        if not (worst := relative.max()) <= 1e-9 or overdrawn.any():
-            takers = [s.name for s in run.sites.values() if name in dict(s.withdrawals)]
-            fault = "take water that is not there" if overdrawn.any() else "do not conserve water"
-            raise PluginError(
-                f"the facilities at {name!r} ({', '.join(takers)}) {fault} in "
-                f"{case.time.name_steps(overdrawn | ~(relative <= 1e-9))}; a `simulate` hook must keep its "
-                "facility's withdrawal within `site.outflow`"
-            )
-        run.imbalance = max(run.imbalance, float(worst))
-        passed = [v for s in run.sites.values() if s.facility.at == name for v in s.passing]
-        if passed and (sum(passed) > run.outflows[name] * (1 + 1e-9) + 1e-9 * held[name]).any():
-            raise PluginError(f"the facilities at {name!r} pass more water than leaves it")
-
-
 class RunSite(SimulatedSite):
     """Implements `Step`, as far as that has a meaning once the run is over, on numbers."""
 
     def __init__(self, name: str, run: Run, dimensions: Mapping[str, str]) -> None:
-        super().__init__(run.setting.case.facilities[name], run.setting, run.outflows, run.sites)
-        self._run, self._all_dimensions = run, dimensions
+        super().__init__(run.setting.case.facilities[name], run.setting, run.outflows, None)
+        # With no cycle, a run's arrays are freed at once, and an ensemble's memory stays flat.
+        self._run: Run = weakref.proxy(run)
+        self._all_dimensions = dimensions
         self.measuring = name
 
     @property
     def reserved(self) -> Values:
         return self._run.slots["reserved", self.facility.at]
+
+    def of(self, facility: str) -> Any:
+        return look_up(self._run.sites, facility, "there is no facility")
 
     def before(self, name: str) -> Values:
         look_up(self.stocks, name, f"{self.name!r} has no stock")
@@ -188,7 +156,7 @@ class RunSite(SimulatedSite):
         return default
 
     def measure(self, name: str, dimension: str, delivered: Values, target: Values) -> None:
-        if np.max(target) > 0.01 * TOLERANCE * self._run.magnitudes[dimension]:
+        if np.max(target) > 0.01 * TOLERANCE * self.setting.scales.typical(dimension):
             pair = self._checked(delivered), self._checked(target)
             self._run.deliveries.append(Delivery(self.measuring, name, dimension, *pair))
 
@@ -203,17 +171,18 @@ class RunSite(SimulatedSite):
         equal_to: Values = None,
         where: Values = True,
     ) -> None:
-        for bound, sign in ((at_least, 1), (at_most, -1), (equal_to, 0)):
-            if bound is not None:
-                excess = bound - values if sign > 0 else values - bound
-                excess = excess if sign else np.abs(excess)
-                excess = excess if where is True else np.where(where, excess, 0)
+        for bound, beyond in ((at_least, np.less), (at_most, np.greater), (equal_to, np.not_equal)):
+            if bound is None or (bound is math.inf and beyond is np.greater):
+                continue
+            broken = beyond(values, bound)
+            if (broken := broken if where is True else broken & where).any():
+                excess = np.where(broken, np.abs(values - bound), 0)
                 self._run.breach(self.name, name, dimension, excess, bound)
 
     def check_own_limits(self) -> None:
         """What the optimiser's site would require unasked, and that every result is a number."""
         for name, values in [*self.quantities.items(), *self.money]:
-            if not math.isfinite(np.sum(values)):
+            if not np.isfinite(values).all():
                 raise PluginError(f"the simulation gave {self.name!r} no finite {name}")
         for name, (lower, upper, _) in self.variables.items():
             self.require(name, self.dimensions[name], self[name], at_least=lower, at_most=upper)
@@ -222,8 +191,8 @@ class RunSite(SimulatedSite):
             dimension, before, after = self.dimensions[name], self.before(name), self[name]
             self.require("capacity", dimension, after, at_most=capacity)
             if initial == "cyclic":
-                end = time.cycles()[0].stop - 1
-                drawn = np.where(np.arange(len(time)) == end, before[0] - after[end], 0)
+                drawn = np.zeros(len(time))
+                drawn[time.previous[0]] = before[0] - after[time.previous[0]]
                 self._run.breach(self.name, f"cyclic {name}", dimension, drawn, capacity)
             if (time.axis.spans > 1).any():
                 ends = np.roll(time.starts_year, -1) & (time.axis.spans[time.year] > 1)

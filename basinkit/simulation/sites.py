@@ -9,11 +9,13 @@ import attrs
 from basinkit.case.case import Case
 from basinkit.case.facility import Facility
 from basinkit.case.rule import Rule
+from basinkit.case.timeline import Timeline
 from basinkit.errors import BasinkitError, InputError, PluginError, Problem
 from basinkit.model.contribution import Contribution, look_up
 from basinkit.model.works import Works
 from basinkit.plugin import Values
 from basinkit.plugin.calling import HookCaller
+from basinkit.simulation.caching import Scales
 from basinkit.simulation.targets import Targets
 
 
@@ -25,6 +27,7 @@ class Setting:
     works: Mapping[str, Works]
     targets: Targets | None
     hooks: HookCaller
+    scales: Scales
 
     def step_hook(self, name: str) -> str | None:
         hooks = (hook for hook in ("simulate", "operate") if self.hooks.implements(name, hook))
@@ -71,6 +74,10 @@ class SimulatedSite(Contribution):
             if isinstance(error.__cause__, BasinkitError):
                 raise error.__cause__ from None
             raise
+
+    @property
+    def time(self) -> Timeline:
+        return self.setting.scales.time
 
     @property
     def block(self) -> Any:

@@ -7,7 +7,7 @@ import numpy as np
 
 from basinkit.errors import InputError, PluginError, Problem, suggest
 from basinkit.model.contribution import look_up
-from basinkit.plugin import Store, Values
+from basinkit.plugin import Store, Turbine, Values
 from basinkit.simulation.layout import Layout
 from basinkit.simulation.needs import Needs
 from basinkit.simulation.sites import Setting, SimulatedSite, call_rule
@@ -35,6 +35,12 @@ class Stepper:
             self._step_node(node)
         for site in self.sites.values():
             site.record()
+
+    def close(self) -> None:
+        """Break the cycles, so that a search frees each candidate's arrays at once."""
+        self.sites.clear()
+        self.graph.close()
+        del self.needs
 
     def decide(self, site: "StepSite", its_turn: bool) -> None:
         """A rule for stores waits for the water to reach one. Others decide when first asked."""
@@ -64,7 +70,7 @@ class Stepper:
             others = others + needs.in_river(node, {}, {}, self.layout.reaches[name])
             self._take_turn(name, np.fmin(free, np.fmax(needs.asked([name]), water[node] - others)))
         recorded["reserved", node] = self.graph.lift(needs.reserved(node))
-        recorded["overdrawn", node] = water[node]
+        recorded["left", node] = water[node]
         unused = self.outflows[node] = recorded["outflow", node] = np.fmax(water[node], 0)
         for name in turns.passers:
             self._take_turn(name, unused)
@@ -96,7 +102,7 @@ class StepSite(SimulatedSite):
         self.extra: dict[str, tuple[str, Values]] = {}  # defined in its step hook
         self._aims: dict[str, Values] = {}
         self._heeded: list[str] = []
-        self._before: dict[str, Traced] = {}
+        self._before: dict[str, Values] = {}
         self._request: list[Values] | None = None
         self._declaring = False
 
@@ -150,13 +156,12 @@ class StepSite(SimulatedSite):
 
     def before(self, name: str) -> Values:
         stock = look_up(self.stocks, name, f"{self.name!r} has no stock")
-        if (known := self._before.get(name)) is None:
-            first, slot = np.arange(len(self.time)) == 0, ("chosen", self.name, name)
+        if name not in self._before:
+            first, slot = self.setting.scales.first, ("chosen", self.name, name)
             start = self._start(name, stock.capacity, stock.initial)
             known = self._graph.earlier(slot, self.time.previous, start is None or ~first)
-            known = known if start is None else np.where(first, start, known)
-            self._before[name] = known
-        return known
+            self._before[name] = known if start is None else np.where(first, start, known)
+        return self._before[name]
 
     def define(self, name: str, dimension: str, values: Values) -> Values:
         if not self._declaring:
@@ -199,7 +204,12 @@ class StepSite(SimulatedSite):
         self.requested()[1] = self._unless_zero(volume)
 
     def wanted(self, instead: Mapping[str, Values] | None = None) -> Values:
-        return self._graph.lift(self._needs.wanted(self.facility.at, instead or {}))
+        asks: dict[str, Values] = {}
+        if self.setting.targets is not None:  # a plan's turbine flows are foresight, and no need
+            asks = {
+                n: 0.0 for n, each in self._case.facilities.items() if isinstance(each, Turbine)
+            }
+        return self._graph.lift(self._needs.wanted(self.facility.at, {**asks, **(instead or {})}))
 
     def lacking(self, node: str) -> Values:
         return self._needs.lacking(node, self.name)

@@ -64,12 +64,11 @@ class Traced(NDArrayOperatorsMixin):
             return value if most is None else np.minimum(value, most)
         if function in (np.zeros_like, np.ones_like):
             return self.graph.lift(function is np.ones_like)
-        if function is np.interp and len(args) == 3 and not options:
-            x, xs, ys = args
-            slopes = np.diff(ys) / np.diff(xs)
-            pieces = zip(slopes, xs, xs[1:], strict=False)
-            return ys[0] + sum(slope * (np.clip(x, a, b) - a) for slope, a, b in pieces)
-        _refuse(f"np.{function.__name__}")
+        if function is not np.interp or len(args) != 3 or options:
+            _refuse(f"np.{function.__name__}")
+        x, xs, ys = args
+        pieces = zip(np.diff(ys) / np.diff(xs), xs, xs[1:], strict=False)
+        return ys[0] + sum(slope * (np.clip(x, a, b) - a) for slope, a, b in pieces)
 
     def __getitem__(self, key: Any) -> "Traced":
         """The value in other steps, as in `values[..., time.previous]`."""
@@ -98,6 +97,13 @@ class Graph:
         self.wrapped: dict[object, Indices] = {}  # the steps of a slot read before they are run
         self.reads_wrapped = np.zeros(steps, dtype=bool)
         self._known: dict[object, Traced] = {}
+        self._series: dict[bytes, list[Traced]] = {}
+        self._numbers = np.arange(steps)
+
+    def close(self) -> None:
+        """Keep only which slots wrap around."""
+        for part in (self.nodes, self.recorded, self._known, self._series):
+            part.clear()
 
     def leaf(self, operation: str, key: object, data: Any) -> Traced:
         if (found := self._known.get((operation, key))) is None:
@@ -109,22 +115,31 @@ class Graph:
             return values
         if isinstance(values, float | int):
             return self.leaf("constant", float(values), float(values))
-        array = np.asarray(values, dtype=float)
-        if array.shape not in ((), (self.steps,)):
-            raise ValueError(f"expected one value or {self.steps}, found shape {array.shape}")
-        first = float(array.flat[0])
-        if not array.ndim or (array == first).all():
-            return self.leaf("constant", first, first)
-        return self.leaf("series", array.tobytes(), np.ascontiguousarray(array))
+        return self._lift_array(np.asarray(values))
 
     def earlier(self, slot: object, steps: Indices, used: Any = True) -> Traced:
         """What `slot` holds for other steps. For one not yet run, that is its start value."""
-        steps = np.arange(self.steps, dtype=np.int64)[steps]
-        ahead = (steps >= np.arange(self.steps)) & used
-        self.wrapped[slot] = np.union1d(self.wrapped.get(slot, steps[:0]), steps[ahead])
+        if not -self.steps <= steps.min() <= steps.max() < self.steps:
+            raise IndexError("a step lies outside the horizon")
+        steps = np.ascontiguousarray(steps if steps.min() >= 0 else steps % self.steps, np.int64)
+        ahead = (steps >= self._numbers) & used
+        self.wrapped[slot] = np.append(self.wrapped.get(slot, steps[:0]), steps[ahead])
         if isinstance(slot, tuple) and slot[0] == "lagged":
             self.reads_wrapped |= ahead
-        return self.leaf("earlier", (slot, steps.tobytes()), (slot, steps))
+        return Traced(self, "earlier", (), (slot, steps))
+
+    def _lift_array(self, array: Any) -> Traced:
+        if array.shape not in ((), (self.steps,)):
+            raise ValueError(f"expected one value or {self.steps}, found shape {array.shape}")
+        first = float(array.flat[0])
+        if not array.ndim or (array[-1] == first and (array == array[0]).all()):
+            return self.lift(first)
+        sample = array[:: 1 + self.steps // 64].tobytes()
+        for known in (alike := self._series.setdefault(sample, [])):
+            if np.array_equal(known.data, array):
+                return known
+        alike.append(Traced(self, "series", (), array.astype(float)))
+        return alike[-1]
 
     def apply(self, operation: str, *inputs: Any) -> Traced:
         if operation not in TEMPLATES:

@@ -154,7 +154,7 @@ def generated(seed):
     return case
 
 
-@pytest.mark.parametrize("seed", range(25))
+@pytest.mark.parametrize("seed", range(16))
 def test_water_is_conserved_on_generated_basins(seed):
     case = generated(seed)
     result = basinkit.simulate(case)

@@ -136,8 +136,8 @@ def test_every_compiled_operation_agrees_with_numpy():
         return function(*[x, y, x + y][: getattr(function, "nin", 3)])
 
     graph.recorded |= {name: applied(name, x, y) for name in TEMPLATES}
-    slots = {name: np.zeros(6) for name in TEMPLATES}
-    Kernel(graph).run(inputs, slots)
+    kernel = Kernel(graph)
+    kernel.run(inputs, slots := kernel.new_slots())
     with np.errstate(all="ignore"):
         for name, values in slots.items():
             assert_allclose(values, applied(name, *inputs.values()), rtol=1e-14, err_msg=name)

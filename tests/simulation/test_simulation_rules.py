@@ -179,3 +179,9 @@ def test_rules_change_a_simulation_s_hash_and_not_a_plan_s():
     bare = attrs.evolve(case, rules={})
     assert case.fingerprint() == bare.fingerprint()
     assert len({basinkit.simulate(each).summary["input_hash"] for each in (case, bare)}) == 2
+
+
+def test_peaking_takes_no_foresight_from_a_plan():
+    case = peaking([1] * 6, [1, 9, 1, 2, 3, 4], 5, price_ratio=2)
+    plan = basinkit.solve(case, jobs=1)
+    assert_allclose(column(basinkit.simulate(case, plan), "plant.flow"), [0, 3, 3, 0, 0, 0])

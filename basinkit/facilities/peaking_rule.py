@@ -7,7 +7,7 @@ from typing import cast
 import attrs
 import numpy as np
 
-from basinkit.facilities.rules.releases import release_for
+from basinkit.facilities.release_rules import release_for
 from basinkit.plugin import (
     Facility,
     Rule,

@@ -42,7 +42,7 @@ class Balancing(Rule):
         return self.reservoirs
 
     def decide(self, site: Step) -> None:
-        demand = self.flow if self.energy is None else self.energy
+        demand: Values = self.flow if self.energy is None else self.energy
         # Where the demand is out of reach, emptying the reservoirs past the most would only spill.
         reachable = np.fmin(demand, self._supply(site, 0.0)) * (1 - 1e-12)
         fill: Values = 0.0

@@ -1,1 +1,0 @@
-"""The built-in operating rules. They come in by the same hook as any plugin's."""
