@@ -136,7 +136,8 @@ def _inputs_section(basin: PlannedBasin) -> Section:
         for name, facility in basin.facilities.items()
     ]
     blocks: list[Block] = [
-        "In the case's units. A series is given by its range, and defaults are mostly left out.",
+        "In the case's units. A series is given by its range over all steps, any inserted floods "
+        "among them. Defaults are mostly left out.",
         *key_table(basin.summary["economics"], "Economics"),
         Table(("Node", "Flows to", "Inputs"), nodes, title="Nodes"),
     ]

@@ -52,4 +52,4 @@ def study(**chart):
         "versions": {"basinkit": "0"},
         "charts": [{**declared, "y": ["net [USD]"], "by": "climate", **chart}],
     }
-    return summary, {"sweep": table, "other": pd.DataFrame({"year": [2016], "sum": [1234.5]})}
+    return summary, {"sweep": table, "other": pd.DataFrame({"year": [2016], SCRIPT: [1234.5]})}

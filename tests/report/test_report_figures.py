@@ -152,6 +152,22 @@ def test_three_years_of_hours_are_thinned_and_keep_their_peak(tmp_path):
 
 
 @pytest.mark.parametrize(
+    "time",
+    [
+        {"steps_per_year": 1},
+        {"steps_per_year": 1, "years": 450},
+        {"steps_per_year": 1000},
+        {"start": "2016-03-01", "end": "2016-03-01", "step": "hour"},
+        {"start": "1950-10-01", "end": "1990-03-31", "step": "month"},
+    ],
+)
+def test_a_dry_river_with_nothing_on_it_has_a_report(tmp_path, time):
+    plan = basinkit.solve({"format": 1, "time": time, "nodes": {"site": {}}})
+    assert "It builds nothing new." in read_page(plan, tmp_path)
+    assert not re.search(r"\bnan\b", (tmp_path / "report.html").read_text(encoding="utf-8"))
+
+
+@pytest.mark.parametrize(
     ("value", "text"),
     [(-0.0, "0"), (999.96, "1,000"), (-0.012345, "-0.01235"), (12345.6, "12,346"), (2e-9, "2e-09")],
 )
