@@ -185,6 +185,9 @@ def test_a_launcher_of_another_mpi_is_explained(bench):
     assert result.returncode == 2
     assert "started 4 processes, but MPI sees 1" in result.stderr
     assert not bench.out.exists()
+    result = bench.run(0, OMPI_COMM_WORLD_SIZE=4, OMPI_COMM_WORLD_RANK=0)
+    assert result.returncode == 2
+    assert "does not match the library" in result.stderr
 
 
 @needs_mpi

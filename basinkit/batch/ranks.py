@@ -15,11 +15,12 @@ from typing import Any, TypeVar
 
 import cloudpickle
 
-from basinkit.batch.launcher import Launch, detect_launch
+from basinkit.batch.joining import join
+from basinkit.batch.launcher import detect_launch
 from basinkit.batch.signals import catching_signals
 from basinkit.batch.teams import Report, ThreadTeam
 from basinkit.batch.worker import Job, Order, Outcome, Worker
-from basinkit.errors import InputError, Problem, SolverError
+from basinkit.errors import SolverError
 
 Result = TypeVar("Result")
 _POLL_SECONDS = 0.005
@@ -81,7 +82,7 @@ def together(lead: Callable[[], Result]) -> Result:
     launch = detect_launch()
     if launch is None or launch.size == 1 or current_team() is not None:
         return lead()
-    communicator = _join(launch)
+    communicator = join(launch)
     if communicator.Get_rank() == 0:
         return _lead(communicator, lead)
     try:
@@ -92,30 +93,6 @@ def together(lead: Callable[[], Result]) -> Result:
     if error is not None:
         raise error
     return result  # type: ignore[no-any-return]
-
-
-def _join(launch: Launch) -> Any:
-    try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        cause = (
-            f"this is one of several launched processes, but MPI cannot be loaded "
-            f"({str(error).splitlines()[0]}). Load the site's MPI module, or install "
-            "basinkit with its mpich extra and use the mpirun that comes with it"
-        )
-        raise InputError(Problem("MPI", "", cause)) from error
-    world = MPI.COMM_WORLD
-    if world.Get_size() != (launch.size or world.Get_size()) or world.Get_rank() != launch.rank:
-        library = " ".join(MPI.Get_library_version().splitlines()[0].split(",")[0].split())
-        cause = (
-            f"the launcher started {launch.size or 'several'} processes, but MPI sees "
-            f"{world.Get_size()}, so each would do the whole job alone. The launcher does not "
-            f"match the library that mpi4py loaded ({library}). Use that library's own mpirun, "
-            "or uninstall the mpich package to use the site's MPI. With srun, choose a matching "
-            "--mpi=pmix or --mpi=pmi2"
-        )
-        raise InputError(Problem("MPI", "", cause))
-    return world.Dup()  # our messages stay apart from the calling program's
 
 
 def _lead(communicator: Any, lead: Callable[[], Result]) -> Result:

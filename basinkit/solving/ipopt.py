@@ -53,6 +53,7 @@ _MEANING = {
     "User_Requested_Stop": Status.STOPPED,
 }
 _FEASIBLE = 1e-8
+_LARGE = 30_000  # variables
 
 
 def lukewarm(variables: int) -> Mapping[str, Any]:
@@ -102,6 +103,8 @@ class Ipopt:
     def _solver(self, options: Mapping[str, Any]) -> Any:
         key = tuple(sorted(options.items()))
         if key not in self._solvers:
+            if len(self.bounded.lower) > _LARGE:
+                self._solvers.clear()  # each keeps its factors, which here take hundreds of MB
             problem, derivatives = self._problem
             settings = {
                 "ipopt": {**_ALWAYS, **options, "print_level": 5 if self._verbose else 0},
