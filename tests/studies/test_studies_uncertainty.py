@@ -1,3 +1,4 @@
+import attrs
 import numpy as np
 import pytest
 from helpers import KNOWN, changed, cli, river, valley, write
@@ -5,7 +6,9 @@ from small_cases import store, values, wet_or_dry
 
 import basinkit
 from basinkit import studies
+from basinkit.plugin import Facility, Size, hookimpl, size
 from basinkit.studies.cases import CaseFamily
+from basinkit.studies.uncertainty import joint
 from basinkit.studies.uncertainty.scenarios import read_scenarios
 
 RECORDS = {"synthetic": {"records": 2, "cv": 0.3, "cross_correlation": 0.8}}
@@ -80,6 +83,44 @@ def test_a_nonlinear_tail_by_hand():
         study = studies.hedge(case, wet_or_dry(), risk_weight=weight, tail=0.5, starts=1, jobs=1)
         assert study.summary["sizes"]["dam.capacity [MCM]"] == pytest.approx(size, rel=1e-5)
         assert study.summary["status"] == "local_optimum"
+
+
+def test_a_stack_solved_in_drafts_ends_as_well_as_one_solved_whole(monkeypatch):
+    whole = studies.hedge(valley(), RECORDS, starts=1, jobs=1).summary
+    monkeypatch.setattr(joint, "_LARGE", 0)
+    monkeypatch.setitem(joint._PASSES[0], "max_iter", 8)
+    drafted = studies.hedge(valley(), RECORDS, starts=1, jobs=1).summary
+    assert drafted["solves"]["run"] > whole["solves"]["run"]
+    assert drafted["objective"] == pytest.approx(whole["objective"], rel=1e-4)
+    assert min(drafted[f"value_of_{x}"] for x in ("stochastic_solution", "perfect_information")) > 0
+
+
+@attrs.frozen
+class Bottler(Facility):
+    type_name = "bottler"
+    line: Size = size("volume", "The most it fills in a step")
+
+    @hookimpl
+    def add_variables(self, site):
+        site.variable("filled", "volume/step")
+
+    @hookimpl
+    def add_flows(self, site):
+        site.withdraw(site["filled"])
+
+    @hookimpl
+    def add_constraints(self, site):
+        site.require("line", "volume/step", site["filled"], at_most=site.size("line"))
+
+    @hookimpl
+    def add_objective_terms(self, site):
+        site.earn("bottles", 3 * site["filled"])
+
+
+def test_a_third_party_type_is_hedged_unchanged():
+    case = river([5, 0], works={"type": Bottler, "line": {"max": 50, "unit_cost": 1}})
+    summary = studies.hedge(case, wet_or_dry(0.75), jobs=1).summary
+    assert summary["sizes"] == {"works.line [MCM]": pytest.approx(2)}
 
 
 def test_the_mean_plan_may_fail_a_scenario():

@@ -7,6 +7,7 @@ import os
 import re
 from pathlib import Path
 
+import attrs
 import numpy as np
 import pandas as pd
 
@@ -28,6 +29,7 @@ from basinkit.studies.study import Study, make_study
 _MONEY = ("separable_cost", *JUSTIFICATIONS)
 _COLUMNS = ("purpose", *_MONEY)
 _TOTALS = ("total", "totals", "sum", "grand total")
+_HEADING = r"separable[ _-]cost"
 _UNIT = re.compile(r"\s*[\[(](.*)[\])]\s*$")
 
 
@@ -56,7 +58,8 @@ def allocate(
             layout = Layout(decimal=decimal, encoding=encoding, sheet=sheet, missing=())
             purposes, notes = _from_file(Path(table), layout)
     except RecordError as error:
-        raise InputError(Problem(source, "", str(error))) from None
+        cause = str(error).partition(", or list it under missing")[0]
+        raise InputError(Problem(source, "", cause)) from None
     if faults := [Problem(source, place, cause) for place, cause in _faults(purposes)]:
         raise InputError(*faults)
     shared = share_out(purposes.reset_index(drop=True), joint)
@@ -83,8 +86,17 @@ def allocate(
 def _from_file(path: Path, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
     table = read_table(path, layout)
     body = table._body
+    headings = [n for n, text in body.skipped.items() if re.search(_HEADING, text, re.IGNORECASE)]
+    if (
+        layout.header_line is None
+        and not re.search(_HEADING, " ".join(body.names), re.IGNORECASE)
+        and headings
+    ):
+        return _from_file(path, attrs.evolve(layout, header_line=headings[0]))
     places, notes = _find_columns(body.labels)
     _check_skipped(body)
+    if layout.encoding is None and (encoding := table._encoding or "").startswith("cp"):
+        notes.append(f"the file was read as {encoding}; if the names look wrong, give --encoding")
     reader = NumberReader(body, layout, table._separator)
     columns = {"purpose": [" ".join(cell.split()) for cell in body.columns[places.pop("purpose")]]}
     frame = pd.DataFrame(columns, index=[f"line {line}" for line in body.lines])
@@ -104,7 +116,7 @@ def _check_skipped(body: Body) -> None:
         words = text.split()
         if line < (body.header_line or 0) or not words or fold(text).startswith(("#", *_TOTALS)):
             continue
-        if ":" in text or all(is_unit(word) or "$" in word for word in words):
+        if ":" in text or all(is_unit(word) or re.search(r"[$€£]|^[-`]+$", word) for word in words):
             continue  # a note, or the units below the headings
         adjoins = line <= body.lines[-1] + 1 and len(words) <= len(body.names) + 2
         if adjoins or is_value(words[-1]):
@@ -156,7 +168,7 @@ def _faults(purposes: pd.DataFrame) -> list[tuple[str, str]]:
         known = {name for name in _MONEY if not math.isnan(row[name])}
         causes = {
             "the purpose has no name": not row["purpose"],
-            f"{row['purpose']!r} is listed twice": repeated[str(place)],
+            f"{row['purpose']!r} is listed twice": row["purpose"] and repeated[str(place)],
             "separable_cost is missing": "separable_cost" not in known,
             "needs a benefit or an alternative_cost": known.isdisjoint(JUSTIFICATIONS),
             "alternative_net_benefit needs a benefit beside it": (

@@ -28,16 +28,8 @@ def size_slope(program: Program, x: Series, decisions: Indices, column: int) -> 
     lower, upper = held.lower.copy(), held.upper.copy()
     lower[column], upper[column] = -np.inf, np.inf
     own = sparse.csr_array(([1.0], ([0], [column])), shape=(1, len(x)))
-    pinned = attrs.evolve(
-        held,
-        linear=sparse.csr_array(sparse.vstack([own, held.linear])),
-        terms=[attrs.evolve(terms, rows=terms.rows + 1) for terms in held.terms],
-        row_lower=np.append(x[column], held.row_lower),
-        row_upper=np.append(x[column], held.row_upper),
-        lower=lower,
-        upper=upper,
-    )
-    return row_slope(pinned, x, np.zeros(1, dtype=np.intp), np.ones(1))
+    pinned = attrs.evolve(held, lower=lower, upper=upper).with_rows(own, x[[column]], x[[column]])
+    return row_slope(pinned, x, np.array([len(held.row_lower)]), np.ones(1))
 
 
 def _curved_in(program: Program, chosen: Series) -> Mask:

@@ -134,7 +134,7 @@ def _limit_row(case: Case, before: Found, lever: LimitLever, after: Found) -> di
     limit, (value, checks) = lever.limit, _checked(case, before, lever, after)
     return {
         "of": f"{limit.owner}: {limit.name}",
-        "eased_by": f"{limit.easing:+d}",
+        "eased_by": limit.easing,
         "unit": case.units.label(limit.dimension),
         "binding_steps": lever.binding_steps,
         f"value [{case.units.currency}/unit]": value,

@@ -26,11 +26,12 @@ def solve_in_waves(runner: Runner, tasks: Sequence[Solve], places: Series) -> li
         for index in wave:
             distances = np.linalg.norm(places[donors] - places[index], axis=1)
             nearest = (found[donors[int(np.argmin(distances))]].point,) if donors else ()
-            started.append(attrs.evolve(tasks[index], neighbours=nearest))
+            keeps = len(donors) < _MOST_DONORS
+            started.append(attrs.evolve(tasks[index], neighbours=nearest, keeps_point=keeps))
         for index, result in zip(wave, runner.all(started), strict=True):
-            gives = result.has_plan and len(donors) < _MOST_DONORS
-            found[index] = result if gives else attrs.evolve(result, point={})
-            donors += [index] * gives
+            found[index] = result
+            if result.point:
+                donors.append(index)
         size = min(size * _GROWTH, _LARGEST_WAVE)
     return [found[index] for index in range(len(tasks))]
 

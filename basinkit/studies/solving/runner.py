@@ -1,6 +1,8 @@
 """Running a study's solves on the batch executor, round after round, with one checkpoint."""
 
+import functools
 import hashlib
+import inspect
 import json
 import os
 import statistics
@@ -163,7 +165,16 @@ def _number(task: Task) -> int:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Case):
-        return value.fingerprint()
+        return [value.fingerprint(), *(_code_of(type(f)) for f in value.facilities.values())]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return [type(value).__name__, attrs.asdict(value, recurse=False)]
+
+
+@functools.cache
+def _code_of(facility_type: type) -> str:
+    """So that a checkpoint does not outlive a change to a type's equations."""
+    try:
+        return hashlib.sha256(Path(inspect.getfile(facility_type)).read_bytes()).hexdigest()
+    except (OSError, TypeError):  # defined in a notebook
+        return ""

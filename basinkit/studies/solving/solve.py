@@ -94,6 +94,7 @@ class Solve:
     neighbours: tuple[Point, ...] = ()
     reach: Reach = Reach.WIDE
     reported: tuple[Total, ...] = ()
+    keeps_point: bool = True
 
     def run(self, effort: Effort, should_stop: Callable[[], bool]) -> Found:
         try:
@@ -131,7 +132,7 @@ class Solve:
             operation.sizes,
             money,
             [total.value(model) for total in self.reported],
-            basin.point_of(solution.x),
+            basin.point_of(solution.x) if self.keeps_point else {},
             self.details(basin, solution),
         )
 

@@ -4,6 +4,7 @@ value of the stochastic solution = the hedged plan - the plan for the mean case,
 value of perfect information = each scenario's own best plan - the hedged plan
 """
 
+import math
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -27,6 +28,8 @@ from basinkit.studies.uncertainty.averaging import mean_case
 from basinkit.studies.uncertainty.joint import JointSolve
 from basinkit.studies.uncertainty.risk import Attitude
 from basinkit.studies.uncertainty.scenarios import Scenarios, ScenarioSource, read_scenarios
+
+_MOST_DRAFTS = 3
 
 
 @attrs.frozen
@@ -87,19 +90,7 @@ def _solve(runner: Runner, mean: Case, futures: Scenarios, attitude: Attitude) -
     unhedged = [nominal] * len(cases)
     if nominal.has_plan:
         unhedged = _operated(runner, cases, nominal, foreseen)
-    starts = [points_of(*foreseen)]
-    if all(each.has_plan for each in unhedged):
-        starts.insert(0, points_of(*unhedged))
-    # On a large stack a second start costs much and seldom pays.
-    large = sum(len(case.time) * len(case.facilities) for case in cases) > 20_000
-    joint = runner.one(JointSolve(cases, attitude, tuple(starts[:1] if large else starts)))
-    joint.required("one set of sizes for all the scenarios")
-    hedged, status = [Found(**plan) for plan in joint.details], joint.status
-    # Outside the tail a scenario may count for nothing, and then it is not yet well operated.
-    if status != Status.OPTIMAL or attitude.risk_weight == 1:
-        hedged = list(map(best_of, hedged, _operated(runner, cases, joint, hedged)))
-    if attitude.objective(_benefits(unhedged)) > attitude.objective(_benefits(hedged)):
-        hedged = unhedged
+    status, hedged = _hedged(runner, cases, attitude, unhedged, foreseen)
     beaten = [n for n, own in enumerate(foreseen) if own.status != Status.OPTIMAL]
     again = runner.all(Solve(Variant(cases[n]), points_of(hedged[n]), Reach.NEAR) for n in beaten)
     for n, retried in zip(beaten, again, strict=True):
@@ -107,6 +98,38 @@ def _solve(runner: Runner, mean: Case, futures: Scenarios, attitude: Attitude) -
     return _Plans(
         nominal, status, hedged, unhedged, list(map(at_least, foreseen, hedged, unhedged))
     )
+
+
+def _hedged(
+    runner: Runner,
+    cases: tuple[Case, ...],
+    attitude: Attitude,
+    unhedged: list[Found],
+    foreseen: list[Found],
+) -> tuple[Status, list[Found]]:
+    """Sizes for all scenarios together, and each one's operation, in turn until they settle."""
+
+    def worth(plans: Sequence[Found]) -> float:
+        return float(np.nan_to_num(attitude.objective(_benefits(plans)), nan=-np.inf))
+
+    best, settled = unhedged, Status.FEASIBLE
+    starts = [points_of(*best)] * (worth(best) > -np.inf) + [points_of(*foreseen)]
+    for draft in (*range(_MOST_DRAFTS), None):
+        if draft is None and worth(best) > -np.inf:
+            break
+        joint = runner.one(JointSolve(cases, attitude, tuple(starts), draft))
+        if joint.status != Status.STOPPED:
+            joint.required("one set of sizes for all the scenarios")
+        plans = [Found(**plan) for plan in joint.details]
+        # Outside the tail a scenario may count for nothing, and then it is not yet well operated.
+        if joint.status != Status.OPTIMAL or attitude.risk_weight == 1:
+            plans = list(map(best_of, plans, _operated(runner, cases, joint, plans)))
+        best, starts = max(plans, best, key=worth), [points_of(*plans)]
+        if joint.has_plan:
+            level = math.isclose(worth(plans), worth(best), rel_tol=1e-6, abs_tol=1e-9)
+            settled = joint.status if level else Status.FEASIBLE
+            break
+    return settled, best
 
 
 def _operated(

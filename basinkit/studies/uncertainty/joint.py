@@ -7,8 +7,10 @@ import numpy as np
 
 from basinkit.case.case import Case
 from basinkit.case.units import Series
+from basinkit.model.operation import read_operation
 from basinkit.solving.branching import branch_and_bound, solve_relaxation
 from basinkit.solving.highs import solve_linear
+from basinkit.solving.ipopt import WARM, Ipopt, lukewarm
 from basinkit.solving.program import Solution, Status
 from basinkit.studies.solving.searching import Effort
 from basinkit.studies.solving.solve import Found, Solve, most_telling
@@ -16,16 +18,25 @@ from basinkit.studies.solving.variant import Point, Variant, VariantBasin
 from basinkit.studies.uncertainty.risk import Attitude
 from basinkit.studies.uncertainty.stack import Stack
 
+_LARGE = 6000  # variables
+# A stack has large multipliers, which would otherwise let the barrier fall before the sizes settle.
+_PATIENT = {"mu_allow_fast_monotone_decrease": "no", "s_max": 1e9, "barrier_tol_factor": 20}
+_PASSES = ({**lukewarm(0), **_PATIENT, "max_iter": 60}, {**WARM, **_PATIENT, "max_iter": 80})
 _FEW_CHOICES = 12  # beyond them, branching on the whole stack takes too long
 
 
 @attrs.frozen
 class JointSolve:
-    """Its result's `details` are the plans of the scenarios, each audited in its own model."""
+    """Its result's `details` are the plans of the scenarios, each audited in its own model.
+
+    On a large stack Ipopt finds the sizes soon, and then crawls over operation that dynamic
+    programming does better. So a numbered `draft` may stop early, with sizes and points only.
+    """
 
     cases: tuple[Case, ...]
     attitude: Attitude
     starts: tuple[tuple[Point, ...], ...]  # each has a point for every scenario
+    draft: int | None = None
 
     def run(self, effort: Effort, should_stop: Callable[[], bool]) -> Found:
         basins = [VariantBasin(Variant(case)) for case in self.cases]
@@ -34,8 +45,16 @@ class JointSolve:
             [basin.values_at(point) for basin, point in zip(basins, points, strict=True)]
             for points in self.starts
         ]
-        failures = []
-        for found in sorted(_solutions(stack, starts, should_stop), key=lambda s: -s.objective):
+        program, failures = stack.program, []
+        smooth = not (program.is_linear or program.integer.any())
+        if self.draft is not None and smooth and len(program.lower) > _LARGE:
+            options = _PASSES[min(self.draft, len(_PASSES) - 1)]
+            solutions = [Ipopt(program).solve(stack.joined(starts[0]), options, should_stop)]
+            if solutions[0].status != Status.LOCAL_OPTIMUM and len(solutions[0].x):
+                return _unfinished(basins, stack, solutions[0].x)
+        else:
+            solutions = list(_solutions(stack, starts, should_stop))
+        for found in sorted(solutions, key=lambda solution: -solution.objective):
             if not found.status.has_point:
                 failures.append(Found(found.status, found.message))
                 continue
@@ -49,6 +68,14 @@ class JointSolve:
                 return attrs.evolve(plans[0], max_violation=worst, point={}, details=details)
             failures += [plan for plan in plans if not plan.has_plan]
         return most_telling(failures)
+
+
+def _unfinished(basins: list[VariantBasin], stack: Stack, x: Series) -> Found:
+    points = [basin.point_of(x[own]) for basin, own in zip(basins, stack.columns, strict=True)]
+    basins[0].compiled.load(x[stack.columns[0]])
+    works = read_operation(basins[0].model)
+    details = [{"status": Status.STOPPED, "point": point} for point in points]
+    return Found(Status.STOPPED, built=works.built, sizes=works.sizes, details=details)
 
 
 def _audited(basin: VariantBasin, status: Status, x: Series) -> Found:

@@ -5,7 +5,6 @@ unavoidable = the scenario's best plan - the built plan in the case
 regret = the scenario's best plan - the built plan in the scenario
 """
 
-import math
 from collections.abc import Sequence
 from typing import Unpack
 
@@ -82,8 +81,8 @@ def regret(
             notes,
             status=status_of(held + best),
             greatest_regret=float(regrets.max()),
-            expected_regret=expected if futures.weighted else math.nan,
             sizes=planned.design.columns(base),
+            **({"expected_regret": expected} if futures.weighted else {}),
         )
 
     return conduct("regret", options, study)
