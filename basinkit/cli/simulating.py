@@ -21,7 +21,7 @@ from basinkit.cli.running import (
 from basinkit.errors import InputError, Problem
 
 if TYPE_CHECKING:
-    from basinkit.simulation import Findings
+    from basinkit.studies import Study
 
 PlanFolder = Annotated[
     Path | None,
@@ -75,7 +75,7 @@ def search(
 ) -> None:
     """Search for the parameters of a case's operating rules that give the most."""
 
-    def find() -> "Findings":
+    def find() -> "Study":
         return simulation.search_rules(
             case,
             _ranges(vary, "--vary"),
@@ -114,7 +114,7 @@ def calibrate(
 ) -> None:
     """Fit numbers of a case to measured generation, flows or storage."""
 
-    def find() -> "Findings":
+    def find() -> "Study":
         return simulation.calibrate(
             case,
             observed,
@@ -150,7 +150,7 @@ def ensemble(
 ) -> None:
     """Simulate a case on many synthetic records, and report the spread."""
 
-    def find() -> "Findings":
+    def find() -> "Study":
         return simulation.simulate_ensemble(
             load_case(case, settings),
             plan,
@@ -168,7 +168,7 @@ def ensemble(
 
 
 def _report(
-    find: Callable[[], "Findings"],
+    find: Callable[[], "Study"],
     folder: Path,
     plan: Path | None,
     shown: list[str],

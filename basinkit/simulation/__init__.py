@@ -9,13 +9,11 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from basinkit.simulation.calibration import calibrate
     from basinkit.simulation.ensemble import simulate_ensemble
-    from basinkit.simulation.findings import Findings
     from basinkit.simulation.search import search_rules
 
-__all__ = ["Findings", "calibrate", "search_rules", "simulate_ensemble"]
+__all__ = ["calibrate", "search_rules", "simulate_ensemble"]
 
 _HOMES = {
-    "Findings": "findings",
     "calibrate": "calibration",
     "search_rules": "search",
     "simulate_ensemble": "ensemble",

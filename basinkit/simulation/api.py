@@ -21,6 +21,7 @@ from basinkit.simulation.engine import Engine
 from basinkit.simulation.foresight import compare, with_sizes
 from basinkit.simulation.replay import TOLERANCE, Run
 from basinkit.simulation.targets import Targets
+from basinkit.studies.study import chart
 
 PlanSource = Plan | str | os.PathLike[str]
 TABLES = ("series", "steps", "sizes", "ledger", "reliability", "plants", "duration", "limits")
@@ -143,8 +144,5 @@ def _duration_charts(table: pd.DataFrame) -> list[dict[str, Any]]:
     charts = []
     for kind in ("outflow", "storage", "power"):
         if y := [heading for heading in curves if f".{kind} [" in heading]:
-            title = f"Duration of {kind}"
-            charts.append(
-                {"title": title, "table": "duration", "kind": "line", "x": x, "y": y, "by": None}
-            )
+            charts.append(chart(f"Duration of {kind}", "duration", "line", x, y))
     return charts

@@ -15,9 +15,10 @@ from basinkit.case.units import Series
 from basinkit.errors import InputError, Problem
 from basinkit.simulation.api import PlanSource
 from basinkit.simulation.batches import attempt_all
-from basinkit.simulation.findings import Findings, chart, check_whole, describe_findings
+from basinkit.simulation.findings import check_whole, describe_findings
 from basinkit.simulation.observed import Observed, ObservedSource, read_observed
 from basinkit.simulation.parameters import Experiment
+from basinkit.studies.study import Study, chart
 
 Date = datetime.date | str | None
 _NUDGE = 2e-3  # of a range: wide enough to step over the kinks that limits leave
@@ -35,7 +36,7 @@ def calibrate(
     plan: PlanSource | None = None,
     overrides: Mapping[str, Any] | None = None,
     jobs: int = 1,
-) -> Findings:
+) -> Study:
     """Fit `parameters`, each (low, high) by dotted key, for the best Nash-Sutcliffe efficiency.
 
     `observed` is a file or a table by date. A column is named for a plant, a node or any series
@@ -46,7 +47,7 @@ def calibrate(
     check_whole("jobs", jobs, 1, 4096)
     first, last = _day(start, "start", "0001-01-01"), _day(end, "end", "9999-12-31")
 
-    def lead() -> Findings:
+    def lead() -> Study:
         experiment = Experiment(case, overrides, plan, parameters)
         series = read_observed(observed, unit, experiment.base.run())
         fitted = [(each.starts >= first) & (each.ends <= last + 1) for each in series]
@@ -98,7 +99,7 @@ def _least_squares(misfit: _Misfit, jobs: int) -> Any:
     )
 
 
-def _findings(misfit: _Misfit, solution: Any, summary: dict[str, Any]) -> Findings:
+def _findings(misfit: _Misfit, solution: Any, summary: dict[str, Any]) -> Study:
     experiment, values = misfit.experiment, misfit.values(solution.x)
     run, scores, columns, charts = experiment.run(values), [], {}, []
     for each, used in zip(misfit.series, misfit.fitted, strict=True):
@@ -145,7 +146,7 @@ def _findings(misfit: _Misfit, solution: Any, summary: dict[str, Any]) -> Findin
         "charts": charts,
     }
     comparison = pd.DataFrame(columns).sort_index().reset_index(names="time")
-    return Findings(summary, {"parameters": found, "fit": fit, "comparison": comparison})
+    return Study(summary, {"parameters": found, "fit": fit, "comparison": comparison})
 
 
 def _score(simulated: Series, observed: Series) -> tuple[int, float, float, float, float]:

@@ -18,15 +18,10 @@ from basinkit.simulation import measures
 from basinkit.simulation.api import PlanSource, read_targets
 from basinkit.simulation.batches import attempt_all, default_jobs
 from basinkit.simulation.engine import Engine
-from basinkit.simulation.findings import (
-    Findings,
-    chart,
-    check_choice,
-    check_whole,
-    describe_findings,
-)
+from basinkit.simulation.findings import check_choice, check_whole, describe_findings
 from basinkit.simulation.replay import Run
 from basinkit.simulation.targets import Targets
+from basinkit.studies.study import Study, chart
 
 _MODELS: dict[str, type[LognormalSeasons | MultiSite]] = {
     "multisite": MultiSite,
@@ -46,7 +41,7 @@ def simulate_ensemble(
     seed: int = 0,
     jobs: int | None = None,
     progress: bool = False,
-) -> Findings:
+) -> Study:
     """Simulate `members` synthetic records, each as long as the case's horizon.
 
     The `model` is fitted to the case's own inflows. For a case with only a mean year, assume
@@ -60,7 +55,7 @@ def simulate_ensemble(
     if (cv is None) != (correlation is None):
         raise InputError(Problem("cv", "", "give both cv and correlation, or neither"))
 
-    def lead() -> Findings:
+    def lead() -> Study:
         loaded = case if isinstance(case, Case) else load(case)
         records = Records(loaded, model, cv, correlation, seed)
         trials = _Members(loaded, read_targets(loaded, plan), records)
@@ -194,7 +189,7 @@ def _findings(
     limits: pd.DataFrame,
     as_given: Mapping[str, float],
     summary: dict[str, Any],
-) -> Findings:
+) -> Study:
     members = members.fillna(1.0)  # a member with no target in any step cannot have missed one
     spread = pd.DataFrame(
         {
@@ -216,7 +211,7 @@ def _findings(
     summary["charts"] = [
         chart("Net benefit of the members", "members", "scatter", below, [benefit])
     ]
-    return Findings(
+    return Study(
         summary,
         {"spread": spread.reset_index(names="measure"), "members": members, "limits": limits},
     )

@@ -1,43 +1,16 @@
-"""The result of many simulations: a summary and tables, and no one plan."""
+"""What rule search, calibration and ensembles share: their options' checks, and their summary."""
 
 import importlib.metadata
 import numbers
-import os
 import platform
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
-import attrs
-import pandas as pd
-
-from basinkit.batch.launcher import is_leader
 from basinkit.case.case import with_rules
 from basinkit.errors import InputError, Problem, suggest
-from basinkit.results.folder import FORMAT, write_results
+from basinkit.results.folder import FORMAT
 from basinkit.simulation.api import setting_notes
 from basinkit.simulation.engine import Engine
-
-
-@attrs.frozen(eq=False, repr=False)
-class Findings:
-    """What a rule search, a calibration or an ensemble found, in the case's units."""
-
-    summary: Mapping[str, Any]
-    """The contents of summary.json."""
-    _tables: Mapping[str, pd.DataFrame]
-
-    def __repr__(self) -> str:
-        return f"<{self.summary['kind']} of {self.summary['name']!r}: {', '.join(self._tables)}>"
-
-    def table(self, name: str) -> pd.DataFrame:
-        """Any of the result files, as it is written."""
-        return self._tables[name].copy()
-
-    def save(self, folder: str | os.PathLike[str]) -> None:
-        """Write the result files. Under a launcher, rank 0 alone writes."""
-        if is_leader():
-            write_results(Path(folder), self.summary, self._tables)
 
 
 def describe_findings(kind: str, engine: Engine, overrides: Mapping[str, Any]) -> dict[str, Any]:
@@ -61,10 +34,6 @@ def describe_findings(kind: str, engine: Engine, overrides: Mapping[str, Any]) -
             "python": platform.python_version(),
         },
     }
-
-
-def chart(title: str, table: str, kind: str, x: str, y: list[str]) -> dict[str, Any]:
-    return {"title": title, "table": table, "kind": kind, "x": x, "y": y, "by": None}
 
 
 def check_whole(name: str, value: object, least: int, most: int) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from basinkit.cli.display import figure, say, show_notes, show_table
 from basinkit.results.plan import Plan
-from basinkit.simulation.findings import Findings
+from basinkit.studies.study import Study
 
 
 def show_simulation(plan: Plan, folder: Path) -> None:
@@ -46,7 +46,7 @@ def finish(notes: list[str], folder: Path) -> None:
     say(f"Results: {folder}")
 
 
-def show_findings(findings: Findings, tables: list[str], folder: Path) -> None:
+def show_findings(findings: Study, tables: list[str], folder: Path) -> None:
     say(f"{findings.summary['name']}: {findings.summary['kind']}", "bold")
     for name in tables:
         show_frame(findings.table(name))

@@ -16,14 +16,9 @@ from basinkit.progress import Report, progress_bar
 from basinkit.simulation import measures
 from basinkit.simulation.api import PlanSource
 from basinkit.simulation.batches import attempt_all, default_jobs
-from basinkit.simulation.findings import (
-    Findings,
-    chart,
-    check_choice,
-    check_whole,
-    describe_findings,
-)
+from basinkit.simulation.findings import check_choice, check_whole, describe_findings
 from basinkit.simulation.parameters import Experiment
+from basinkit.studies.study import Study, chart
 
 OBJECTIVES = ("revenue", "energy", "net_benefit")
 MOST_CANDIDATES = 1_000_000
@@ -42,7 +37,7 @@ def search_rules(
     seed: int = 0,
     jobs: int | None = None,
     progress: bool = False,
-) -> Findings:
+) -> Study:
     """Find the parameters that give the most "revenue", "energy" or "net_benefit".
 
     `parameters` gives (low, high) by dotted key, and for the method "grid" (low, high, count).
@@ -55,7 +50,7 @@ def search_rules(
     check_whole("seed", seed, 0, 2**63)
     check_whole("jobs", 1 if jobs is None else jobs, 1, 4096)
 
-    def lead() -> Findings:
+    def lead() -> Study:
         trials = _Trials(Experiment(case, overrides, plan, parameters))
         as_given = measures.headline(trials.experiment.base.run())
         with progress_bar("batches", shown=progress) as report:
@@ -126,7 +121,7 @@ def _evolve(
     return tried
 
 
-def _findings(experiment: Experiment, tried: Candidates, summary: dict[str, Any]) -> Findings:
+def _findings(experiment: Experiment, tried: Candidates, summary: dict[str, Any]) -> Study:
     objective, headings = summary["objective"], measures.headings(experiment.case)
     values, best = max(tried, key=lambda candidate: candidate[1][objective])
     names = [each.name for each in experiment.parameters]
@@ -160,6 +155,4 @@ def _findings(experiment: Experiment, tried: Candidates, summary: dict[str, Any]
         ],
     }
     found = pd.DataFrame(summary["parameters"].items(), columns=["key", "value"])
-    return Findings(
-        summary, {"parameters": found, "comparison": comparison, "candidates": candidates}
-    )
+    return Study(summary, {"parameters": found, "comparison": comparison, "candidates": candidates})

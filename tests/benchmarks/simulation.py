@@ -104,6 +104,7 @@ def compare(python, share):
     print(f"  largest difference in outflow {np.abs(ours - theirs).max():.1e} MCM")
     grid = {"rules.dam0.release": (0.05, 0.15, 20), "rules.dam3.release": (0.1, 0.3, 10)}
     taken, _ = timed(lambda: search_rules(tables, grid, jobs=1))
+    taken -= timed(lambda: basinkit.load(tables))[0]  # set-up is left out on both sides
     print(f"  basinkit {taken:.2f} s for {MEMBERS} rule candidates: {whole / taken:.0f}x")
 
 

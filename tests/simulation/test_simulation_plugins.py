@@ -3,7 +3,7 @@
 import attrs
 import numpy as np
 import pytest
-from helpers import changed, column, install_plugin, river
+from helpers import TESTS, changed, column, install_plugin, river
 from numpy.testing import assert_allclose
 
 import basinkit
@@ -99,27 +99,9 @@ def test_a_faulty_hook_stops_the_run(choose, message):
         basinkit.simulate(river([1, 3], pipe=intake(choose)))
 
 
-def test_an_installed_rule(tmp_path, monkeypatch):
-    source = """
-import attrs
-from basinkit.plugin import Rule, Store, hookimpl, quantity, reference
-
-@attrs.frozen
-class Linear(Rule):
-    type_name = "linear"
-    reservoir: str = reference(Store, "What it runs")
-    share: float = quantity("1", "Of the storage")
-
-    def governs(self):
-        return (self.reservoir,)
-
-    def decide(self, site):
-        site.set_aim("release", self.share * site.facility.held(site))
-
-@hookimpl
-def operating_rules():
-    return [Linear]
-"""
+def test_the_manual_s_rule_installs_and_runs(tmp_path, monkeypatch):
+    page = (TESTS.parent / "docs" / "simulation.md").read_text(encoding="utf-8")
+    source = page.split("```python\n")[1].split("```")[0]
     monkeypatch.syspath_prepend(install_plugin(tmp_path, "linear_rule", source))
     case = river([0, 0], dam={"type": "reservoir", "capacity": 8, "initial": 8})
     case = changed(case, rules__r={"type": "linear", "reservoir": "dam", "share": 0.5})
