@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from basinkit.api import load, solve
     from basinkit.case.case import Case
     from basinkit.results.plan import Plan
+    from basinkit.simulation.api import simulate
 
 __all__ = [
     "BasinkitError",
@@ -30,6 +31,7 @@ __all__ = [
     "SolverError",
     "UnboundedError",
     "load",
+    "simulate",
     "solve",
 ]
 

@@ -70,6 +70,12 @@ def test_a_tunnel_bypasses_a_reach_and_loses_head():
     assert column(plan, "plant.energy") == approx([2.725 * 83 * 3 * CUMEC] * 2)
 
 
+def test_a_candidate_tunnel_with_a_given_head_keeps_the_model_linear():
+    plant = {**PLANT, "head": 100, "to": "mouth", "capacity": {"max": 9, "fixed_cost": 72.5}}
+    plan = basinkit.solve(with_mouth(river([1], plant=plant)))
+    assert (plan.status, plan.net_benefit) == ("optimal", approx(200))
+
+
 def test_head_as_a_decision_is_limited_by_the_dam():
     dam = {**DAM, "capacity": {"max": 100, "unit_cost": 10}, "level": {"polynomial": [0, 0.5]}}
     head = {"max": 40, "unit_cost": 1}

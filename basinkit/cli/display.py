@@ -81,7 +81,7 @@ def show_plan(plan: "Plan", folder: Path) -> None:
         say(_spread(summary["search"], plan.net_benefit, scale, currency))
     show_notes(summary["notes"])
     say()
-    say(f"Results: {folder}")
+    say(f"Results: {folder}, with report.html")
 
 
 def _show_sizes(sizes: Any) -> None:
@@ -98,7 +98,7 @@ def _show_sizes(sizes: Any) -> None:
         for size in built.itertuples()
     ]
     show_table(("What to build", "Size", "Unit", "Limit", *["Year"] * staged), rows, range(1, 2))
-    if left_out := list(sizes[sizes["limit"] == "not built"].index.unique("facility")):
+    if left_out := [".".join(size) for size in sizes.index[sizes["limit"] == "not built"]]:
         say(f"Not built: {', '.join(left_out)}")
 
 

@@ -111,9 +111,10 @@ class Hydropower(Facility):
             running = site["_running"]
             site.require("min_flow", "volume/step", flow, at_least=self.min_flow * running)
             site.require("running", "volume/step", flow, at_most=self.max_flow * running)
-        if self.to is not None and not self.capacity.exists:
+        if self.to is not None and self.head is None:
             # With no head it makes no energy, so its capacity alone would leave a free bypass.
-            site.require("built", "volume/step", flow * (1 - built), at_most=0)
+            missing = 1 - built * self._dam_built(site)
+            site.require("built", "volume/step", flow * missing, at_most=0)
         if self.max_head_ratio is not None:
             head, floor = site["head"], site["head_floor"]
             site.require("head_floor", "length", head, at_least=floor * self._dam_built(site))
