@@ -19,6 +19,7 @@ from basinkit.errors import InputError, Problem
 from basinkit.studies.cases import CaseFamily, Overrides
 from basinkit.studies.solving.neighbours import solve_in_waves
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
+from basinkit.studies.solving.searching import Reach
 from basinkit.studies.solving.solve import Found, Solve
 from basinkit.studies.solving.variant import Variant
 from basinkit.studies.study import Study, chart, make_study
@@ -40,7 +41,9 @@ def sweep(
         cases = [family.changed(point, Source("--vary", Path())) for point in listed]
         keys = list(dict.fromkeys(key for point in listed for key in point))
         inputs = pd.DataFrame([{key: _cell(p[key]) for key in keys if key in p} for p in listed])
-        found = solve_in_waves(runner, [Solve(Variant(each)) for each in cases], _places(inputs))
+        found = solve_in_waves(
+            runner, [Solve(Variant(each), reach=Reach.BRISK) for each in cases], _places(inputs)
+        )
         results = pd.DataFrame(map(plan_row, cases, found))
         table = pd.concat(
             [inputs, results, pd.Series([f.message for f in found], name="message")], axis=1

@@ -123,7 +123,9 @@ def _size_row(case: Case, before: Found, lever: SizeLever, after: Found) -> dict
         "of": f"{lever.facility}.{lever.field}",
         "size": in_case_units(case, before.sizes[lever.facility][lever.field], lever.dimension),
         "unit": case.units.label(lever.dimension),
-        f"benefit [{money}/unit]": value + cost,
+        f"benefit [{money}/unit]": 0.0
+        if math.isclose(-value, cost, rel_tol=1e-8)
+        else value + cost,
         f"cost [{money}/unit]": cost if priced else math.nan,
         f"net [{money}/unit]": value if priced else math.nan,
         **checks,

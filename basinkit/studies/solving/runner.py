@@ -6,6 +6,7 @@ import inspect
 import json
 import os
 import statistics
+import sys
 import time
 from collections.abc import Callable, Iterable, Sequence
 from pathlib import Path
@@ -165,16 +166,19 @@ def _number(task: Task) -> int:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Case):
-        return [value.fingerprint(), *(_code_of(type(f)) for f in value.facilities.values())]
+        return [
+            value.fingerprint(),
+            *(_code_of(type(f).__module__) for f in value.facilities.values()),
+        ]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return [type(value).__name__, attrs.asdict(value, recurse=False)]
 
 
 @functools.cache
-def _code_of(facility_type: type) -> str:
-    """So that a checkpoint does not outlive a change to a type's equations."""
+def _code_of(module: str) -> str:
+    """So that a checkpoint does not outlive a change to a facility type's equations."""
     try:
-        return hashlib.sha256(Path(inspect.getfile(facility_type)).read_bytes()).hexdigest()
-    except (OSError, TypeError):  # defined in a notebook
+        return hashlib.sha256(Path(inspect.getfile(sys.modules[module])).read_bytes()).hexdigest()
+    except (KeyError, OSError, TypeError):  # defined in a notebook
         return ""

@@ -12,14 +12,18 @@ from basinkit.solving.ipopt import COLD, WARM, Ipopt, lukewarm
 from basinkit.solving.multistart import STARTS_FOR_LARGE, STARTS_FOR_SMALL
 from basinkit.solving.program import Program, Solution, Status
 from basinkit.solving.starts.descent import SMALL_MODEL, Descent
+from basinkit.solving.starts.sweep import Move
 from basinkit.studies.solving.variant import VariantBasin
 
+_SIZING_ITERATIONS = 20
 _FEASIBLE = 1e-7  # of a row's typical value
 
 
 class Reach(enum.StrEnum):
     WIDE = "wide"
     """From the neighbours, and from scratch too wherever that is cheap or there are choices."""
+    BRISK = "brisk"
+    """Like WIDE, but a large model gets one start, and one round of dynamic programming."""
     NEAR = "near"
     """From the neighbours; from scratch only if they lead nowhere."""
     LOCAL = "local"
@@ -46,18 +50,25 @@ def candidates(
         yield solve_linear(program, should_stop)
         return
     descent, settled = _Continued(basin, effort.seed, 0, should_stop), False
+    small, choices = len(program.lower) <= SMALL_MODEL, program.integer.any()
+    thorough = small or choices or effort.starts
+    brisk = reach == Reach.BRISK and not thorough
+    onward = (
+        descent.nudged if reach == Reach.LOCAL else descent.resized if brisk else descent.resumed
+    )
     for x in neighbours:
-        found = descent.nudged(x) if reach == Reach.LOCAL else descent.resumed(x)
+        found = onward(x)
         settled = settled or found.status == Status.LOCAL_OPTIMUM
         yield found
         if reach != Reach.LOCAL and is_feasible(program, x):
             yield Solution(Status.FEASIBLE, x, program.objective(x))
-    small, choices = len(program.lower) <= SMALL_MODEL, program.integer.any()
-    wide = reach == Reach.WIDE and (small or choices or effort.starts)
+    wide = reach in (Reach.WIDE, Reach.BRISK) and thorough
     if reach != Reach.LOCAL and (wide or not settled):
         usual = STARTS_FOR_SMALL if small and not choices else STARTS_FOR_LARGE
         for start in range(effort.starts or usual):
-            yield _Continued(basin, effort.seed, start, should_stop).run()
+            yield (found := _Continued(basin, effort.seed, start, should_stop).run())
+            if brisk and found.status == Status.LOCAL_OPTIMUM:
+                break
 
 
 def with_choices_of(program: Program, x: Series) -> Program:
@@ -75,12 +86,34 @@ class _Continued(Descent):
     def nudged(self, x: Series) -> Solution:
         return self._polish(self._ipopt_at(x), x, [WARM, lukewarm(len(x)), COLD])
 
+    def resized(self, x: Series) -> Solution:
+        """For other prices: rough sizes first, then operation to suit them."""
+        basin = self.basin
+        if basin.layout.stores and is_feasible(basin.program, x):
+            options = {**lukewarm(len(x)), "max_iter": _SIZING_ITERATIONS}
+            rough = basin.ipopt.solve(x, options, self.should_stop)
+            if len(rough.x) and np.isfinite(rough.x).all():
+                operated = self._sweep(self._operated(rough.x), Move.ALONE)
+                found = self._polish(basin.ipopt, operated, [WARM])
+                if (
+                    found.status == Status.LOCAL_OPTIMUM
+                    and found.objective >= basin.program.objective(x)
+                ):
+                    return found
+        return self.resumed(x)
+
     def resumed(self, x: Series) -> Solution:
         basin, ipopt = self.basin, self._ipopt_at(x)
-        if not basin.variant.bounds and not is_feasible(basin.program, x):
+        variant, inherited = basin.variant, is_feasible(basin.program, x)
+        if not (variant.bounds or inherited):
             x = self._operated(np.clip(x, ipopt.bounded.lower, ipopt.bounded.upper))
         best = self._polish(ipopt, x, [lukewarm(len(x)), COLD])
         if best.status.has_point and basin.layout.stores:
+            if inherited and not (variant.held or variant.goal):
+                # Operation that suited the neighbour's sizes can trap the search at these.
+                afresh = self._polish(ipopt, self._operated(best.x), [WARM])
+                if afresh.status == Status.LOCAL_OPTIMUM and afresh.objective > best.objective:
+                    best = afresh
             best = self._alternate(ipopt, best)
         if best.status == Status.INFEASIBLE and basin.program.integer.any():
             return Solution(Status.LOCALLY_INFEASIBLE)  # other choices might do
