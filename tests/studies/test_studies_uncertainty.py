@@ -79,9 +79,9 @@ def test_a_nonlinear_tail_by_hand():
     town = {"type": "demand", "target": [0, 10], "quadratic_shortage_cost": 4}
     case = store(fixed_cost=0.5)
     case["facilities"]["town"] = {"at": "site", **town}
-    for weight, size in ((0, 7.5), (0.5, 5)):
+    for weight, built in ((0, 7.5), (0.5, 5)):
         study = studies.hedge(case, wet_or_dry(), risk_weight=weight, tail=0.5, starts=1, jobs=1)
-        assert study.summary["sizes"]["dam.capacity [MCM]"] == pytest.approx(size, rel=1e-5)
+        assert study.summary["sizes"]["dam.capacity [MCM]"] == pytest.approx(built, rel=1e-5)
         assert study.summary["status"] == "local_optimum"
 
 
