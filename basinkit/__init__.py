@@ -3,8 +3,7 @@
 plan = basinkit.solve(basinkit.load("cases/panay"))
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from basinkit.errors import (
     BasinkitError,
@@ -14,6 +13,7 @@ from basinkit.errors import (
     SolverError,
     UnboundedError,
 )
+from basinkit.lazy import lazy_names
 
 if TYPE_CHECKING:
     from basinkit.api import load, solve
@@ -43,12 +43,7 @@ _HOMES = {
     "solve": "api",
     "simulate": "simulation.api",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'basinkit' has no attribute {name!r}")
-    return getattr(importlib.import_module(f"basinkit.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -59,7 +59,7 @@ def solve(
 
     Raises `InputError`, `InfeasibleError`, `UnboundedError` or `SolverError`.
     """
-    deadline = time.monotonic() + _check_options(starts, seed, jobs, time_limit)
+    deadline = time.monotonic() + check_options(starts, seed, jobs, time_limit)
     if resume and checkpoint is None:
         raise InputError(Problem("resume", "", "needs a checkpoint"))
 
@@ -79,7 +79,7 @@ def solve(
     return together(lead)
 
 
-def _check_options(starts: Any, seed: Any, jobs: Any, time_limit: Any) -> float:
+def check_options(starts: Any, seed: Any, jobs: Any, time_limit: Any) -> float:
     """The seconds allowed."""
     problems = []
     for name, value, least, most in (

@@ -19,13 +19,15 @@ def copy_example(name: str, folder: Path) -> None:
     known = example_names()
     if name not in known:
         raise InputError(Problem("", "", f"there is no example {name!r}{suggest(name, known)}"))
-    files = sorted(path for path in (_root() / name).iterdir() if path.is_file())
+    source = _root() / name
+    files = [path.relative_to(source) for path in sorted(source.rglob("*")) if path.is_file()]
+    files = [path for path in files if "__pycache__" not in path.parts]
     try:
-        if taken := [folder / path.name for path in files if (folder / path.name).exists()]:
+        if taken := [folder / path for path in files if (folder / path).exists()]:
             raise InputError(Problem(str(taken[0]), "", "exists already; choose another folder"))
-        folder.mkdir(parents=True, exist_ok=True)
         for path in files:
-            shutil.copyfile(path, folder / path.name)
+            (folder / path).parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(source / path, folder / path)
     except OSError as error:
         raise InputError(Problem(str(folder), "", str(error.strerror))) from error
 

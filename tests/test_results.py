@@ -123,6 +123,7 @@ def test_any_pyomo_solver_can_be_named(tmp_path):
 def test_examples_are_listed_and_copied(tmp_path):
     assert "panay" in cli("example").stdout
     assert cli("example", "panay", tmp_path / "p").exit_code == 0
+    assert (tmp_path / "p" / "scenarios" / "ten_records.toml").exists()
     assert "648 steps" in cli("check", tmp_path / "p").stdout
     assert "exists already" in cli("example", "panay", tmp_path / "p").stderr
     assert "did you mean 'panay'" in cli("example", "panai", tmp_path).stderr

@@ -6,6 +6,7 @@ from basinkit.case.economics import Economics
 from basinkit.case.facility import Facility, size_fields
 from basinkit.case.fields import NODE_BELOW, declared_fields
 from basinkit.case.network import Node
+from basinkit.case.reading import REQUIRED
 from basinkit.case.sizes import cost_curve_fault
 
 Fault = tuple[str, str, str]  # facility, field, cause
@@ -18,7 +19,26 @@ def is_candidate(facility: Facility) -> bool:
 def may_be_left_out(facility: Facility) -> bool:
     """Whether "not built" is among its choices, be it only as sizes of zero."""
     sizes = [size for size, _ in size_fields(facility).values() if not size.exists]
-    return bool(sizes) and (any(s.optional for s in sizes) or not any(s.min for s in sizes))
+    forced = any(size.min or size.compulsory for size in sizes)
+    return bool(sizes) and (any(size.optional for size in sizes) or not forced)
+
+
+def stands_already(facility: Facility) -> bool:
+    """Whether it exists, so that any size still to be decided is an addition to it."""
+    sizes, declared = size_fields(facility), declared_fields(type(facility))
+    main = [size for field, (size, _) in sizes.items() if declared[field].default is REQUIRED]
+    if main:
+        return all(size.exists for size in main)
+    return not sizes or any(size.exists for size, _ in sizes.values())
+
+
+def empty_requirements(facilities: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
+    """Each facility that requires another which could be built for nothing, at no size."""
+    for name, facility in facilities.items():
+        for other in facility.requires:
+            sizes = [size for size, _ in size_fields(facilities[other]).values()]
+            if sizes and not any(s.exists or s.min or s.fixed_cost or s.cost for s in sizes):
+                yield name, other
 
 
 def condition_faults(facilities: Mapping[str, Facility], economics: Economics) -> Iterator[Fault]:
@@ -29,6 +49,14 @@ def condition_faults(facilities: Mapping[str, Facility], economics: Economics) -
                 yield name, field, "names the facility itself"
         if facility.requires or facility.excludes:
             yield from _clashes(name, facilities, certain)
+        decided = {key: s for key, (s, _) in size_fields(facility).items() if not s.exists}
+        for field in [key for key, size in decided.items() if size.optional]:
+            if field != (first := next(iter(decided))):
+                cause = (
+                    f"is built together with {first}, so it cannot be a yes-or-no decision of its "
+                    "own; give it optional = false to pay its costs whenever the facility is built"
+                )
+                yield name, field, cause
         for field in ("build_years", "ramp_up_years"):
             if getattr(facility, field) and not is_candidate(facility):
                 yield name, field, "goes with a size that is a decision"

@@ -8,7 +8,7 @@ import attrs
 
 from basinkit.case.axis import read_axis
 from basinkit.case.case import Case
-from basinkit.case.conditions import condition_faults, routing_faults
+from basinkit.case.conditions import condition_faults, empty_requirements, routing_faults
 from basinkit.case.document import Document
 from basinkit.case.economics import Economics
 from basinkit.case.events import Event, read_events
@@ -84,6 +84,10 @@ def read_case(document: Document, find_type: TypeFinder, context: Context | None
     faults = list(routing_faults(facilities, nodes))
     if economics is not None and set(facilities) == set(context.facility_types):
         faults += condition_faults(facilities, economics)
+        for name, other in empty_requirements(facilities):
+            (root / "facilities" / name / "requires").note(
+                f"a {other!r} of size zero would meet this; give that a min or a fixed_cost"
+            )
     for name, field, cause in faults:
         (root / "facilities" / name / field).report(cause)
     rules = _read_rules(top.get("rules", {}), facilities, root / "rules", find_type)

@@ -33,6 +33,8 @@ class Size:
     """The only sizes that can be built, each with its cost."""
     optional: bool = False
     """Whether building at all is a yes-or-no decision."""
+    compulsory: bool = False
+    """Whether the case says in so many words that it is not optional."""
     exists: bool = False
     """Whether it stands already, so that nothing about it is decided or paid."""
 
@@ -56,6 +58,7 @@ def read_size(raw: object, place: Place, dimension: str) -> Size:
         if not given["options"]:
             (place / "options").fail("needs at least one size between min and max")
         given["min"], given["max"] = given["options"][0][0], given["options"][-1][0]
+    given["compulsory"] = given["optional"] is False
     if given["optional"] is None:
         given["optional"] = bool(given["fixed_cost"] or given["cost"] or given["options"])
     size = Size(**{**given, "options": given["options"] or ()})

@@ -100,15 +100,24 @@ class Timeline:
     @property
     def previous(self) -> Indices:
         """The step before each. That before the first is the last, as for cyclic storage."""
-        steps = np.arange(-1, len(self) - 1)
-        for cycle in self.cycles():
-            steps[cycle.start] = cycle.stop - 1
+        steps, (first, *others) = np.arange(-1, len(self) - 1), self.cycles()
+        steps[0] = first.stop - 1
+        for cycle in others:
+            steps[cycle.start] = np.searchsorted(self.year, self.year[cycle.start], "right") - 1
         return steps
 
     def cycles(self) -> list[slice]:
         """Runs of steps that follow each other. Repeated years that meet are not joined."""
         repeated = self.axis.spans > 1
-        breaks = np.searchsorted(self.year, np.flatnonzero(repeated[1:] & repeated[:-1]) + 1)
+        return self._runs(repeated[1:] & repeated[:-1])
+
+    def loops(self) -> list[slice]:
+        """Each repeated year on its own, and each run of other years."""
+        repeated = self.axis.spans > 1
+        return self._runs(repeated[1:] | repeated[:-1])
+
+    def _runs(self, parted: Mask) -> list[slice]:
+        breaks = np.searchsorted(self.year, np.flatnonzero(parted) + 1)
         bounds = [0, *breaks.tolist(), len(self)]
         return [slice(start, stop) for start, stop in itertools.pairwise(bounds)]
 
@@ -134,7 +143,7 @@ class Timeline:
     def arrivals(self, hours: float) -> list[tuple[Indices, Series]]:
         """Pairs of arrays: for each step, a step whose water arrives in it, and what share."""
         pieces = []
-        for cycle in self.cycles():
+        for cycle in self.loops():  # water sent once must not arrive in a year that repeats
             edges = np.append(0, np.cumsum(self.hours[cycle]))
             cuts = np.union1d(edges, (edges + hours) % edges[-1])
             real = np.diff(cuts) > 1e-9

@@ -103,6 +103,10 @@ class Units:
             raise UnitError(self._mismatch(unit, dimension))
         powers = pint.util.to_units_container(given / wanted)
         factor = _registry().convert(1.0, given, wanted)
+        if "money" not in dimension:
+            # A season can stand for a year's money, but does not carry a year's water.
+            whole = np.asarray(periods.year) > 0.97 * HOURS_PER_YEAR
+            periods = periods._replace(year=np.where(whole, periods.year, HOURS_PER_YEAR))
         for name, hours in periods._asdict().items():
             factor = factor * hours ** powers.get(name, 0)
         return factor

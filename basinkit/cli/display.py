@@ -17,6 +17,7 @@ from basinkit.case.fields import declared_fields
 from basinkit.cli.running import printable
 from basinkit.plugin.registry import Registry
 from basinkit.reference import HEADINGS, field_rows, own_fields
+from basinkit.results.wording import number
 
 if TYPE_CHECKING:
     from basinkit.results.plan import Plan
@@ -54,13 +55,8 @@ def show_notes(notes: Sequence[str]) -> None:
 
 
 def figure(value: float, digits: int = 5) -> str:
-    """At least `digits` significant digits, with thousands separators and no exponent."""
-    if not value or not math.isfinite(value):
-        return "0" if value == 0 else "-"
-    decimals = min(max(digits - 1 - math.floor(math.log10(abs(value))), 0), 6)
-    text = f"{value:,.{decimals}f}"
-    text = text.rstrip("0").rstrip(".") if decimals else text
-    return "0" if text == "-0" else text
+    """A number for the terminal, where a solver's noise shows as zero."""
+    return number(round(value, 9), digits) or "-"
 
 
 def show_plan(plan: "Plan", folder: Path) -> None:

@@ -43,8 +43,8 @@ def simulate(
 
     def action() -> None:
         loaded = load_case(case, settings)
+        from basinkit.cli.simulation_display import show_simulation
         from basinkit.simulation import api
-        from basinkit.simulation.printing import show_simulation
 
         folder = out or default_out(case, "-simulated")
         _check_folder(folder, plan, api.TABLES)
@@ -174,7 +174,7 @@ def _report(
     shown: list[str],
     more: list[str],
 ) -> None:
-    from basinkit.simulation.printing import show_findings
+    from basinkit.cli.simulation_display import show_findings
 
     _check_folder(folder, plan, shown + more)
     findings = find()

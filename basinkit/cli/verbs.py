@@ -26,6 +26,7 @@ from basinkit.errors import InputError, Problem, suggest
 
 app = typer.Typer(
     no_args_is_help=True,
+    context_settings={"max_content_width": 110},
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,

@@ -82,6 +82,8 @@ class Hydropower(Facility):
             site.variable("flow", "volume/step")
         if self.min_flow.any():
             site.variable("_running", "1", upper=1, integer=True)
+        if self._load_is_variable:
+            site.variable("_load", "1", upper=1)
         if self.max_head_ratio is not None:
             site.variable("head_floor", "length", per="horizon")
 
@@ -111,23 +113,31 @@ class Hydropower(Facility):
             running = site["_running"]
             site.require("min_flow", "volume/step", flow, at_least=self.min_flow * running)
             site.require("running", "volume/step", flow, at_most=self.max_flow * running)
+        working = built * self._dam_built(site)
         if self.to is not None and self.head is None:
             # With no head it makes no energy, so its capacity alone would leave a free bypass.
-            missing = 1 - built * self._dam_built(site)
-            site.require("built", "volume/step", flow * missing, at_most=0)
+            site.require("built", "volume/step", flow * (1 - working), at_most=0)
         if self.max_head_ratio is not None:
-            head, floor = site["head"], site["head_floor"]
-            site.require("head_floor", "length", head, at_least=floor * self._dam_built(site))
+            head, floor = site["head"] * working, site["head_floor"]
+            site.require("head_floor", "length", head, at_least=floor * working)
             site.require("max_head_ratio", "length", head, at_most=self.max_head_ratio * floor)
         if self.design_head is not None and self.reservoir is not None:
-            intake = site.size("design_head") - self.intake_depth * built
-            site.require("intake_depth", "length", self._reservoir_head(site), at_least=intake)
+            intake = site.size("design_head") - self.intake_depth * working
+            level = self._reservoir_head(site) * built
+            site.require("intake_depth", "length", level, at_least=intake)
+        if self._load_is_variable:
+            site.require(
+                "load", "energy/step", energy, equal_to=site["_load"] * self._full_load(site)
+            )
 
     @hookimpl
     def add_objective_terms(self, site: Site) -> None:
         price = self.price
         if self.tariff is not None:
-            price = price * self.tariff(site["energy"] / (self._full_load(site) + 1e-9))
+            load = (
+                site["_load"] if self._load_is_variable else site["energy"] / self._full_load(site)
+            )
+            price = price * self.tariff(load)
         site.earn("energy", price * site["energy"])
 
     @hookimpl
@@ -145,6 +155,10 @@ class Hydropower(Facility):
             site.set("_running", 1.0 * (flow >= self.min_flow))
             flow = flow * site["_running"]
         site.set("flow", flow)
+        if self._load_is_variable:
+            self._note_load(
+                site, self._energy_per_volume(site, flow, self._net_head(site, flow)) * flow
+            )
 
     @hookimpl
     def request(self, site: Step) -> None:
@@ -171,6 +185,8 @@ class Hydropower(Facility):
     def settle(self, site: Step) -> None:
         # The tailwater below a tunnel is known only once the step is over.
         site.set("energy", np.clip(site["energy"], 0, self._full_load(site)))
+        if self._load_is_variable:
+            self._note_load(site, site["energy"])
         if self.to is not None:
             site.define("spill", "volume/step", np.maximum(site.outflow - site.reserved, 0))
         if not self.spillway:
@@ -218,6 +234,14 @@ class Hydropower(Facility):
 
     def can_peak(self) -> bool:
         return self.peaking
+
+    @property
+    def _load_is_variable(self) -> bool:
+        """Energy over capacity cannot be worked out where the capacity may be zero."""
+        return self.tariff is not None and not (self.capacity.exists and self.capacity.max > 0)
+
+    def _note_load(self, site: Site, energy: Values) -> None:
+        site.set("_load", np.clip(energy / np.fmax(self._full_load(site), 1e-12), 0, 1))
 
     def _full_load(self, site: Site) -> Values:
         return site.size("capacity") * site.time.hours

@@ -59,11 +59,23 @@ class Irrigation(Diverter):
             return
         time, planted = site.time, site["planted"]
         site.require("area", "area", planted, at_most=site.size("area"))
+        # Only a single whole year wraps round, for only then is its end the time before its start.
+        earlier = np.arange(-1, len(time) - 1)
+        for loop in time.loops():
+            wraps = (
+                time.year[loop.start] == time.year[loop.stop - 1]
+                and time.year_share[loop].sum() > 0.999
+            )
+            earlier[loop.start] = loop.stop - 1 if wraps else loop.start
         for season in self.seasons:
             continuing = season.steps(time) & ((time.step_of_year != season.first) | time.inserted)
-            earlier = planted[..., time.previous]
+            continuing &= earlier != np.arange(len(time))
             site.require(
-                "one planting a season", "area", planted, equal_to=earlier, where=continuing
+                "one planting a season",
+                "area",
+                planted,
+                equal_to=planted[..., earlier],
+                where=continuing,
             )
 
     @hookimpl

@@ -1,7 +1,8 @@
 """Flow records as pandas objects: mending, transferring, analysing and generating them."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from basinkit.lazy import lazy_names
 
 if TYPE_CHECKING:
     from basinkit.hydrology.estimate import Estimate
@@ -44,12 +45,7 @@ _HOMES = {
     "synthetic_flows": "synthetic",
     "transfer": "scaling",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

@@ -81,27 +81,37 @@ class ModelSite(Contribution):
         capacity = self._checked(capacity)
         after = self.variable(name, dimension)
         self.require("capacity", dimension, after, at_most=capacity)
-        before = after[self.time.previous]
-        if initial == "cyclic":
-            first = before[0]
-        elif initial == "free":
-            first = self.variable(f"_initial_{name}", dimension, per="horizon")
-        else:
-            first = float(initial) * self.built[0]
-        if initial != "cyclic":
-            self.require("initial", dimension, first, at_most=capacity[0])
-        before[0] = first
-        self.stocks[name] = Stock(before, capacity, initial)
-        # A year that stands for several must end as it began, or it would spend its stock often.
-        ends = np.roll(self.time.starts_year, -1)
-        at_start = before[self.time.starts_year][self.time.year]
-        repeated = self.time.axis.spans[self.time.year] > 1
-        open_ended = np.array(
-            [start is not end for start, end in zip(at_start, after, strict=True)]
-        )
-        where = ends & repeated & open_ended
-        self.require("repeated year", dimension, after, equal_to=at_start, where=where)
+        before, last = after[self.time.previous], int(self.time.previous[0])
+        cyclic = initial == "cyclic"
+        growing = cyclic and self.works.grows(self.facility) and self.time.year[last] > 0
+        if not cyclic or growing:
+            if isinstance(initial, str):
+                before[0] = self.variable(f"_initial_{name}", dimension, per="horizon")
+            else:
+                before[0] = float(initial) * self.built[0]
+            self.require("initial", dimension, before[0], at_most=capacity[0])
+        if growing:
+            # What is built later starts empty, and may end fuller by as much as it has grown.
+            gained, grown = after[last] - before[0], capacity[last] - capacity[0]
+            self.require("cyclic", dimension, gained, at_least=0, at_most=grown)
+        self.stocks[name] = Stock(before, capacity, "free" if growing else initial)
+        self._close_years(dimension, before, after, cyclic)
         return after
+
+    def _close_years(self, dimension: str, before: Values, after: Values, cyclic: bool) -> None:
+        """A year that stands for several must end as it began, or spend its stock many times."""
+        time = self.time
+        ends, firsts = np.roll(time.starts_year, -1), np.flatnonzero(time.starts_year)
+        must_equal = np.where(
+            ends & (time.axis.spans[time.year] > 1), before[firsts][time.year], after
+        )
+        for cycle in time.cycles()[1:]:
+            if cyclic:
+                must_equal[cycle.stop - 1] = before[cycle.start]
+            else:  # a given start has to be handed on through all the years
+                must_equal[time.previous[cycle.start]] = after[cycle.start - 1]
+        differs = np.array([one is not other for one, other in zip(must_equal, after, strict=True)])
+        self.require("repeated year", dimension, after, equal_to=must_equal, where=differs)
 
     def require(
         self,

@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from basinkit.case.case import Case
-from basinkit.case.conditions import is_candidate, may_be_left_out
+from basinkit.case.conditions import is_candidate, may_be_left_out, stands_already
 from basinkit.case.curves import Curve
 from basinkit.case.facility import Facility, size_fields
 from basinkit.case.sizes import Size
@@ -30,6 +30,10 @@ class Works:
     @property
     def sizes(self) -> dict[str, Any]:
         return {field: sum(by_year.values()) for field, by_year in self.added.items()}
+
+    def grows(self, facility: Facility) -> bool:
+        """Whether less of it may stand at the start than later."""
+        return max(self.chosen) > 0 or (facility.ramp_up_years or 1) > 1
 
     def built_by(self, year: int) -> Any:
         return sum(chosen for when, chosen in self.chosen.items() if when <= year)
@@ -62,15 +66,16 @@ class _Builder:
     def build(self, linked: bool) -> Works:
         chosen = self._choose_year(linked)
         works = Works(chosen, {}, dict.fromkeys(chosen, 0.0))
+        standing = stands_already(self.facility)
         for field, (size, dimension) in size_fields(self.facility).items():
-            works.added[field] = {}
-            for year, built in chosen.items():
+            works.added[field] = {0: size.max} if size.exists and standing else {}
+            for year, built in () if works.added[field] else chosen.items():
                 label = (self.facility.name, self._dated(field, year), dimension)
                 works.added[field][year], cost = self._add_size(size, label, built)
                 works.capital[year] = works.capital[year] + cost
             ramp = self.facility.ramp_up_years if not size.exists else None
             works.standing[field] = self._standing(works.added[field], ramp)
-        works.standing["built"] = self._standing(chosen, None)
+        works.standing["built"] = self._standing({0: 1.0} if standing else chosen, None)
         return works
 
     def _choose_year(self, linked: bool) -> dict[int, Any]:
@@ -146,7 +151,7 @@ def _add_conditions(
 ) -> None:
     own, ever = works[facility.name], len(case.time.axis.spans)
     for other in facility.requires:
-        for year in own.chosen:
+        for year in () if stands_already(case.facilities[other]) else own.chosen:
             label = (facility.name, f"requires {other}", "1")
             algebra.add_limit(
                 block, label, own.built_by(year), "at_most", works[other].built_by(year)
@@ -157,7 +162,12 @@ def _add_conditions(
     for link in facility.linked_costs:
         other_works = works[link.facility]
         size, _ = size_fields(case.facilities[link.facility])[link.field]
-        cost = _along(link.cost, size, other_works.sizes[link.field], other_works.built_by(ever))
+        there = (
+            1.0
+            if stands_already(case.facilities[link.facility]) and size.exists
+            else other_works.built_by(ever)
+        )
+        cost = _along(link.cost, size, other_works.sizes[link.field], there)
         for year, built in own.chosen.items():
             own.capital[year] = own.capital[year] + built * cost
 

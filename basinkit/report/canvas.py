@@ -2,8 +2,7 @@
 
 from xml.etree import ElementTree
 
-from basinkit.results.folder import MARK
-from basinkit.results.wording import writable
+from basinkit.results.wording import MARK, writable
 
 WIDTH = 760
 INK, MUTED, FAINT, GREY = "#1b2733", "#566573", "#e3e8ec", "#9aa5ae"

@@ -7,8 +7,7 @@ import jinja2
 
 from basinkit.report.content import Drawing, Table, unbroken
 from basinkit.report.sections import Report
-from basinkit.results.folder import MARK
-from basinkit.results.wording import writable
+from basinkit.results.wording import MARK, writable
 
 
 def render(report: Report) -> str:

@@ -14,8 +14,7 @@ from openpyxl.utils import get_column_letter
 
 from basinkit.errors import InputError, Problem
 from basinkit.report.content import Summary, Tables, flattened
-from basinkit.results.folder import MARK
-from basinkit.results.wording import writable
+from basinkit.results.wording import MARK, writable
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME = 1_048_575, 16_384, 31
 _LEFT_OUT = ("tables", "files", "charts", "series")  # they only describe the files

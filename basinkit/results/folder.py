@@ -19,12 +19,12 @@ import pandas as pd
 
 from basinkit.batch.signals import catching_signals
 from basinkit.errors import InputError, Problem
+from basinkit.results.wording import MARK
 
 FORMAT = 1
 SUMMARY = "summary.json"
 REPORT = "report.html"
 PLAN_FILES = ("series.csv", "steps.csv", "sizes.csv", "ledger.csv", "starts.csv", REPORT, SUMMARY)
-MARK = "Written by basinkit"  # near the top of a report, a plot or a workbook
 _STAGING = ".basinkit-writing"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from basinkit.case.case import Case
+from basinkit.case.conditions import stands_already
 from basinkit.case.facility import Facility, size_fields
 from basinkit.case.fields import NODE_BELOW, declared_fields
 from basinkit.case.reading import Field
@@ -61,7 +62,7 @@ def _describe_facility(
     # A size that costs nothing, such as a design head, takes any value when nothing is built.
     telling = [field for field in decided if sizes[field].has_cost] or decided
     if operation.built[name] is None:
-        state = "not built"
+        state = "existing" if stands_already(facility) else "not built"
     elif any((name, field) not in zeros or sizes[field].fixed_cost for field in telling):
         state = "built"
     elif len(decided) < len(sizes):

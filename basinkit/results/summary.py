@@ -78,7 +78,7 @@ def describe(
         "notes": list(case.notes),
         "input_hash": case.fingerprint(),
         "overrides": dict(case.overrides),
-        "versions": _versions(case),
+        "versions": versions_used(case),
         **describe_basin(case, operation, frames["sizes"]),
         "series": tables.describe_series(case, operation, frames["series"]),
     }
@@ -95,7 +95,7 @@ def _single_values(case: Case, operation: Operation) -> dict[str, float]:
     }
 
 
-def _versions(case: Case) -> dict[str, str]:
+def versions_used(case: Case) -> dict[str, str]:
     versions = {name: importlib.metadata.version(name) for name in _PACKAGES}
     used = {type(facility).__module__.split(".")[0] for facility in case.facilities.values()}
     for entry in importlib.metadata.entry_points(group="basinkit"):
@@ -166,6 +166,8 @@ def _describe_search(search: Search, optima: list[list[int]]) -> dict[str, Any]:
 
 def _search_notes(search: Search) -> list[str]:
     notes = list(search.notes)
+    if (best := search.attempts[search.best]).status == "feasible" and best.message:
+        notes.append(f"the plan is not shown to be an optimum: {best.message}")
     if search.ending.stopped_by:
         notes.append(f"stopped by {search.ending.stopped_by}; this is the best plan so far")
     failed = {

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from basinkit.case.case import Case
+from basinkit.case.conditions import stands_already
 from basinkit.case.facility import size_fields
 from basinkit.case.units import Series
 from basinkit.model.magnitudes import Magnitudes
@@ -98,7 +99,8 @@ def sizes_table(case: Case, operation: Operation) -> pd.DataFrame:
         for field, (size, dimension) in size_fields(facility).items():
             value = operation.sizes[name][field]
             margin = _AT_LIMIT * min(size.max, magnitudes[dimension] + value)
-            if (year := operation.built[name]) is None:
+            year = operation.built[name]
+            if year is None and not (size.exists and stands_already(facility)):
                 limit = "not built"
             elif size.min == size.max:
                 limit = "existing" if size.exists else "fixed"

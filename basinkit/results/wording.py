@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+MARK = "Written by basinkit"  # near the top of a report, a plot or a workbook
 # What neither XML nor a workbook can hold.
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 

@@ -3,8 +3,9 @@
 One simulation is `basinkit.simulate`.
 """
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from basinkit.lazy import lazy_names
 
 if TYPE_CHECKING:
     from basinkit.simulation.calibration import calibrate
@@ -18,9 +19,8 @@ _HOMES = {
     "search_rules": "search",
     "simulate_ensemble": "ensemble",
 }
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
-def __getattr__(name: str) -> Any:
-    if name in _HOMES:  # imported late, for one simulation needs none of them
-        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+def __dir__() -> list[str]:
+    return __all__

@@ -54,7 +54,9 @@ def explain_infeasible(basin: Basin, should_stop: Callable[[], bool]) -> Basinki
     lines = []
     if found.status.has_point:
         count = len(program.lower)
-        slack = np.where(found.x > _NEEDED * elastic.scale, found.x, 0)[count:]
+        relative = (found.x / elastic.scale)[count:]
+        needed = min(_NEEDED, relative.max() / 1000) if proven else _NEEDED
+        slack = np.where(relative > needed, found.x[count:], 0)
         short = np.bincount(rows, signs * slack, len(straight)).astype(float)
         if not (short.any() or proven or program.integer.any()):
             return SolverError("plans that meet all the limits exist, but no start reached one")

@@ -11,6 +11,7 @@ from scipy import sparse
 from basinkit.solving.program import Program, Solution, Status
 
 PROVEN_GAP = 1e-7
+_HUGE_MAX = "the max of an optional size is too far above its useful range; lower it"
 _MODEL_STATUS = highspy.HighsModelStatus
 
 
@@ -27,12 +28,15 @@ def solve_linear(
     held = program.holding(program.integer, np.round(solution.x[program.integer]))
     exact = _solve(held.relaxed(), None, verbose, gap)
     if not exact.status.has_point:
-        return Solution(Status.FAILED, message="a size's max is too far above its useful range")
+        return Solution(Status.FAILED, message=_HUGE_MAX)
     assert solution.bound is not None
     turnover = float(np.abs(program.linear[[-1]] @ sparse.diags_array(exact.x)).sum())
     proven = solution.bound - exact.objective <= 10 * PROVEN_GAP * max(turnover, 1e-9)
     status = solution.status if proven else Status.FEASIBLE
-    return attrs.evolve(exact, status=status, bound=max(solution.bound, exact.objective))
+    leaked = not proven and solution.objective > exact.objective + gap * max(turnover, 1e-9)
+    return attrs.evolve(
+        exact, status=status, message=_HUGE_MAX * leaked, bound=max(solution.bound, exact.objective)
+    )
 
 
 def _solve(

@@ -1,7 +1,8 @@
 """The questions that follow a plan: how sensitive, how risky, what trade-off, and who pays."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from basinkit.lazy import lazy_names
 
 if TYPE_CHECKING:
     from basinkit.studies.allocation.resolving import allocate_case
@@ -41,12 +42,7 @@ _HOMES = {
     "sweep": "sweeping",
     "trade_off": "trading",
 }
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+__getattr__ = lazy_names(__name__, _HOMES)
 
 
 def __dir__() -> list[str]:

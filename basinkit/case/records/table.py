@@ -50,19 +50,19 @@ def read_record(path: Path, column: str | None = None, layout: Layout = DETECT) 
 class Table:
     """The cells of a file. Its time axis is worked out only when a series is asked for."""
 
-    _body: Body = attrs.field(repr=False)
+    body: Body = attrs.field(repr=False)
     _layout: Layout
-    _encoding: str | None
-    _separator: str | None
+    encoding: str | None
+    separator: str | None
     _sheet: str | None
 
     def record(self, column: str | None = None, where: Mapping[str, str] | None = None) -> Record:
         """Return a series, from the rows whose cells match ``where`` if that is given."""
         if where:
-            return attrs.evolve(self, body=select_rows(self._body, where)).record(column)
+            return attrs.evolve(self, body=select_rows(self.body, where)).record(column)
         record = self._record(self._series_column(column))
         if np.isnan(record.values).all():
-            lines = self._body.lines
+            lines = self.body.lines
             word = next(iter(record.words.values()), None)
             raise RecordError(
                 f"column {quote(record.column)} has no values on lines {lines[0]} to {lines[-1]}"
@@ -74,8 +74,8 @@ class Table:
         self, columns: Sequence[str], where: Mapping[str, str] | None = None
     ) -> list[Floats]:
         """Return plain columns in the order of the file. None of them may have a gap."""
-        body = select_rows(self._body, where or {})
-        reader = NumberReader(self._body, self._layout, self._separator)
+        body = select_rows(self.body, where or {})
+        reader = NumberReader(self.body, self._layout, self.separator)
         arrays = []
         for name in columns:
             column = find_column(body.labels, name)
@@ -93,11 +93,11 @@ class Table:
 
         A fault in the time axis or in one series is reported under ``problem``, not raised.
         """
-        body = self._body
+        body = self.body
         summary: dict[str, Any] = {
-            "encoding": self._encoding,
+            "encoding": self.encoding,
             "sheet": self._sheet,
-            "separator": None if self._separator == ONE_COLUMN else self._separator,
+            "separator": None if self.separator == ONE_COLUMN else self.separator,
             "header_line": body.header_line,
             "first_line": body.lines[0],
             "last_line": body.lines[-1],
@@ -137,7 +137,7 @@ class Table:
 
     @functools.cached_property
     def _long(self) -> Body:
-        return unfold(self._body, self._layout) or self._body
+        return unfold(self.body, self._layout) or self.body
 
     @functools.cached_property
     def _roles(self) -> dict[str, int]:
@@ -153,7 +153,7 @@ class Table:
 
     @functools.cached_property
     def _reader(self) -> NumberReader:
-        return NumberReader(self._long, self._layout, self._separator)
+        return NumberReader(self._long, self._layout, self.separator)
 
     @functools.cached_property
     def _series(self) -> list[int]:
@@ -174,7 +174,7 @@ class Table:
 
     def _series_column(self, name: str | None) -> int:
         body = self._long
-        if body is not self._body:
+        if body is not self.body:
             if name is not None and fold(name) != VALUE:
                 raise RecordError(
                     f"the table spreads one series over its columns, so {quote(name)} cannot be "

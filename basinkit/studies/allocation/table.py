@@ -85,7 +85,7 @@ def allocate(
 
 def _from_file(path: Path, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
     table = read_table(path, layout)
-    body = table._body
+    body = table.body
     headings = [n for n, text in body.skipped.items() if re.search(_HEADING, text, re.IGNORECASE)]
     if (
         layout.header_line is None
@@ -95,9 +95,9 @@ def _from_file(path: Path, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
         return _from_file(path, attrs.evolve(layout, header_line=headings[0]))
     places, notes = _find_columns(body.labels)
     _check_skipped(body)
-    if layout.encoding is None and (encoding := table._encoding or "").startswith("cp"):
+    if layout.encoding is None and (encoding := table.encoding or "").startswith("cp"):
         notes.append(f"the file was read as {encoding}; if the names look wrong, give --encoding")
-    reader = NumberReader(body, layout, table._separator)
+    reader = NumberReader(body, layout, table.separator)
     columns = {"purpose": [" ".join(cell.split()) for cell in body.columns[places.pop("purpose")]]}
     frame = pd.DataFrame(columns, index=[f"line {line}" for line in body.lines])
     for name, place in places.items():

@@ -15,7 +15,7 @@ from typing import Any, Protocol, TypedDict
 import attrs
 import numpy as np
 
-from basinkit.api import _check_options
+from basinkit.api import check_options
 from basinkit.batch.checkpoint import Checkpoint
 from basinkit.batch.executor import run_batch
 from basinkit.batch.ranks import together
@@ -24,7 +24,7 @@ from basinkit.batch.worker import Outcome
 from basinkit.case.case import Case
 from basinkit.errors import InputError, Problem, SolverError, suggest
 from basinkit.progress import Report, progress_bar
-from basinkit.results.summary import _versions
+from basinkit.results.summary import versions_used
 from basinkit.solving.program import Status
 from basinkit.studies.solving.searching import Effort
 from basinkit.studies.solving.solve import Found
@@ -70,7 +70,7 @@ class Runner:
             options.get("seed", 0),
             options.get("jobs"),
         )
-        allowed = _check_options(starts, seed, self._jobs, options.get("time_limit"))
+        allowed = check_options(starts, seed, self._jobs, options.get("time_limit"))
         self._effort = Effort(None if starts is None else int(starts), int(seed))
         self._deadline, self._report = time.monotonic() + allowed, report
         self._seconds: list[float] = []
@@ -132,7 +132,7 @@ class Runner:
             "options": {"starts": self._effort.starts},
             "input_hash": case.fingerprint(),
             "overrides": dict(case.overrides),
-            "versions": _versions(case),
+            "versions": versions_used(case),
             "notes": list(case.notes),
         }
 
