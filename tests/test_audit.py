@@ -1,7 +1,8 @@
 import attrs
 import numpy as np
+import pyomo.environ as pyo
 import pytest
-from helpers import KNOWN, valley
+from helpers import KNOWN, river, valley
 
 import basinkit
 from basinkit.model.audit import TOLERANCE, audit
@@ -53,3 +54,12 @@ def test_a_start_that_fails_the_audit_is_never_the_result(monkeypatch):
     assert plan.net_benefit == pytest.approx(plan.starts["objective"][2])
     with pytest.raises(basinkit.SolverError, match="is off by"):
         basinkit.solve(valley(), starts=1, jobs=1)
+
+
+@pytest.mark.parametrize(("spilt", "passes"), [(1e-11, True), (1e-5, False)])
+def test_a_plain_constraint_is_judged_against_its_variables_typical_size(spilt, passes):
+    model = Basin(basinkit.load(river([spilt, 2]))).model
+    for outflow, value in zip(model.outflows["site"], (spilt, 2), strict=True):
+        outflow.set_value(value)
+    model.pyomo.none_spilt = pyo.Constraint(expr=1e6 * model.outflows["site"][0] <= 0)
+    assert (audit(model, 0).size <= TOLERANCE) == passes

@@ -1,4 +1,4 @@
-"""Where features meet: each case once gave a plausible wrong number."""
+"""Where features meet, and slips that would give a plausible wrong number."""
 
 import pytest
 from helpers import changed, column, faults, river
@@ -124,3 +124,42 @@ def test_a_brook_beside_a_great_river_is_named_when_it_falls_short():
     case = changed(river([1e3], farm=town(at="brook", min=2e-5)), nodes__brook={"inflow": 1e-5})
     with pytest.raises(basinkit.InfeasibleError, match="'farm': min is short by 1e-05"):
         basinkit.solve(case)
+
+
+def test_a_plant_takes_no_head_from_a_dam_downstream():
+    lake = dam(capacity=9, level={"polynomial": [1, 1]})
+    case = river([1], dam=lake, plant={**PLANT, "capacity": 1, "at": "upper"})
+    assert (
+        "downstream" in faults(changed(case, nodes__upper__to="site"))["facilities.plant.reservoir"]
+    )
+
+
+def test_one_amount_with_a_unit_must_name_its_time():
+    farm = {"type": "irrigation", "area": 1, "requirement": 0, "benefit": "400 USD/acre"}
+    assert "in what time" in faults(river([1, 1], farm=farm))["facilities.farm.benefit"]
+
+
+@pytest.mark.parametrize(("unit", "refused"), [("acre-ft", True), ("cfs", True), ("MCM", False)])
+def test_a_heading_with_another_unit_is_not_overruled(tmp_path, unit, refused):
+    (tmp_path / "q.csv").write_text(f"Creek ({unit})\n3\n4\n")
+    case = changed(river([0, 0]), nodes__site__inflow={"file": str(tmp_path / "q.csv")})
+    if refused:
+        assert f"its heading says {unit}" in faults(case)["nodes.site.inflow"]
+        case["nodes"]["site"]["inflow"]["unit"] = unit
+    assert basinkit.load(case).nodes["site"].inflow.all()
+
+
+def test_a_town_takes_more_than_planned_when_it_needs_more_and_the_water_is_there():
+    case = river([10, 1], town=town(target=2, shortage_cost=1))
+    plan = basinkit.solve(case)
+    grown = basinkit.simulate(changed(case, facilities__town__target=3), plan)
+    assert column(grown, "town.flow") == approx([3, 1])
+    wet = basinkit.simulate(changed(case, nodes__site__inflow=[10, 10]), plan)
+    assert column(wet, "town.flow") == approx([2, 2])
+
+
+def test_a_shortage_that_the_alphabet_decides_is_noted():
+    case = river([1], farm=town(min=1), village=town(min=1))
+    assert "only because of their names" in " ".join(basinkit.simulate(case).summary["notes"])
+    ordered = basinkit.simulate(changed(case, facilities__farm__priority=2))
+    assert "their names" not in " ".join(ordered.summary["notes"])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from basinkit.case.economics import Economics
 from basinkit.case.facility import Facility, size_fields
-from basinkit.case.fields import NODE_BELOW, declared_fields
+from basinkit.case.fields import FACILITY_ABOVE, NODE_BELOW, declared_fields
 from basinkit.case.network import Node
 from basinkit.case.reading import REQUIRED
 from basinkit.case.sizes import cost_curve_fault
@@ -104,9 +104,19 @@ def routing_faults(
 ) -> Iterator[Fault]:
     for name, facility in facilities.items():
         for key, field in declared_fields(type(facility)).items():
-            node, passed = getattr(facility, key) if field.kind == NODE_BELOW else None, set()
-            while node is not None and node in nodes and node not in passed and node != facility.at:
-                passed.add(node)
-                node = nodes[node].to
-            if node == facility.at:
-                yield name, key, f"leads back to {node!r}, where the same water would be used again"
+            named = getattr(facility, key)
+            if field.kind == NODE_BELOW and facility.at in _course(named, nodes):
+                cause = f"leads back to {facility.at!r}, where the same water would be used again"
+                yield name, key, cause
+            other = facilities.get(named) if field.kind == FACILITY_ABOVE else None
+            if other is not None and other.at in _course(facility.at, nodes)[1:]:
+                yield name, key, f"{named!r} lies downstream, so this water has not reached it"
+
+
+def _course(node: str | None, nodes: Mapping[str, Node]) -> list[str]:
+    """A node and those below it. A loop has its own fault."""
+    course: list[str] = []
+    while node is not None and node in nodes and node not in course:
+        course.append(node)
+        node = nodes[node].to
+    return course

@@ -16,7 +16,7 @@ from basinkit.case.sizes import read_size
 from basinkit.case.units import dimension_words
 from basinkit.errors import suggest
 
-NODE_BELOW = "node below"
+NODE_BELOW, FACILITY_ABOVE = "node below", "facility not below"
 _METADATA_KEY = "basinkit"
 
 
@@ -114,12 +114,15 @@ def node(doc: str, *, default: Any = REQUIRED, below: bool = False) -> Any:
     return declare(Field(read_node_name, default, NODE_BELOW if below else "node", doc=doc))
 
 
-def reference(protocol: type, doc: str, *, default: Any = REQUIRED, many: bool = False) -> Any:
+def reference(
+    protocol: type, doc: str, *, default: Any = REQUIRED, many: bool = False, above: bool = False
+) -> Any:
     """The name of another facility, whose type must have the methods of `protocol`.
 
-    With `many`, a tuple of names.
+    With `many`, a tuple of names. With `above`, one facility that is not downstream.
     """
-    return declare(_listed(Field(facility_reader(protocol), default, "facility", doc=doc), many))
+    kind = FACILITY_ABOVE if above and not many else "facility"
+    return declare(_listed(Field(facility_reader(protocol), default, kind, doc=doc), many))
 
 
 def facility_reader(protocol: type) -> reading.Reader:

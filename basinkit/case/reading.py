@@ -127,7 +127,8 @@ class Range:
             return "must be above zero"
         if value < self.at_least:
             return f"must be at least {self.at_least:g}" if self.at_least else "cannot be negative"
-        return f"must be at most {self.at_most:g}" if value > self.at_most else None
+        hint = ", as it is a fraction; a percentage needs its sign, in quotes" * (self.at_most <= 1)
+        return f"must be at most {self.at_most:g}{hint}" if value > self.at_most else None
 
 
 ANY_NUMBER = Range()

@@ -1,5 +1,7 @@
 """Series: a value for each step, from a quantity, a list, a file or pandas."""
 
+import contextlib
+import re
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -101,6 +103,8 @@ class _SeriesReader:
                 return self.from_record(records.record_from_pandas(raw))
         if not is_list(raw):
             numbers, units = self._split([raw], listed=False)
+            if numbers[0] and self._is_row_total(unit := str(units[0]) or None):
+                self.place.fail(f"{unit} in what time? Write {unit}/step, /month or /year")
             return self._convert(numbers, units, np.zeros(len(self.axis), dtype=np.intp))
         numbers, units = self._split(raw, listed=True)
         return self._convert(numbers, units, self._spread(len(numbers)))
@@ -122,6 +126,7 @@ class _SeriesReader:
         return self._resample(records.Record(column="monthly", values=values, edges=edges))
 
     def from_record(self, record: records.Record) -> Series:
+        self._check_heading(record.column)
         if record.edges is not None and self.axis.edges is not None:
             factor = self._row_factor(self.unit, record.edges)
             if self.fill is not None:
@@ -142,6 +147,24 @@ class _SeriesReader:
         unit = f"({self.unit})/step" if self._is_row_total(self.unit) else self.unit
         factor = self.place.factor(unit, self.dimension, self.axis.periods)
         return np.asarray(numbers[self._spread(len(numbers))] * factor)
+
+    def _check_heading(self, heading: str) -> None:
+        """A heading's unit is never taken on trust, but nor is it overruled in silence."""
+        found = re.search(r"[(\[]([^()\[\]]+)[)\]]\s*$", heading)
+        if self.unit is not None or found is None:
+            return
+        units, periods = self.place.context.units, self.place.periods
+        with contextlib.suppress(UnitError):
+            named = found[1].strip()
+            total = is_amount(self.dimension) and units.measures(
+                named, self.dimension.removesuffix("/step")
+            )
+            factor = units.factor(f"({named})/step" if total else named, self.dimension, periods)
+            if not np.isclose(factor, units.factor(None, self.dimension, periods), 1e-9, 0):
+                self.place.fail(
+                    f"its heading says {named}, but bare numbers are in "
+                    f'{units.label(self.dimension)}; give the unit, such as unit = "{named}"'
+                )
 
     def _filled(self, record: records.Record) -> records.Record:
         """Gaps are filled in the file's own unit, for rates and totals interpolate differently."""
@@ -199,9 +222,10 @@ class _SeriesReader:
         spelling = unit or self.place.context.units.label(self.dimension)
         per_step = "step" in spelling or (unit is None and self._is_row_total(spelling))
         if per_step and not self._rows_are_steps(edges):
+            row = "month" if 600 < np.median(hours_between(edges)) < 800 else "day"
             self.place.fail(
                 f"its rows are not as long as the case's steps, so {spelling} could be per row or "
-                f'per step; give a unit such as "{spelling.removesuffix("/step")}/day"'
+                f'per step; give a unit such as "{spelling.removesuffix("/step")}/{row}"'
             )
         return factor
 

@@ -191,7 +191,10 @@ def _parse_unit(unit: str, currency: str) -> Any:
     known = set(_registry())
     for name in re.findall(r"[A-Za-z]+", text):
         if name not in known:
-            raise UnitError(f"unknown unit {name!r}{suggest(name, sorted(known))}")
+            hint = suggest(name, sorted(known))
+            if name in ("thousand", "million", "billion", "cents"):
+                hint = f"; write the number in full, or money in k{currency} or M{currency}"
+            raise UnitError(f"unknown unit {name!r}{hint}")
     try:
         return _registry().parse_units(text)
     except Exception as error:  # Pint's parser raises many kinds

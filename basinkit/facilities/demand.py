@@ -36,7 +36,11 @@ class Demand(WaterUse, Diverter):
 
     @hookimpl
     def simulate(self, site: Step) -> None:
-        site.set("flow", np.fmin(site.aim("release", self._wish(site)), site.outflow))
+        wish = self._wish(site)
+        if (passing := site.planned("outflow")) is not None:
+            # A planned shortage is made good from any water beyond what the plan let pass.
+            wish = np.fmax(wish, np.fmin(self.needed(), site.outflow - passing))
+        site.set("flow", np.fmin(site.aim("release", wish), site.outflow))
         self.note_shortage(site)
 
     @hookimpl
@@ -48,8 +52,11 @@ class Demand(WaterUse, Diverter):
         return np.where(self.value > 0, self.most(), self.needed())
 
     def _wish(self, site: Step) -> Values:
-        planned = site.planned("flow")
-        return self._worth_taking() if planned is None else np.clip(planned, self.min, self.most())
+        if (planned := site.planned("flow")) is None:
+            return self._worth_taking()
+        if self.target is not None and (shortage := site.planned("shortage")) is not None:
+            planned = np.fmax(planned, self.target - shortage)  # the target may have grown since
+        return np.clip(planned, self.min, self.most())
 
     def _firm(self, site: Step) -> Values:
         """A wish without limit would empty every reservoir, so only its need is asked for."""

@@ -47,7 +47,9 @@ class Hydropower(Facility):
     head: Series | None = series(
         "length", "A gross head that storage does not change", default=None
     )
-    reservoir: str | None = reference(WaterLevel, "What sets its upper level", default=None)
+    reservoir: str | None = reference(
+        WaterLevel, "What sets its upper level", default=None, above=True
+    )
     tailwater: Series | None = series(
         "length",
         "Level below the plant at no flow, with `reservoir`",

@@ -127,7 +127,7 @@ class Reservoir(Facility):
 
     @hookimpl
     def settle(self, site: Step) -> None:
-        site.measure("release", "volume/step", site["release"], site["_target"])
+        site.measure("release", "volume/step", site["release"], site["_target"] * site.built)
 
     def live_range(self, site: Step) -> tuple[Values, Values]:
         built, last = site.built, site.time.last

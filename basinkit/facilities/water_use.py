@@ -27,6 +27,11 @@ class WaterUse(Facility):
         if self.target is not None:
             site.variable("_shortage", "volume/step", upper=self.target)
 
+    @hookimpl(specname="add_flows")
+    def define_shortage(self, site: Site) -> None:
+        if self.target is not None:
+            site.define("shortage", "volume/step", positive_part(self.target - site["flow"]))
+
     @hookimpl
     def add_constraints(self, site: Site) -> None:
         flow = site["flow"]
@@ -34,7 +39,6 @@ class WaterUse(Facility):
         site.require("max", "volume/step", flow, at_most=self.most())
         if self.target is not None:
             site.require("target", "volume/step", flow + site["_shortage"], at_least=self.target)
-            site.define("shortage", "volume/step", positive_part(self.target - flow))
 
     @hookimpl
     def add_objective_terms(self, site: Site) -> None:

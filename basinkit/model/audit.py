@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.repn import generate_standard_repn
 
 from basinkit.model.algebra import evaluate, is_number
 from basinkit.model.assembly import BasinModel
@@ -85,10 +86,22 @@ def _limits(model: BasinModel) -> Iterator[Violation]:
             floor = _FLOOR * model.algebra.magnitudes[family.dimension]
             what = f"the limit {family.name!r} of {family.owner}"
         else:
-            floor = max(_largest_term(row[1]) for row in rows) or 1.0
+            floor = _FLOOR * _typical_term(model, rows[int(np.argmax(excess))][1])
             what = f"the constraint {component.name}"
         for index in np.flatnonzero(~(excess <= 1e-3 * TOLERANCE * floor)):
             yield Violation(excess[index] / max(floor, _largest_term(rows[index][1])), what)
+
+
+def _typical_term(model: BasinModel, expression: Any) -> float:
+    """For a plain Pyomo constraint, which names no dimension: from its variables' own."""
+    dimensions = {id(family.component): family.dimension for family in model.algebra.variables}
+    terms = generate_standard_repn(expression, quadratic=False)
+    typical = [
+        abs(slope) * model.algebra.magnitudes[dimensions.get(id(variable.parent_component()), "1")]
+        for variable, slope in zip(terms.linear_vars, terms.linear_coefs, strict=True)
+        if not variable.is_integer()
+    ]
+    return float(max(typical, default=1.0))
 
 
 def _largest_term(expression: Any) -> float:

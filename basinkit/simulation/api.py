@@ -1,6 +1,7 @@
 """Simulating a case."""
 
 import importlib.metadata
+import itertools
 import os
 from collections.abc import Iterator
 from typing import Any
@@ -12,7 +13,7 @@ import pandas as pd
 from basinkit.api import CaseSource, load, solve
 from basinkit.case.case import Case, with_rules
 from basinkit.case.facility import size_fields
-from basinkit.plugin import Store
+from basinkit.plugin import Store, Turbine
 from basinkit.results.plan import Plan
 from basinkit.results.summary import describe, operation_tables
 from basinkit.results.tables import in_case_units
@@ -78,7 +79,11 @@ def as_plan(engine: Engine, run: Run) -> Plan:
     }
     frames |= {name: table for name, table in tables.items() if len(table.columns)}
     source = None if engine.targets is None else engine.targets.plan.summary
-    summary["notes"] += [*setting_notes(engine), *_run_notes(run, tables["limits"])]
+    summary["notes"] += [
+        *setting_notes(engine),
+        *_run_notes(run, tables["limits"]),
+        *_tie_notes(engine, run),
+    ]
     summary["versions"]["llvmlite"] = importlib.metadata.version("llvmlite")
     summary |= {
         "max_violation": float(max([run.imbalance, *(b.relative for b in run.breaches)])),
@@ -137,6 +142,20 @@ def _run_notes(run: Run, limits: pd.DataFrame) -> Iterator[str]:
         yield f"the run breaks limits, at no cost in the ledger: {', '.join(named[:5])}{more}"
     if abs(run.under_way) > TOLERANCE * run.setting.scales.typical("volume"):
         yield "the water under way at the end is not the same as that at the start"
+
+
+def _tie_notes(engine: Engine, run: Run) -> Iterator[str]:
+    short = {d.owner for d in run.deliveries if (d.delivered < (1 - TOLERANCE) * d.target).any()}
+    for node, turns in engine.layout.turns.items():
+        users = [engine.case.facilities[name] for name in turns.takers]
+        for first, second in itertools.pairwise(
+            user for user in users if not isinstance(user, Turbine)
+        ):
+            if first.priority == second.priority and second.name in short:
+                yield (
+                    f"at {node}, {first.name} is served before {second.name} only because of "
+                    f"their names, and {second.name} goes short; give them a priority"
+                )
 
 
 def _duration_charts(table: pd.DataFrame) -> list[dict[str, Any]]:

@@ -190,6 +190,10 @@ def _report(flows: _Flows, origin: dict[str, Any], notes: list[str], status: str
             for ordered in flows.rates_of_return(in_order=True)
             if abs(ordered - rate_of_return) > 1e-4
         ]
+    if in_order and case.time.years < economics.life_years:
+        notes.append(
+            "the present values cover only the horizon, which is shorter than the works' life"
+        )
     if economics.inflation:
         notes.append(f"rates are real; the case's real interest rate is {rate:.3%}")
     figures = {
@@ -199,6 +203,7 @@ def _report(flows: _Flows, origin: dict[str, Any], notes: list[str], status: str
         "benefit_cost_ratio": benefits / costs if pays else math.nan,
         "internal_rate_of_return": rate_of_return,
         "interest_rate": rate,
+        "years": case.time.years if in_order else economics.life_years,
     }
     rates = np.linspace(min([0, *roots]), 1.5 * max([0.1, rate, *roots]), _CURVE_POINTS)
     net = f"net_benefit [{money}/year]"

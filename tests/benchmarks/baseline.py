@@ -1,7 +1,7 @@
 """What one would do without basinkit: a Pyomo model by hand, and Ipopt from 16 starts.
 
-It shares no code with basinkit, and uses the same Ipopt with its default settings. The model is
-compiled once. Usage: baseline.py BASIN [STARTS]; the last line printed is the best objective.
+It shares no code with basinkit, and uses the same Ipopt. The model is compiled once.
+Usage: baseline.py BASIN [STARTS]; it prints the best objective.
 """
 
 import sys
@@ -82,7 +82,9 @@ def compile_once(model):
         nlp = casadi.NlpBuilder()
         nlp.import_nl(str(path))
     problem = {"x": casadi.vertcat(*nlp.x), "f": nlp.f, "g": casadi.vertcat(*nlp.g)}
-    options = {"expand": True, "print_time": False, "ipopt": {"print_level": 0, "sb": "yes"}}
+    # With MUMPS's usual pivot threshold a single start can take over ten minutes.
+    ipopt = {"print_level": 0, "sb": "yes", "mumps_pivtol": 1e-10}
+    options = {"expand": True, "print_time": False, "ipopt": ipopt}
     bounds = {"lbx": nlp.x_lb, "ubx": nlp.x_ub, "lbg": nlp.g_lb, "ubg": nlp.g_ub}
     return casadi.nlpsol("baseline", "ipopt", problem, options), bounds
 
@@ -96,7 +98,7 @@ def main(name, starts=16):
         shares = random.uniform(0, 0.3, len(lower)) if start else 0.05
         objective = -float(solver(x0=lower + shares * width, **bounds)["f"])
         stats = solver.stats()
-        print(start + 1, stats["return_status"], stats["iter_count"], objective, flush=True)
+        print(start + 1, stats["return_status"], stats["iter_count"], objective, file=sys.stderr)
         if stats["success"]:
             found.append(objective)
     print(max(found))

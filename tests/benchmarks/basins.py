@@ -164,8 +164,8 @@ def write_case(basin, path):
             "type": "irrigation",
             "at": f"n{basin.irrigated}",
             "area": size(500, 0.0292, "ha"),
-            "requirement": "0.000259 MCM/ha",
-            "benefit": "0.0048098 MPHP/ha",
+            "requirement": "0.000259 MCM/ha/step",
+            "benefit": "0.0048098 MPHP/ha/step",
         }
     for node, limit in basin.flow_limits.items():
         facilities[f"town{node}"] = {"type": "flood_region", "at": f"n{node}", "max_flow": limit}

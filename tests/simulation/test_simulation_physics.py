@@ -48,7 +48,13 @@ def test_travel_time_delays_and_splits_the_flow():
 
 def test_evaporation_and_a_losing_reach_stop_when_the_water_is_gone():
     area = {"polynomial": [1], "y_unit": "km2"}
-    dam = {"type": "reservoir", "capacity": 9, "initial": 3, "area": area, "evaporation": "2 m"}
+    dam = {
+        "type": "reservoir",
+        "capacity": 9,
+        "initial": 3,
+        "area": area,
+        "evaporation": "2 m/step",
+    }
     result = basinkit.simulate(changed(river([0, 0, -4], dam=dam), nodes__site__losing=True))
     assert_allclose(column(result, "dam.evaporation"), [2, 1, 0])
     assert_allclose(column(result, "site.inflow"), 0)

@@ -116,7 +116,7 @@ class FacilityContract:
         _expect(
             abs(half.sum() - whole.sum()) <= self.step_tolerance * gross([whole]),
             f"halving the steps moves the net benefit from {whole.sum():g} to {half.sum():g}; "
-            f"{advice}",
+            f"{advice}. If shorter steps rightly change the result, raise `step_tolerance`",
         )
 
     def test_simulates(self) -> None:
