@@ -163,3 +163,19 @@ def test_a_shortage_that_the_alphabet_decides_is_noted():
     assert "only because of their names" in " ".join(basinkit.simulate(case).summary["notes"])
     ordered = basinkit.simulate(changed(case, facilities__farm__priority=2))
     assert "their names" not in " ".join(ordered.summary["notes"])
+
+
+@pytest.mark.parametrize(
+    "facility",
+    [
+        {"type": "flood_region", "damage_curve": {"points": [[0, 0], [5, 9]]}},
+        {"type": "hydropower", "capacity": 9, "price": 1, "efficiency": 1, "head": 50}
+        | {"tailwater_rise": {"points": [[0, 0], [5, 1]]}},
+    ],
+)
+def test_a_curve_is_not_read_past_its_points_in_silence(facility):
+    assert basinkit.solve(river([1, 5], works=facility), starts=1).net_benefit
+    flood = river([1, 10], works=facility)
+    with pytest.raises(basinkit.InputError, match="2 times its x, in step 2"):
+        basinkit.solve(flood, starts=1)
+    assert "past its last point" in " ".join(basinkit.simulate(flood).summary["notes"])

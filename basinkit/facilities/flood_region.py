@@ -80,7 +80,7 @@ class FloodRegion(Facility):
     def _damage(self, site: Site, excess: Values) -> Values:
         damage = self.damage_rate * excess
         if self.damage_curve is not None:
-            damage = damage + self.damage_curve(site.time.flow(excess))
+            damage = damage + site.follow("damage_curve", site.time.flow(excess))
         return damage
 
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:

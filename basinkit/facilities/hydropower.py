@@ -258,7 +258,7 @@ class Hydropower(Facility):
         head = self._gross_head(site)
         if self.tailwater_rise is not None:
             river = site.outflow if self.to is None else site.outflow_of(self.to)
-            head = head - self.tailwater_rise(site.time.flow(river))
+            head = head - site.follow("tailwater_rise", site.time.flow(river))
         if self.head_loss is not None:
             head = head - self.head_loss(site.time.flow(flow))
         return head

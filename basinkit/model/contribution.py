@@ -1,6 +1,7 @@
 """The half of a site that is the same for Pyomo expressions and for numbers."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 from basinkit.case.case import Case
@@ -24,6 +25,7 @@ class Contribution:
         self.withdrawals: list[tuple[str, Values]] = []
         self.passing: list[Values] = []
         self.money: list[tuple[str, Values]] = []
+        self.followed: dict[str, Values] = {}  # by a curve's field, where it was read
 
     @property
     def time(self) -> Timeline:
@@ -48,6 +50,24 @@ class Contribution:
         list(dimension_words(dimension))
         self.quantities[name], self.dimensions[name] = self._checked(values), dimension
         return self.quantities[name]
+
+    def follow(self, field: str, x: Values) -> Values:
+        self.followed[field] = x
+        return getattr(self.facility, field)(x)
+
+    def overrun_curves(self, evaluate: Callable[[Values], Any]) -> Iterator[tuple[str, str]]:
+        """The key and the cause for each curve that was read past its last point."""
+        for field, x in self.followed.items():
+            last = getattr(self.facility, field).surveyed[1]
+            if (
+                math.isfinite(last)
+                and (beyond := (x := evaluate(x)) > last + 1e-6 * abs(last)).any()
+            ):
+                yield (
+                    f"facilities.{self.facility.name}.{field}",
+                    f"is read past its last point, at up to {x.max() / last:.3g} times its x, in "
+                    f"{self.time.name_steps(beyond)}; give it more points",
+                )
 
     def withdraw(self, volume: Values, node: str | None = None) -> None:
         look_up(self._case.nodes, node := node or self.facility.at, "there is no node")

@@ -71,6 +71,9 @@ class Site(Protocol):
     def define(self, name: str, dimension: str, values: Values) -> Values:
         """Name a derived quantity. It appears in the results."""
 
+    def follow(self, field: str, x: Values) -> Values:
+        """A curve field at x in each step. A plan that passes its last point is refused."""
+
     def withdraw(self, volume: Values, node: str | None = None) -> None:
         """Take water from a node's balance; by default from the facility's own node."""
 

@@ -133,6 +133,7 @@ def setting_notes(engine: Engine) -> Iterator[str]:
 
 def _run_notes(run: Run, limits: pd.DataFrame) -> Iterator[str]:
     for name, site in run.sites.items():
+        yield from (f"{key}: {cause}" for key, cause in site.overrun_curves(np.asarray))
         for key, stock in site.stocks.items():
             if stock.initial == "free" and run.setting.targets is None:
                 yield f"{name} starts with its {key} full, as its initial one is free"

@@ -16,6 +16,7 @@ from basinkit.batch.worker import Outcome
 from basinkit.case.case import Case
 from basinkit.case.units import Series
 from basinkit.errors import BasinkitError, InputError, Problem, SolverError
+from basinkit.model.algebra import evaluate
 from basinkit.model.audit import TOLERANCE, Violation, audit
 from basinkit.model.horizon import horizon_notes
 from basinkit.model.operation import Operation, read_operation
@@ -82,6 +83,11 @@ def search(case: Case, options: Options, progress: Report) -> Search:
         raise _failure(basin, board, ending, options.deadline)
     solution = board.attempts[board.best].solution()
     worst, prices = _finish(basin, solution, in_haste=ending.stopped_by is not None)
+    overrun = [
+        found for site in basin.model.sites.values() for found in site.overrun_curves(evaluate)
+    ]
+    if overrun:
+        raise InputError(*(Problem(case.name, key, cause) for key, cause in overrun))
     return Search(
         job.solver,
         options.seed,
