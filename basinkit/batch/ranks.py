@@ -5,6 +5,7 @@ Only main threads call MPI, and they poll: a blocking receive would spin on the 
 
 import atexit
 import contextvars
+import importlib
 import pickle
 import queue
 import sys
@@ -74,10 +75,11 @@ def current_team() -> RankTeam | None:
     return _team.get()
 
 
-def together(lead: Callable[[], Result]) -> Result:
+def together(lead: Callable[[], Result], needs: str = "") -> Result:
     """Under a launcher, rank 0 calls `lead` while the others serve its batches.
 
     Every rank returns its result, or raises its exception. Elsewhere this just calls it.
+    The others import the module that `needs` names while rank 0 gets ready.
     """
     launch = detect_launch()
     if launch is None or launch.size == 1 or current_team() is not None:
@@ -86,6 +88,8 @@ def together(lead: Callable[[], Result]) -> Result:
     if communicator.Get_rank() == 0:
         return _lead(communicator, lead)
     try:
+        if needs:
+            importlib.import_module(needs)
         result, error = pickle.loads(_serve(communicator))
     except BaseException:
         traceback.print_exc()

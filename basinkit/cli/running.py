@@ -67,7 +67,7 @@ def carry_out(action: Callable[[], None], debug: bool) -> None:
     from basinkit.batch.ranks import together
 
     try:
-        status = together(lead)
+        status = together(lead, needs="basinkit.solving.attempt")
     except InputError as error:  # MPI itself is at fault, so the ranks cannot agree who speaks
         status = _report(error, debug) if is_leader() else _wait_for_leader(error)
     raise typer.Exit(status)
