@@ -133,7 +133,9 @@ def _serve(communicator: Any) -> bytes:
                     communicator.Free()
                     return bytes(order.content)
             try:
-                report = communicator.Get_rank(), outcomes.get(timeout=_POLL_SECONDS)
+                # A long message moves on only while its sender polls, and the sender is idle.
+                pause = _POLL_SECONDS / 20 if sending else _POLL_SECONDS
+                report = communicator.Get_rank(), outcomes.get(timeout=pause)
                 sending.append(communicator.isend(report, dest=0))
             except queue.Empty:
                 sending = [request for request in sending if not request.Test()]
