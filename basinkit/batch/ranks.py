@@ -124,7 +124,8 @@ def _lead(communicator: Any, lead: Callable[[], Result]) -> Result:
 
 def _serve(communicator: Any) -> bytes:
     outcomes: queue.SimpleQueue[Outcome] = queue.SimpleQueue()
-    worker, sending = Worker(outcomes.put), []
+    worker = Worker(outcomes.put)
+    sending: list[Any] = []
     with catching_signals(worker.on_signal):
         while True:
             while message := communicator.improbe(source=0):
