@@ -83,6 +83,8 @@ class Ipopt:
         self._watcher.should_stop = should_stop
         found = solver(**_scaled_arguments(program, scales, start))
         stats = solver.stats()
+        if len(program.lower) > _LARGE:
+            self._solvers.clear()  # a solver keeps its factors, which here take hundreds of MB
         x = np.clip(found["x"].full().ravel() * program.scale, program.lower, program.upper)
         rows = program.rows(x)
         excess = np.maximum(program.row_lower - rows[:-1], rows[:-1] - program.row_upper)
@@ -103,8 +105,6 @@ class Ipopt:
     def _solver(self, options: Mapping[str, Any]) -> Any:
         key = tuple(sorted(options.items()))
         if key not in self._solvers:
-            if len(self.bounded.lower) > _LARGE:
-                self._solvers.clear()  # each keeps its factors, which here take hundreds of MB
             problem, derivatives = self._problem
             settings = {
                 "ipopt": {**_ALWAYS, **options, "print_level": 5 if self._verbose else 0},

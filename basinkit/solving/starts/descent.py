@@ -19,6 +19,7 @@ from basinkit.solving.starts.sweep import Move, Sweep, first_guess
 
 SMALL_MODEL = 1500  # variables; up to here a solve costs less than the effort to shorten it
 _LEAST_WINDOW, _WINDOW_SHARE = 4, 12  # years, and one in so many of the horizon's
+_LARGE_MODEL = 50_000
 _MOST_ROUNDS = 6
 _WORTHWHILE = 2e-4  # of what the plan earns: a round that gains less is the last
 
@@ -72,7 +73,9 @@ class Descent:
         case, years = self.basin.case, int(self.basin.case.time.axis.year_shares.sum())
         if self._small or not len(self.basin.decisions) or years < 2 or case.economics.periods:
             return None
-        length = max(_LEAST_WINDOW if years >= 2 * _LEAST_WINDOW else 1, years // _WINDOW_SHARE)
+        # The larger the model, the more each iteration saved by better sizes is worth.
+        least = _LEAST_WINDOW * (2 if len(self.basin.program.lower) > _LARGE_MODEL else 1)
+        length = max(least if years >= 2 * least else 1, years // _WINDOW_SHARE)
         first = int(self._random.integers(years - length + 1))
         try:
             short = Basin(window(case, first, length), self.basin.verbose)
