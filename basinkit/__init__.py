@@ -16,9 +16,9 @@ from basinkit.errors import (
 from basinkit.lazy import lazy_names
 
 if TYPE_CHECKING:
+    from basinkit.answers.plan import Plan
     from basinkit.api import load, solve
     from basinkit.case.case import Case
-    from basinkit.results.plan import Plan
     from basinkit.simulation.api import simulate
 
 __all__ = [
@@ -38,7 +38,7 @@ __all__ = [
 # Imported on first use, so that the command line starts quickly.
 _HOMES = {
     "Case": "case.case",
-    "Plan": "results.plan",
+    "Plan": "answers.plan",
     "load": "api",
     "solve": "api",
     "simulate": "simulation.api",

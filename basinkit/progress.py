@@ -4,12 +4,12 @@ import contextlib
 import sys
 from collections.abc import Callable, Iterator
 
-Report = Callable[[int, int, float | None], None]
+Progress = Callable[[int, int, float | None], None]
 """How many tasks are done, of how many, and the best result so far."""
 
 
 @contextlib.contextmanager
-def progress_bar(tasks: str, shown: bool) -> Iterator[Report]:
+def progress_bar(tasks: str, shown: bool) -> Iterator[Progress]:
     """A bar on a terminal. A log, as under mpirun, gets a line for each tenth of a long batch."""
     if not shown:
         yield lambda done, total, best: None

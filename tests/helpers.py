@@ -10,7 +10,7 @@ import tomli_w
 from typer.testing import CliRunner
 
 import basinkit
-from basinkit.cli.verbs import app
+from basinkit.cli.app import app
 
 TESTS = Path(__file__).parent
 CASES = TESTS.parent / "cases"

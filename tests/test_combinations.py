@@ -46,9 +46,16 @@ def test_an_addition_that_is_not_built_leaves_the_old_dam_standing():
     assert basinkit.simulate(case, plan).net_benefit == approx(10)
 
 
-def test_a_second_optional_size_is_refused():
-    both = dam(capacity=TOO_DEAR, flood_storage={"max": 1, "fixed_cost": 1})
-    assert "built together" in faults(river([1], dam=both))["facilities.dam.flood_storage"]
+def test_an_extra_that_does_not_pay_is_left_out_of_a_dam_that_does():
+    both = dam(capacity={"max": 9, "fixed_cost": 1}, flood_storage={"max": 1, "fixed_cost": 1})
+    plan = basinkit.solve(river([4, 0], dam=both, town=town(max=[0, 9], value=1)))
+    assert plan.net_benefit == approx(3)
+    assert plan.sizes.loc[("dam", "flood_storage"), "limit"] == "not built"
+
+
+def test_what_is_switched_off_excludes_nothing():
+    case = river([1], low=dam(capacity=1, excludes="high"), high=dam(capacity=2, enabled=False))
+    assert net(case) == 0
 
 
 def test_water_under_way_does_not_arrive_in_every_repeat_of_a_year():

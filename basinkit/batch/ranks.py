@@ -19,7 +19,7 @@ import cloudpickle
 from basinkit.batch.joining import join
 from basinkit.batch.launcher import detect_launch
 from basinkit.batch.signals import catching_signals
-from basinkit.batch.teams import Report, ThreadTeam
+from basinkit.batch.teams import Reply, ThreadTeam
 from basinkit.batch.worker import Job, Order, Outcome, Worker
 from basinkit.errors import SolverError
 
@@ -50,7 +50,7 @@ class RankTeam:
         for member in range(1, self.size):
             self.send(member, order)
 
-    def receive(self, seconds: float) -> Report | None:
+    def receive(self, seconds: float) -> Reply | None:
         self.has_sent_all()
         if report := self._own.receive(0):
             return report

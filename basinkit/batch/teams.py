@@ -14,7 +14,7 @@ import cloudpickle
 from basinkit.batch.worker import Job, Order, Outcome, Worker
 from basinkit.threads import ONE_BLAS_THREAD
 
-Report = tuple[int, Outcome]  # the member, and what became of its task
+Reply = tuple[int, Outcome]  # the member, and what became of its task
 
 
 class Team(Protocol):
@@ -24,7 +24,7 @@ class Team(Protocol):
 
     def send(self, member: int, order: Order) -> None: ...
 
-    def receive(self, seconds: float) -> Report | None: ...
+    def receive(self, seconds: float) -> Reply | None: ...
 
     def end(self, stuck: bool) -> None:
         """The batch is over. `stuck`: some member has not answered the order to stop."""
@@ -36,7 +36,7 @@ class ThreadTeam:
     size = 1
 
     def __init__(self) -> None:
-        self._reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
+        self._reports: queue.SimpleQueue[Reply] = queue.SimpleQueue()
 
     def begin(self, job: Job) -> None:
         self._reports = queue.SimpleQueue()
@@ -47,7 +47,7 @@ class ThreadTeam:
     def send(self, member: int, order: Order) -> None:
         self._worker.take(order)
 
-    def receive(self, seconds: float) -> Report | None:
+    def receive(self, seconds: float) -> Reply | None:
         return _next_report(self._reports, seconds)
 
     def end(self, stuck: bool) -> None:
@@ -59,7 +59,7 @@ class ProcessTeam:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._reports: queue.SimpleQueue[Report] = queue.SimpleQueue()
+        self._reports: queue.SimpleQueue[Reply] = queue.SimpleQueue()
         self._processes: dict[int, subprocess.Popen[bytes]] = {}
         self._listeners: list[threading.Thread] = []
         self._tasks: dict[int, int] = {}
@@ -74,7 +74,7 @@ class ProcessTeam:
                 self._launch(member)
         self._write(member, order)
 
-    def receive(self, seconds: float) -> Report | None:
+    def receive(self, seconds: float) -> Reply | None:
         return _next_report(self._reports, seconds)
 
     def end(self, stuck: bool) -> None:
@@ -118,7 +118,7 @@ def available_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _next_report(reports: "queue.SimpleQueue[Report]", seconds: float) -> Report | None:
+def _next_report(reports: "queue.SimpleQueue[Reply]", seconds: float) -> Reply | None:
     try:
         return reports.get(timeout=seconds)
     except queue.Empty:

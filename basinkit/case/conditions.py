@@ -7,20 +7,44 @@ from basinkit.case.facility import Facility, size_fields
 from basinkit.case.fields import FACILITY_ABOVE, NODE_BELOW, declared_fields
 from basinkit.case.network import Node
 from basinkit.case.reading import REQUIRED
-from basinkit.case.sizes import cost_curve_fault
+from basinkit.case.sizes import Size, cost_curve_fault
 
 Fault = tuple[str, str, str]  # facility, field, cause
 
 
 def is_candidate(facility: Facility) -> bool:
-    return any(not size.exists for size, _ in size_fields(facility).values())
+    return bool(_decided(facility))
+
+
+def extras(facility: Facility) -> list[str]:
+    """The optional sizes that it can be built without, each a yes-or-no decision of its own."""
+    decided, declared = _decided(facility), declared_fields(type(facility))
+    return [
+        field
+        for field, size in decided.items()
+        if size.optional and declared[field].default is not REQUIRED and len(decided) > 1
+    ]
+
+
+def joint_sizes(facility: Facility) -> list[Size]:
+    """The decided sizes that are built whenever the facility is."""
+    return [size for field, size in _decided(facility).items() if field not in extras(facility)]
 
 
 def may_be_left_out(facility: Facility) -> bool:
     """Whether "not built" is among its choices, be it only as sizes of zero."""
-    sizes = [size for size, _ in size_fields(facility).values() if not size.exists]
+    sizes = joint_sizes(facility)
     forced = any(size.min or size.compulsory for size in sizes)
-    return bool(sizes) and (any(size.optional for size in sizes) or not forced)
+    return is_candidate(facility) and (any(size.optional for size in sizes) or not forced)
+
+
+def open_years(facility: Facility, economics: Economics) -> list[int]:
+    """Those in which it can be built, from 0."""
+    return sorted({year - 1 for year in facility.build_years}) or economics.building_years
+
+
+def _decided(facility: Facility) -> dict[str, Size]:
+    return {field: size for field, (size, _) in size_fields(facility).items() if not size.exists}
 
 
 def stands_already(facility: Facility) -> bool:
@@ -49,14 +73,11 @@ def condition_faults(facilities: Mapping[str, Facility], economics: Economics) -
                 yield name, field, "names the facility itself"
         if facility.requires or facility.excludes:
             yield from _clashes(name, facilities, certain)
-        decided = {key: s for key, (s, _) in size_fields(facility).items() if not s.exists}
-        for field in [key for key, size in decided.items() if size.optional]:
-            if field != (first := next(iter(decided))):
-                cause = (
-                    f"is built together with {first}, so it cannot be a yes-or-no decision of its "
-                    "own; give it optional = false to pay its costs whenever the facility is built"
-                )
-                yield name, field, cause
+        joint = joint_sizes(facility)
+        if any(size.optional for size in joint) and joint[0].compulsory:
+            first = next(field for field, size in _decided(facility).items() if size is joint[0])
+            cause = "is not optional, but is built together with a size that is; make them agree"
+            yield name, first, cause
         for field in ("build_years", "ramp_up_years"):
             if getattr(facility, field) and not is_candidate(facility):
                 yield name, field, "goes with a size that is a decision"

@@ -1,5 +1,6 @@
 """The raw tables of a case: TOML files merged by `extends`, then the overrides."""
 
+import math
 import os
 import tomllib
 import unicodedata
@@ -10,7 +11,7 @@ from typing import Any, NoReturn
 import attrs
 
 from basinkit.case.reading import Key, Source
-from basinkit.case.text import TextError, read_text
+from basinkit.case.text import TextError, decode, read_bytes
 from basinkit.errors import InputError, Problem, suggest
 
 DEEPEST_EXTENDS = 20
@@ -23,6 +24,7 @@ class Document:
     sources: dict[Key, Source] = attrs.Factory(dict)
     notes: list[str] = attrs.Factory(list)
     name: str = "case"
+    overrides: dict[str, Any] = attrs.Factory(dict)
 
     def merge(self, layer: Mapping[str, Any], source: Source) -> None:
         self._note_unit_changes(layer.get("units"), source)
@@ -72,16 +74,37 @@ class Document:
             ]
 
 
-def read_document(source: str | os.PathLike[str] | Mapping[str, Any]) -> Document:
+def read_document(
+    source: str | os.PathLike[str] | Mapping[str, Any], overrides: Mapping[str, Any] | None
+) -> Document:
     document = Document()
     if isinstance(source, Mapping):
         _add_layer(document, {"format": 1, **source}, Source("case in code", Path()), ())
-        return document
-    path = Path(source)
-    path = path / "case.toml" if os.path.isdir(path) else path  # noqa: PTH112 (never raises)
-    _add_file(document, path, ())
-    document.name = path.resolve().parent.name if path.name == "case.toml" else path.stem
+    else:
+        path = _case_file(Path(source))
+        _add_file(document, path, ())
+        document.name = path.resolve().parent.name if path.name == "case.toml" else path.stem
+    for key, value in (overrides or {}).items():
+        document.override(key, value, Source("--set", Path()))
+    document.overrides = _plain(overrides or {})
     return document
+
+
+def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
+    """`notes` is told if the file's encoding had to be guessed."""
+    source = Source(str(path), path.parent)
+    try:
+        text, encoding = decode(read_bytes(path))
+        if notes is not None and not encoding.startswith("utf"):
+            notes.append(f"{path} is not UTF-8, and was read as {encoding}; check its names")
+        # Composed and decomposed accents look alike, so they must name the same thing.
+        return tomllib.loads(unicodedata.normalize("NFC", text))
+    except TextError as error:
+        _fail(source, "", str(error))
+    except ValueError as error:
+        _fail(source, "", f"not valid TOML: {error}")
+    except RecursionError:
+        _fail(source, "", "not valid TOML: nested too deeply")
 
 
 def parse_setting(setting: str) -> tuple[str, object]:
@@ -97,17 +120,12 @@ def parse_setting(setting: str) -> tuple[str, object]:
         return key.strip(), text.strip()
 
 
+def _case_file(path: Path) -> Path:
+    return path / "case.toml" if os.path.isdir(path) else path  # noqa: PTH112 (never raises)
+
+
 def _add_file(document: Document, path: Path, extended_by: tuple[Path, ...]) -> None:
-    source = Source(str(path), path.parent)
-    try:
-        # Composed and decomposed accents look alike, so they must name the same thing.
-        layer = tomllib.loads(unicodedata.normalize("NFC", read_text(path)))
-    except TextError as error:
-        _fail(source, "", str(error))
-    except ValueError as error:
-        _fail(source, "", f"not valid TOML: {error}")
-    except RecursionError:
-        _fail(source, "", "not valid TOML: nested too deeply")
+    layer, source = read_toml(path, document.notes), Source(str(path), path.parent)
     _add_layer(document, layer, source, (*extended_by, path.resolve()))
 
 
@@ -120,8 +138,7 @@ def _add_layer(
     if (base := layer.pop("extends", None)) is not None:
         if not isinstance(base, str | os.PathLike) or "\0" in str(base):
             _fail(source, "extends", "expected a file's name")
-        path = source.folder / base
-        path = path / "case.toml" if os.path.isdir(path) else path  # noqa: PTH112
+        path = _case_file(source.folder / base)
         if not os.path.exists(path):  # noqa: PTH110
             _fail(source, "extends", f"there is no file {path}")
         if path.resolve() in chain:
@@ -148,6 +165,19 @@ def _split_key(dotted: str, source: Source) -> Key:
         name, level = next(iter(level.items()))
         key += (name,)
     return key
+
+
+def _plain(value: Any) -> Any:
+    """An override as JSON can hold it."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, Mapping):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    is_plain = isinstance(value, str | int | None) or (
+        isinstance(value, float) and math.isfinite(value)
+    )
+    return value if is_plain else str(value)
 
 
 def _fail(source: Source, key: str, cause: str) -> NoReturn:

@@ -30,9 +30,7 @@ class Facility:
     requires: tuple[str, ...] = fields.reference(
         object, "What must be built before it, or with it", default=[], many=True
     )
-    excludes: tuple[str, ...] = fields.reference(
-        object, "What cannot be built as well", default=[], many=True
-    )
+    excludes: tuple[str, ...] = fields.rivals("What cannot be built as well")
     build_years: tuple[int, ...] = fields.whole(
         "The building periods open to it, by their years; empty for all", default=[], many=True
     )

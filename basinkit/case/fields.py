@@ -4,9 +4,11 @@ Defaults are written as in a case file. A default of None makes a field optional
 """
 
 import math
+import numbers
 from typing import Any
 
 import attrs
+import numpy as np
 
 from basinkit.case import reading
 from basinkit.case.curve_reading import read_curve
@@ -125,6 +127,19 @@ def reference(
     return declare(_listed(Field(facility_reader(protocol), default, kind, doc=doc), many))
 
 
+def rivals(doc: str) -> Any:
+    """Names of facilities, less those with enabled = false, which can be nobody's rival."""
+    listed = _listed(Field(facility_reader(object), [], "facility", doc=doc), many=True)
+
+    def read(raw: Any, place: Place) -> Any:
+        names = [raw] if isinstance(raw, str) else raw
+        if reading.is_list(names):
+            names = [n for n in names if not (isinstance(n, str) and n in place.context.disabled)]
+        return listed.read(names, place)
+
+    return declare(attrs.evolve(listed, read=read))
+
+
 def facility_reader(protocol: type) -> reading.Reader:
     def read(raw: object, place: Place) -> str:
         name, types = reading.read_text(raw, place), place.context.facility_types
@@ -154,6 +169,31 @@ def declared_fields(cls: type) -> dict[str, Field]:
         for attribute in attrs.fields(cls)
         if _METADATA_KEY in attribute.metadata
     }
+
+
+def named_facilities(part: object) -> dict[str, tuple[str, ...]]:
+    """By field, the facilities that it refers to, in its lists of tables too."""
+    named = {}
+    for key, field in declared_fields(type(part)).items():
+        value = getattr(part, key)
+        if field.kind.removeprefix("list of ") in ("facility", FACILITY_ABOVE) and value:
+            named[key] = value if isinstance(value, tuple) else (value,)
+        elif field.parts and value:
+            inner = (names for item in value for names in named_facilities(item).values())
+            named[key] = tuple(name for names in inner for name in names)
+    return named
+
+
+def is_default(value: object, field: Field) -> bool:
+    """A default that has a unit never counts, for its value depends on the case."""
+    default = field.default
+    if value is None or isinstance(value, tuple):
+        return not value and default in (None, [], ())
+    if isinstance(value, str | bool):
+        return bool(value == default)
+    unitless = default in (0, math.inf) or field.dimension in ("", "1", "time")
+    comparable = isinstance(value, numbers.Real | np.ndarray) and isinstance(default, numbers.Real)
+    return comparable and unitless and bool(np.all(value == default))
 
 
 def _listed(field: Field, many: bool) -> Field:

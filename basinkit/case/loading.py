@@ -95,9 +95,10 @@ def read_case(document: Document, find_type: TypeFinder, context: Context | None
         raise InputError(*dict.fromkeys(context.problems))
     assert context.time is not None
     assert economics is not None
-    name = top["name"] or document.name
-    notes = tuple(context.notes)
-    return Case(name, context.units, context.time, economics, nodes, facilities, notes, rules=rules)
+    name, units, notes = top["name"] or document.name, context.units, tuple(context.notes)
+    return Case(
+        name, units, context.time, economics, nodes, facilities, notes, document.overrides, rules
+    )
 
 
 def _check_count(names: int, steps: int, root: Place) -> None:

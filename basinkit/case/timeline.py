@@ -79,6 +79,11 @@ class Timeline:
         return np.asarray(np.cumsum(self.axis.spans) - self.axis.spans)
 
     @property
+    def repeats(self) -> Series:
+        """How many real years each step's year stands for."""
+        return self.axis.spans[self.year].astype(float)
+
+    @property
     def year_share(self) -> Series:
         """The share of a year that each step takes, to spread a yearly amount by."""
         return np.where(self.inserted, 0.0, self.hours / self.periods.year)

@@ -11,6 +11,6 @@ def main() -> None:
     os.environ.update(ONE_BLAS_THREAD)  # before NumPy loads
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name in any script, on any terminal
         sys.stdout.reconfigure(errors="backslashreplace")
-    from basinkit.cli.verbs import app
+    from basinkit.cli.app import app
 
     app(prog_name="basinkit")

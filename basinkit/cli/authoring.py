@@ -1,13 +1,13 @@
-"""The verbs that start a plugin and check the installation."""
+"""The verbs about what is installed, and the one that starts a plugin."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from basinkit.cli.running import Debug, carry_out, printable
-from basinkit.errors import BasinkitError
+from basinkit.cli.options import Debug
+from basinkit.cli.running import carry_out, printable
+from basinkit.errors import BasinkitError, InputError, Problem, suggest
 
 
 def scaffold(
@@ -51,4 +51,34 @@ def doctor(
     carry_out(action, debug)
 
 
-VERBS: tuple[Callable[..., None], ...] = (scaffold, doctor)
+def types(
+    name: Annotated[str | None, typer.Argument(help="Show only this type.")] = None,
+    debug: Debug = False,
+) -> None:
+    """List the installed facility types and rules, with their fields and units."""
+
+    def action() -> None:
+        from basinkit.cli.display import show_types
+        from basinkit.plugin.registry import Registry
+
+        registry = Registry.installed()
+        known = [*sorted(registry.types), *sorted(registry.rules)]
+        if name is not None and name not in known:
+            raise InputError(Problem("", "", f"unknown type {name!r}{suggest(name, known)}"))
+        show_types(registry, [name] if name else known)
+
+    carry_out(action, debug)
+
+
+def schema(debug: Debug = False) -> None:
+    """Print a JSON Schema for case files, with the installed plugins' types."""
+
+    def action() -> None:
+        import json
+
+        from basinkit.plugin.registry import Registry
+        from basinkit.schema import case_schema
+
+        print(json.dumps(case_schema(Registry.installed()), indent=1))
+
+    carry_out(action, debug)

@@ -2,25 +2,22 @@
 
 import inspect
 import math
+import shlex
 import sys
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from rich import box
-from rich.console import Console
-from rich.table import Table
-from rich.text import Text
-
 from basinkit.case.facility import Facility
 from basinkit.case.fields import declared_fields
-from basinkit.cli.running import printable
+from basinkit.cli.terminal import figure, say, show_ending, show_notes, show_result, show_table
 from basinkit.plugin.registry import Registry
 from basinkit.reference import HEADINGS, field_rows, own_fields
-from basinkit.results.wording import number
+from basinkit.results.wording import count
 
 if TYPE_CHECKING:
-    from basinkit.results.plan import Plan
+    from basinkit.answers.plan import Plan
+    from basinkit.answers.study import Study
     from basinkit.solving.basin import Basin
 
 _MEANING = {
@@ -28,35 +25,13 @@ _MEANING = {
     "local_optimum": "the best local optimum found; a better plan may exist",
     "feasible": "feasible; not shown to be an optimum",
 }
+_STUDY_MEANING = {
+    "optimal": "optimal (proven)",
+    "local_optimum": "rests on local optima; better plans may exist",
+    "feasible": "rests on plans that are not all shown to be optima",
+    "failed": "no plan was found",
+}
 _LIMITS = {"max": "at its max", "min": "at its min"}
-
-
-def say(text: str = "", style: str = "") -> None:
-    _console().print(Text(printable(text), style), soft_wrap=True)
-
-
-def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: range) -> None:
-    """`numbers` gives the columns to align on the right."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for index, heading in enumerate(headings):
-        justify: Any = "right" if index in numbers else "left"
-        table.add_column(Text(printable(heading)), justify=justify, overflow="fold")
-    for row in rows:
-        table.add_row(*(Text(printable(cell)) for cell in row))
-    say()
-    _console().print(table)
-
-
-def show_notes(notes: Sequence[str]) -> None:
-    if notes:
-        say()
-    for note in notes:
-        say(f"note: {note}", "yellow")
-
-
-def figure(value: float, digits: int = 5) -> str:
-    """A number for the terminal, where a solver's noise shows as zero."""
-    return number(round(value, 9), digits) or "-"
 
 
 def show_plan(plan: "Plan", folder: Path) -> None:
@@ -64,9 +39,7 @@ def show_plan(plan: "Plan", folder: Path) -> None:
     millions = bool(ledger["amount"].abs().sum() >= 1e8)
     scale, currency = (1e6 if millions else 1), "million " * millions + summary["units"]["money"]
     say(summary["name"], "bold")
-    years = f"{figure(summary['years'], 3)} year{'s' * (summary['years'] != 1)}"
-    years += ", discounted" * summary["discounted"]
-    say(f"Net benefit: {figure(plan.net_benefit / scale, 6)} {currency} over {years}", "bold")
+    say(f"Net benefit: {figure(plan.net_benefit / scale, 6)} {currency} {_horizon(plan)}", "bold")
     say(f"Status: {_MEANING.get(plan.status, plan.status)}")
     if len(plan.sizes):
         _show_sizes(plan.sizes)
@@ -75,9 +48,47 @@ def show_plan(plan: "Plan", folder: Path) -> None:
     if summary.get("search") and plan.status != "optimal":
         say()
         say(_spread(summary["search"], plan.net_benefit, scale, currency))
-    show_notes(summary["notes"])
-    say()
-    say(f"Results: {folder}, with report.html")
+    show_ending(summary["notes"], folder)
+
+
+def show_simulation(plan: "Plan", folder: Path) -> None:
+    summary, money = plan.summary, plan.summary["units"]["money"]
+    say(summary["name"], "bold")
+    say(f"Simulated net benefit: {figure(plan.net_benefit, 6)} {money} {_horizon(plan)}", "bold")
+    if (ideal := summary.get("foresight")) is not None:
+        share = "" if ideal["share"] is None else f"; this is {ideal['share']:.1%} of its"
+        share += " operating benefit" * bool(share)
+        say(f"Perfect foresight: {figure(ideal['net_benefit'], 6)} {money}{share}")
+    if summary["totals"]["energy"]:
+        show_result("plants", plan.table("plants").iloc[:, [0, 1, 2, 3, 5, 6]])
+    show_result("reliability", plan.table("reliability").iloc[:, [0, 1, 2, 5, 6]])
+    show_result("limits", plan.table("limits").rename(columns={"limit": "broken limit"}))
+    show_ending(summary["notes"], folder)
+
+
+def show_study(study: "Study", tables: Sequence[str], folder: Path) -> None:
+    summary = study.summary
+    say(summary["name"], "bold")
+    if status := summary.get("status"):
+        say(f"Status: {_STUDY_MEANING.get(status, status)}")
+    for headline in summary["headlines"]:
+        value = summary[headline["key"]]
+        shown = "no figure" if value is None else f"{figure(value)} {headline['unit']}"
+        say(f"{headline['name']}: {shown}".rstrip(" -"))
+    for name in tables:
+        if name in study.table_names:
+            show_result(name, study.table(name))
+    if values := summary.get("parameters"):
+        say()
+        say("To use these values, write them into the case, or give:")
+        for key, value in values.items():
+            say(f"  --set {shlex.quote(f'{key}={value:.6g}')}")
+    show_ending(summary["notes"], folder)
+
+
+def _horizon(plan: "Plan") -> str:
+    discounted = ", discounted" if plan.summary["discounted"] else ""
+    return f"over {count(plan.summary['years'], 'year')}{discounted}"
 
 
 def _show_sizes(sizes: Any) -> None:
@@ -171,8 +182,3 @@ def show_types(registry: Registry, names: Iterable[str]) -> None:
     show_table(HEADINGS, field_rows(declared_fields(Facility)), range(0))
     for module, cause in registry.broken.items():
         print(f"warning: the plugin {module} failed to load: {cause}", file=sys.stderr)
-
-
-def _console() -> Console:
-    # A log has no width, and a name folded over two lines cannot be searched for.
-    return Console(highlight=False, width=None if sys.stdout.isatty() else 160)

@@ -1,12 +1,12 @@
 """The verb that turns saved results into something to hand over."""
 
-from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from basinkit.cli.running import Debug, carry_out, printable
+from basinkit.cli.options import Debug
+from basinkit.cli.running import carry_out, printable
 
 
 def report(
@@ -43,6 +43,3 @@ def report(
             print(printable(f"Plots: {plots}"))
 
     carry_out(action, debug)
-
-
-VERBS: tuple[Callable[..., None], ...] = (report,)

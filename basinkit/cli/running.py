@@ -1,50 +1,20 @@
-"""What every verb shares: its common options, and how it ends."""
+"""What every verb shares: where its results go, and how it ends."""
 
 import os
 import sys
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING
 
 import typer
 
 from basinkit.batch.launcher import detect_launch, is_leader
-from basinkit.errors import BasinkitError, InputError, SolverError
+from basinkit.errors import BasinkitError, InputError, Problem, SolverError
 
 if TYPE_CHECKING:
     from basinkit.case.case import Case
-
-CasePath = Annotated[
-    Path, typer.Argument(metavar="CASE", help="A TOML file, or a folder with a case.toml.")
-]
-Out = Annotated[
-    Path | None,
-    typer.Option(metavar="DIR", help="Where the results go.", show_default="results/<case>"),
-]
-Settings = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Replace a value in the case. Repeatable."),
-]
-Starts = Annotated[
-    int | None,
-    typer.Option(
-        min=1, metavar="N", help="Starts for a nonlinear model.", show_default="2, or 16 if small"
-    ),
-]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives the same result.")]
-Jobs = Annotated[
-    int | None,
-    typer.Option(
-        min=1, metavar="N", help="Local processes; ignored under mpirun.", show_default="all cores"
-    ),
-]
-TimeLimit = Annotated[
-    float | None, typer.Option(metavar="SECONDS", help="Then stop, with the best so far.")
-]
-Resume = Annotated[bool, typer.Option("--resume", help="Continue from the checkpoint in --out.")]
-Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 
 CHECKPOINT = "checkpoint.jsonl"
 
@@ -73,11 +43,26 @@ def carry_out(action: Callable[[], None], debug: bool) -> None:
     raise typer.Exit(status)
 
 
-def load_case(path: Path, settings: list[str] | None) -> "Case":
-    from basinkit import load
+def overrides_of(settings: list[str] | None) -> dict[str, object]:
     from basinkit.case.document import parse_setting
 
-    return load(path, dict(map(parse_setting, settings or [])))
+    return dict(map(parse_setting, settings or []))
+
+
+def load_case(path: Path, settings: list[str] | None) -> "Case":
+    from basinkit import load
+
+    return load(path, overrides_of(settings))
+
+
+def check_folder(folder: Path, tables: Iterable[str], plans: Iterable[Path | None] = ()) -> None:
+    """Before any work is done. `plans` are the results that the verb reads."""
+    from basinkit.results.folder import REPORT
+    from basinkit.results.writing import SUMMARY, check_destination
+
+    if any(plan is not None and folder.resolve() == plan.resolve() for plan in plans):
+        raise InputError(Problem("--out", "", "is the plan's folder, and would replace the plan"))
+    check_destination(folder, [SUMMARY, REPORT, *(f"{name}.csv" for name in tables)])
 
 
 def default_out(case: Path, suffix: str = "") -> Path:

@@ -86,9 +86,9 @@ class Crop(Diverter):
             saved = (1 - ratio) * (allowed - ratio)
             for name, margin in (
                 ("min_ratio", ratio - self.min_ratio),
-                ("available water", allowed - ratio),
-                ("soil balance", unused - left / stage.max_et),
-                ("no saving", _SLACK - saved),
+                ("_available water", allowed - ratio),
+                ("_soil balance", unused - left / stage.max_et),
+                ("_no saving", _SLACK - saved),
             ):
                 site.require(f"{name} in stage {number}", "1", margin, at_least=0, where=yearly)
             carried = left

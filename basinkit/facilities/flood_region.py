@@ -63,7 +63,7 @@ class FloodRegion(Facility):
         if self._has_threshold:
             unpaid = site.outflow - site["_excess"]
             site.require(
-                "excess", "volume/step", unpaid, at_most=self.safe_flow, where=self._damaging
+                "_excess", "volume/step", unpaid, at_most=self.safe_flow, where=self._damaging
             )
 
     @hookimpl

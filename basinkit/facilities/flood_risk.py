@@ -79,15 +79,15 @@ class FloodRisk(Facility):
         expected: Values = 0.0
         for number, (natural, weight) in enumerate(zip(*self._floods(), strict=True)):
             peak, stage, cut = (site[f"_{name}_{number}"] for name in ("peak", "stage", "cut"))
-            site.require("peak", "flow", peak + cut + diverted, at_least=natural, where=yearly)
+            site.require("_peak", "flow", peak + cut + diverted, at_least=natural, where=yearly)
             reached = self.rating(peak[yearly])[year] - lowered
-            site.require("stage", "length", stage, at_least=reached, where=yearly)
+            site.require("_stage", "length", stage, at_least=reached, where=yearly)
             if self.storage:
                 held = self._volume_of_top(float(natural), cut)
-                site.require("flood storage", "volume", held, at_most=room, where=yearly)
+                site.require("_flood storage", "volume", held, at_most=room, where=yearly)
             expected = expected + float(weight) * self._damage_at(stage[yearly])
         site.require(
-            "expected damage",
+            "_expected damage",
             "money/year",
             site["expected_damage"],
             equal_to=expected[year],

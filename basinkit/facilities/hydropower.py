@@ -114,14 +114,14 @@ class Hydropower(Facility):
         if self.min_flow.any():
             running = site["_running"]
             site.require("min_flow", "volume/step", flow, at_least=self.min_flow * running)
-            site.require("running", "volume/step", flow, at_most=self.max_flow * running)
+            site.require("_running", "volume/step", flow, at_most=self.max_flow * running)
         working = built * self._dam_built(site)
         if self.to is not None and self.head is None:
             # With no head it makes no energy, so its capacity alone would leave a free bypass.
-            site.require("built", "volume/step", flow * (1 - working), at_most=0)
+            site.require("_built", "volume/step", flow * (1 - working), at_most=0)
         if self.max_head_ratio is not None:
             head, floor = site["head"] * working, site["head_floor"]
-            site.require("head_floor", "length", head, at_least=floor * working)
+            site.require("_head_floor", "length", head, at_least=floor * working)
             site.require("max_head_ratio", "length", head, at_most=self.max_head_ratio * floor)
         if self.design_head is not None and self.reservoir is not None:
             intake = site.size("design_head") - self.intake_depth * working
@@ -129,7 +129,7 @@ class Hydropower(Facility):
             site.require("intake_depth", "length", level, at_least=intake)
         if self._load_is_variable:
             site.require(
-                "load", "energy/step", energy, equal_to=site["_load"] * self._full_load(site)
+                "_load", "energy/step", energy, equal_to=site["_load"] * self._full_load(site)
             )
 
     @hookimpl

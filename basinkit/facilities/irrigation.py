@@ -58,7 +58,7 @@ class Irrigation(Diverter):
         if not self.seasons:
             return
         time, planted = site.time, site["planted"]
-        site.require("area", "area", planted, at_most=site.size("area"))
+        site.require("_area", "area", planted, at_most=site.size("area"))
         # Only a single whole year wraps round, for only then is its end the time before its start.
         earlier = np.arange(-1, len(time) - 1)
         for loop in time.loops():
@@ -71,7 +71,7 @@ class Irrigation(Diverter):
             continuing = season.steps(time) & ((time.step_of_year != season.first) | time.inserted)
             continuing &= earlier != np.arange(len(time))
             site.require(
-                "one planting a season",
+                "_one planting a season",
                 "area",
                 planted,
                 equal_to=planted[..., earlier],

@@ -85,7 +85,7 @@ class PowerSystem(Facility):
             )
         later_year = time.starts_year & (time.year > 0)
         site.require(
-            "thermal plants stay", "power", new, at_least=np.roll(new, 1), where=later_year
+            "_thermal plants stay", "power", new, at_least=np.roll(new, 1), where=later_year
         )
 
     @hookimpl
@@ -129,9 +129,9 @@ class PowerSystem(Facility):
         most = plant.peak_power(there) if plant.can_peak() else mean_power
         used = 0.0
         for number, block in enumerate(self.blocks):
-            site.require(f"power of {name}", "power", site[f"_{name}_{number}"], at_most=most)
+            site.require(f"_power of {name}", "power", site[f"_{name}_{number}"], at_most=most)
             used = used + block.share * site[f"_{name}_{number}"]
-        site.require(f"energy of {name}", "power", used, at_most=mean_power)
+        site.require(f"_energy of {name}", "power", used, at_most=mean_power)
 
     def _served(self, site: Site, block: int) -> Values:
         return sum(site[f"_{plant}_{block}"] for plant in self.plants)

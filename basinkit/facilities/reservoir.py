@@ -197,7 +197,7 @@ class Reservoir(Facility):
         for limit, name in ((largest, "the capacity"), (self.max_storage, "max_storage")):
             if (over := self.min_storage > limit).any():
                 yield "min_storage", f"is above {name} in {time.name_steps(over)}"
-        if self.final_value and (isinstance(self.initial, str) or time.axis.spans[-1] > 1):
+        if self.final_value and (isinstance(self.initial, str) or time.repeats[-1] > 1):
             yield (
                 "final_value",
                 "needs a given initial storage, and a last year that does not repeat",

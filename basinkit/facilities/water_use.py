@@ -38,7 +38,7 @@ class WaterUse(Facility):
         site.require("min", "volume/step", flow, at_least=self.min)
         site.require("max", "volume/step", flow, at_most=self.most())
         if self.target is not None:
-            site.require("target", "volume/step", flow + site["_shortage"], at_least=self.target)
+            site.require("_target", "volume/step", flow + site["_shortage"], at_least=self.target)
 
     @hookimpl
     def add_objective_terms(self, site: Site) -> None:

@@ -32,18 +32,18 @@ __all__ = [
 
 # Imported on first use, so that the array generators can be had without pandas.
 _HOMES = {
-    "Estimate": "estimate",
-    "blend": "scaling",
-    "double_mass_curve": "mass",
-    "extend_record": "extension",
-    "fill_gaps": "filling",
-    "flood_frequency": "floods",
-    "integrated_hydro": "integrated",
-    "mass_curve": "mass",
-    "scale": "scaling",
-    "storage_yield": "storage",
-    "synthetic_flows": "synthetic",
-    "transfer": "scaling",
+    "Estimate": "hydrology.estimate",
+    "blend": "hydrology.scaling",
+    "double_mass_curve": "hydrology.mass",
+    "extend_record": "hydrology.extension",
+    "fill_gaps": "hydrology.filling",
+    "flood_frequency": "hydrology.floods",
+    "integrated_hydro": "hydrology.integrated",
+    "mass_curve": "hydrology.mass",
+    "scale": "hydrology.scaling",
+    "storage_yield": "hydrology.storage",
+    "synthetic_flows": "hydrology.synthetic",
+    "transfer": "hydrology.scaling",
 }
 __getattr__ = lazy_names(__name__, _HOMES)
 

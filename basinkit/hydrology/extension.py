@@ -9,9 +9,9 @@ multiply the slope by the correlation, and so shrink floods and droughts alike.
 import numpy as np
 import pandas as pd
 
+from basinkit.arguments import refuse
 from basinkit.case.records.record import Mask
 from basinkit.hydrology import correlation
-from basinkit.hydrology.checks import refuse
 from basinkit.hydrology.estimate import Estimate
 from basinkit.hydrology.flows import Columns, Flows, side_by_side
 from basinkit.hydrology.marginals import Floats
@@ -25,7 +25,7 @@ def extend_record(
     flows: Columns,
     reference: Columns,
     *,
-    log: bool = True,
+    linear: bool = False,
     unit: str | None = None,
     reference_unit: str | None = None,
 ) -> Estimate:
@@ -40,10 +40,10 @@ def extend_record(
     shared, wanted = known[:, 0] & known[:, 1], known[:, 1] & ~known[:, 0]
     if shared.sum() < _FEWEST_PAIRS:
         refuse("reference", f"shares {shared.sum()} steps with the record; {_FEWEST_PAIRS} needed")
-    if log:
-        advice = "Zero has no logarithm, so fit the flows themselves (log=False, or --linear)"
+    if not linear:
+        advice = "Zero has no logarithm, so fit the flows themselves (linear=True, or --linear)"
         both.forbid((rates == 0) & known[:, 1:], "is zero for", advice)
-    fitted = np.log(np.where(rates > 0, rates, np.nan)) if log else rates
+    fitted = rates if linear else np.log(np.where(rates > 0, rates, np.nan))
     pairs = fitted[shared]
     agreement = correlation.between(pairs, pairs)[0, 1]
     if agreement < _USELESS:
@@ -52,7 +52,7 @@ def extend_record(
     x = fitted[wanted, 1]
     y = mean_y + sd_y / sd_x * (x - mean_x)
     values = both.values[:, 0].copy()
-    values[wanted] = (np.exp(y) if log else y.clip(min=0)) / to_rates[wanted, 0]
+    values[wanted] = (y.clip(min=0) if linear else np.exp(y)) / to_rates[wanted, 0]
 
     anomalies = _agreement_of_anomalies(both, pairs, shared)
     outside = int(((x < pairs[:, 1].min()) | (x > pairs[:, 1].max())).sum())
@@ -63,7 +63,7 @@ def extend_record(
         notes.append("the records share less than a year, so the fit has not seen every season")
     if outside:
         notes.append(f"{outside:,} estimates lie beyond the range that the fit has seen")
-    if not log and (y < 0).any():
+    if linear and (y < 0).any():
         notes.append(f"{(y < 0).sum():,} negative estimates were set to zero")
     if (left := np.isnan(values)).any():
         notes.append(f"neither record has {both.places(left)}")

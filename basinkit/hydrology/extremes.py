@@ -11,7 +11,7 @@ import numpy as np
 from scipy import special, stats
 from scipy.optimize import brentq
 
-from basinkit.hydrology.checks import refuse
+from basinkit.arguments import refuse
 from basinkit.hydrology.marginals import Floats
 
 Statistics = tuple[Floats, Floats, Floats]

@@ -4,11 +4,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from basinkit.arguments import choice, whole
 from basinkit.case import records
 from basinkit.case.records.errors import quote
 from basinkit.case.records.gaps import gap_places, runs
 from basinkit.case.records.record import Floats, Mask
-from basinkit.hydrology.checks import blaming, choice, whole
+from basinkit.hydrology.checks import blaming
 from basinkit.hydrology.estimate import Estimate
 from basinkit.hydrology.flows import Columns, Flows, between_first_and_last
 from basinkit.hydrology.volumes import rate_factors

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from basinkit.hydrology.checks import amount, amounts, choice, refuse, whole
+from basinkit.arguments import amount, choice, refuse, whole
+from basinkit.hydrology.checks import amounts
 from basinkit.hydrology.estimate import Estimate
 from basinkit.hydrology.extremes import FAMILIES
 from basinkit.hydrology.flows import Columns, Flows

@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from basinkit.arguments import refuse
 from basinkit.case.records import Record, record_from_pandas
 from basinkit.case.records.errors import quote, some
 from basinkit.case.records.gaps import gap_places, runs
 from basinkit.case.records.record import Floats, Integers, Mask, Times
-from basinkit.hydrology.checks import blaming, refuse
+from basinkit.hydrology.checks import blaming
 
 Column: TypeAlias = "pd.Series[Any]"
 Columns: TypeAlias = "pd.Series[Any] | pd.DataFrame"

@@ -4,13 +4,13 @@ Both keep each season's mean, standard deviation and chance of zero flow at each
 correlation between sites. They return what they were given: rates for rates, volumes for volumes.
 """
 
-from typing import NoReturn, Self
+from typing import Self
 
 import attrs
 import numpy as np
 from numpy.typing import ArrayLike
 
-from basinkit.errors import InputError, Problem
+from basinkit.arguments import refuse
 from basinkit.hydrology import correlation
 from basinkit.hydrology.marginals import Floats, Marginals
 
@@ -50,22 +50,22 @@ class LognormalSeasons:
         """
         mean = _numbers(means, "means")
         if mean.ndim != 2 or not mean.size or not np.all(np.isfinite(mean) & (mean >= 0)):
-            _refuse("means", "must be shaped (seasons, sites), with no gap or negative flow")
+            refuse("means", "must be shaped (seasons, sites), with no gap or negative flow")
         spread = _broadcast(cv, mean.shape, "cv")
         if not np.all((spread >= 0) & (spread <= _LARGEST_CV)):
-            _refuse("cv", f"must be from 0 to {_LARGEST_CV}")
+            refuse("cv", f"must be from 0 to {_LARGEST_CV}")
         seasons, sites = mean.shape
-        cross = _broadcast(cross_correlation, (sites, sites), "cross_correlation")
+        cross = _broadcast(cross_correlation, (sites, sites), "correlation")
         if not np.all(np.abs(cross) <= 1 + 1e-9):
-            _refuse("cross_correlation", "must be from -1 to 1")
+            refuse("correlation", "must be from -1 to 1")
         if np.ndim(cross_correlation) == 0:
             np.fill_diagonal(cross, 1)
         if not (np.allclose(cross, cross.T) and np.allclose(np.diag(cross), 1)):
-            _refuse("cross_correlation", "must be symmetric, with ones on its diagonal")
+            refuse("correlation", "must be symmetric, with ones on its diagonal")
         marginals = Marginals.matching(mean, mean * spread, np.zeros_like(mean))
         model = cls._correlated(marginals, np.tile(cross, (seasons, 1, 1)))
         if model.correlation_error > 0.05:
-            _refuse("cross_correlation", "cannot hold among lognormal flows with this cv")
+            refuse("correlation", "cannot hold among lognormal flows with this cv")
         return model
 
     @classmethod
@@ -102,7 +102,7 @@ class MultiSite:
         flows = _checked(record)
         present = ~np.isnan(flows[:, 0, 0])
         if (present[1:] & present[:-1]).sum() < FEWEST_YEARS - 1:
-            _refuse("record", f"needs {FEWEST_YEARS - 1} pairs of successive complete years")
+            refuse("record", f"needs {FEWEST_YEARS - 1} pairs of successive complete years")
         independent = LognormalSeasons.fit(flows)
         cross = independent.mixing @ independent.mixing
         earlier = np.roll(cross, 1, axis=0)
@@ -137,24 +137,30 @@ class MultiSite:
         return self.marginals.flows(scores.swapaxes(0, 1))
 
 
+MODELS: dict[str, type[LognormalSeasons | MultiSite]] = {
+    "multisite": MultiSite,
+    "lognormal": LognormalSeasons,
+}
+
+
 def _noise(mixing: Floats, years: int, random: np.random.Generator) -> Floats:
     """Shaped (seasons, years, sites), but drawn by year, so a longer record extends a shorter."""
     if not isinstance(years, int | np.integer) or years < 1:
-        _refuse("years", f"must be a whole number of at least 1, not {years!r}")
+        refuse("years", f"must be a whole number of at least 1, not {years!r}")
     return random.standard_normal((years, *mixing.shape[:2])).swapaxes(0, 1) @ mixing
 
 
 def _checked(record: ArrayLike) -> Floats:
     flows = _numbers(record, "record")
     if flows.ndim != 3 or not flows.size:
-        _refuse("record", f"must be shaped (years, seasons, sites), not {flows.shape}")
+        refuse("record", f"must be shaped (years, seasons, sites), not {flows.shape}")
     whole = flows[~np.isnan(flows).all(axis=(1, 2))]
     if not np.isfinite(whole).all():
-        _refuse("record", "has gaps within a year; fill them, or leave the whole year out")
+        refuse("record", "has gaps within a year; fill them, or leave the whole year out")
     if (whole < 0).any():
-        _refuse("record", "has negative flows, which a lognormal model cannot give")
+        refuse("record", "has negative flows, which a lognormal model cannot give")
     if len(whole) < FEWEST_YEARS:
-        _refuse("record", f"needs at least {FEWEST_YEARS} complete years, and has {len(whole)}")
+        refuse("record", f"needs at least {FEWEST_YEARS} complete years, and has {len(whole)}")
     return flows
 
 
@@ -162,15 +168,11 @@ def _numbers(given: ArrayLike, key: str) -> Floats:
     try:
         return np.array(given, dtype=np.float64)
     except (TypeError, ValueError):
-        _refuse(key, "must hold only numbers")
+        refuse(key, "must hold only numbers")
 
 
 def _broadcast(given: ArrayLike, shape: tuple[int, ...], key: str) -> Floats:
     try:
         return np.broadcast_to(_numbers(given, key), shape).copy()
     except ValueError:
-        _refuse(key, f"must be one number, or shaped {shape}")
-
-
-def _refuse(key: str, cause: str) -> NoReturn:
-    raise InputError(Problem("", key, cause))
+        refuse(key, f"must be one number, or shaped {shape}")

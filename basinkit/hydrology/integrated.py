@@ -11,9 +11,10 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from basinkit.arguments import amount, choice, refuse
 from basinkit.case.records.header import find_column
 from basinkit.case.units import HOURS_PER_YEAR, MWH_PER_MCM_METRE, Periods, Units
-from basinkit.hydrology.checks import amount, blaming, choice, refuse
+from basinkit.hydrology.checks import blaming
 from basinkit.hydrology.estimate import Estimate
 from basinkit.hydrology.flows import Columns, Flows
 from basinkit.hydrology.marginals import Floats

@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from basinkit.arguments import amount, refuse
 from basinkit.case.records import Record, resample
-from basinkit.hydrology.checks import amount, amounts, refuse
+from basinkit.hydrology.checks import amounts
 from basinkit.hydrology.estimate import Estimate
 from basinkit.hydrology.flows import Column, Columns, Flows, side_by_side
 from basinkit.hydrology.marginals import Floats

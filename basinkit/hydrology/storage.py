@@ -11,8 +11,9 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
+from basinkit.arguments import refuse
 from basinkit.case.units import HOURS_PER_YEAR
-from basinkit.hydrology.checks import amounts, refuse
+from basinkit.hydrology.checks import amounts
 from basinkit.hydrology.estimate import Estimate
 from basinkit.hydrology.flows import Columns, Flows
 from basinkit.hydrology.marginals import Floats

@@ -4,21 +4,17 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from basinkit.arguments import choice, refuse, whole
 from basinkit.case.axis import calendar_periods
 from basinkit.case.records import resample
 from basinkit.case.records.errors import some, span
 from basinkit.case.records.record import Floats, Times
 from basinkit.hydrology import correlation
-from basinkit.hydrology.checks import choice, refuse, whole
 from basinkit.hydrology.estimate import Estimate
 from basinkit.hydrology.flows import Columns, Flows
-from basinkit.hydrology.generators import FEWEST_YEARS, LognormalSeasons, MultiSite
+from basinkit.hydrology.generators import FEWEST_YEARS, MODELS
 from basinkit.hydrology.volumes import mcm_in_step, measure, site_name, stated_unit
 
-_MODELS: dict[str, type[LognormalSeasons | MultiSite]] = {
-    "multisite": MultiSite,
-    "lognormal": LognormalSeasons,
-}
 _MOST_VALUES = 50_000_000
 _COMPARED_YEARS = 5000
 
@@ -40,7 +36,7 @@ def synthetic_flows(
     Record k depends only on the fitted model, `seed` and k. "multisite" keeps the correlation
     between successive months; "lognormal" draws each month afresh.
     """
-    choice("model", model, _MODELS)
+    choice("model", model, MODELS)
     years = whole("years", years, 1, 9998 - whole("start_year", start_year, 1500, 9000))
     numbers = range(
         whole("first_record", first_record, 1), first_record + whole("records", records, 1)
@@ -51,7 +47,7 @@ def synthetic_flows(
     if years * 12 * records * len(given.names) > _MOST_VALUES:
         refuse("records", f"more than {_MOST_VALUES:,} values; make them in batches")
     rates, notes = _monthly_rates(given, unit, first_month)
-    generator = _MODELS[model].fit(rates)
+    generator = MODELS[model].fit(rates)
 
     def generate(number: int, length: int) -> Floats:
         stream = np.random.SeedSequence(seed, spawn_key=(number,))

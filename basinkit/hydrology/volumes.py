@@ -6,10 +6,11 @@ import re
 import attrs
 import numpy as np
 
+from basinkit.arguments import amount, refuse
 from basinkit.case.axis import calendar_periods
 from basinkit.case.records.errors import quote
 from basinkit.case.units import HOURS_PER_YEAR, Periods, UnitError, Units
-from basinkit.hydrology.checks import amount, blaming, refuse
+from basinkit.hydrology.checks import blaming
 from basinkit.hydrology.flows import Flows
 from basinkit.hydrology.marginals import Floats
 

@@ -12,6 +12,8 @@ from basinkit.case.units import Series
 from basinkit.model.magnitudes import Magnitudes
 from basinkit.plugin import Values
 
+Label = tuple[str, str, str]  # owner, name, dimension
+
 
 @attrs.frozen(eq=False)
 class Family:
@@ -22,6 +24,15 @@ class Family:
     dimension: str
     component: Any
     indexed: bool
+
+    @property
+    def is_hidden(self) -> bool:
+        """A variable that is no result, or a limit that is nobody's to ease."""
+        return self.name.startswith("_")
+
+    @property
+    def title(self) -> str:
+        return self.name.lstrip("_")
 
 
 class Algebra:
@@ -38,13 +49,13 @@ class Algebra:
     def add_variable(
         self,
         block: Any,
-        label: tuple[str, str, str],
+        label: Label,
         steps: int | None,
         lower: Values = 0.0,
         upper: Values = math.inf,
         integer: bool = False,
     ) -> Values:
-        """An array of `steps` variables, or a single one. `label` is owner, name, dimension."""
+        """An array of `steps` variables, or a single one."""
         component = pyo.Var(range(steps or 1), domain=pyo.Integers if integer else pyo.Reals)
         block.add_component(f"var_{label[1]}", component)
         variables = objects(list(component.values()))
@@ -62,7 +73,7 @@ class Algebra:
     def add_limit(
         self,
         block: Any,
-        label: tuple[str, str, str],
+        label: Label,
         values: Values,
         sense: str,
         bound: Values,

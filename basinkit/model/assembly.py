@@ -9,10 +9,12 @@ import pyomo.core as pyo
 
 from basinkit.case.case import Case
 from basinkit.model.algebra import Algebra, Family, is_number, objects
+from basinkit.model.deciding import LeftToSolver
+from basinkit.model.design import Decision, Design
 from basinkit.model.ledger import Entry, ledger_entries
 from basinkit.model.magnitudes import Magnitudes
 from basinkit.model.site import ModelSite
-from basinkit.model.works import add_works
+from basinkit.model.works import add_works, read_design
 from basinkit.plugin import Values
 from basinkit.plugin.calling import HookCaller
 from basinkit.plugin.hooks import PHASES
@@ -28,12 +30,11 @@ class BasinModel:
     outflows: Mapping[str, Values]
     balances: Mapping[str, Family]
     ledger: list[Entry]
+    decisions: Mapping[Decision, Any]  # the variables that say what is built, and how big
 
-    @property
-    def decisions(self) -> list[Any]:
-        """The variables that say what is built, and how big."""
-        blocks = self.pyomo.works.values()
-        return [variable for block in blocks for variable in block.component_data_objects(pyo.Var)]
+    def design(self) -> Design:
+        """From the values that the variables now hold."""
+        return read_design({name: site.works for name, site in self.sites.items()})
 
 
 def build_model(case: Case) -> BasinModel:
@@ -46,7 +47,7 @@ def build_model(case: Case) -> BasinModel:
         node: algebra.add_variable(block, (node, "outflow", "volume/step"), len(case.time))
         for node, block in model.node.items()
     }
-    works = add_works(case, model.works, algebra)
+    works = add_works(case, decider := LeftToSolver(model, algebra))
     sites: dict[str, ModelSite] = {}
     for name, facility in case.facilities.items():
         sites[name] = ModelSite(
@@ -66,7 +67,9 @@ def build_model(case: Case) -> BasinModel:
         term for entry in ledger for term in objects(entry.weighted(case)) if not _is_zero(term)
     ]
     model.net_benefit = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.maximize)
-    return BasinModel(case, model, algebra, hooks, sites, outflows, balances, ledger)
+    return BasinModel(
+        case, model, algebra, hooks, sites, outflows, balances, ledger, decider.variables
+    )
 
 
 def _add_balances(
@@ -89,12 +92,12 @@ def _add_balances(
     balances = {}
     for name, node in case.nodes.items():
         block, outflow = model.node[name], outflows[name]
-        label = (name, "water balance", "volume/step")
+        label = (name, "_water balance", "volume/step")
         balances[name] = algebra.add_limit(
             block, label, _sum(leaving[name]), "equal_to", node.inflow
         )
         if any(part is not outflow for part in passing[name]) or len(passing[name]) > 1:
-            label = (name, "outflow shared by its facilities", "volume/step")
+            label = (name, "_outflow shared by its facilities", "volume/step")
             algebra.add_limit(block, label, _sum(passing[name]), "at_most", outflow)
     return balances
 

@@ -84,7 +84,7 @@ def _limits(model: BasinModel) -> Iterator[Violation]:
         excess = np.fmax(np.fmax(lower - values, values - upper), 0 * values)
         if family := families.get(id(component)):
             floor = _FLOOR * model.algebra.magnitudes[family.dimension]
-            what = f"the limit {family.name!r} of {family.owner}"
+            what = f"the limit {family.title!r} of {family.owner}"
         else:
             floor = _FLOOR * _typical_term(model, rows[int(np.argmax(excess))][1])
             what = f"the constraint {component.name}"

@@ -4,12 +4,24 @@ import math
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
+import attrs
+
 from basinkit.case.case import Case
 from basinkit.case.facility import Facility
 from basinkit.case.timeline import Timeline
 from basinkit.case.units import dimension_words
 from basinkit.errors import suggest
 from basinkit.plugin import Values
+
+
+@attrs.frozen(eq=False)
+class Stock:
+    capacity: Values
+    initial: float | str
+    natural: bool
+
+    def given_start(self, built: Values) -> Values:
+        return float(self.initial) * (1.0 if self.natural else built[0])
 
 
 class Contribution:
@@ -23,6 +35,8 @@ class Contribution:
         self.quantities: dict[str, Values] = {}
         self.dimensions: dict[str, str] = {}
         self.withdrawals: list[tuple[str, Values]] = []
+        self.supplies = 0  # how many of the withdrawals are supplies
+        self.stocks: dict[str, Stock] = {}
         self.passing: list[Values] = []
         self.money: list[tuple[str, Values]] = []
         self.followed: dict[str, Values] = {}  # by a curve's field, where it was read
@@ -75,6 +89,7 @@ class Contribution:
 
     def supply(self, volume: Values, node: str | None = None) -> None:
         self.withdraw(-self._checked(volume), node)
+        self.supplies += 1
 
     def pass_through(self, volume: Values) -> None:
         self.passing.append(self._checked(volume))

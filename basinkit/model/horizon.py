@@ -16,7 +16,7 @@ def horizon_notes(model: BasinModel) -> list[str]:
             if stock.initial == "cyclic" or site.dimensions[quantity] != "volume":
                 continue
             first, last, capacity = evaluate(
-                [stock.before[0], site[quantity][-1], stock.capacity[-1]]
+                [site.before(quantity)[0], site[quantity][-1], stock.capacity[-1]]
             )
             if first - last > _NOTABLE * min(capacity, first):
                 drawn[name] = first - last

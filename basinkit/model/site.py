@@ -11,16 +11,9 @@ import numpy as np
 from basinkit.case.case import Case
 from basinkit.case.facility import Facility
 from basinkit.model.algebra import Algebra, is_number, objects
-from basinkit.model.contribution import Contribution, look_up
+from basinkit.model.contribution import Contribution, Stock, look_up
 from basinkit.model.works import Works
 from basinkit.plugin import Values
-
-
-@attrs.frozen(eq=False)
-class Stock:
-    before: Values
-    capacity: Values
-    initial: float | str
 
 
 class ModelSite(Contribution):
@@ -39,7 +32,7 @@ class ModelSite(Contribution):
         super().__init__(facility, case, outflows, sites)
         self.block, self.works, self._algebra = block, works, algebra
         self.variables: dict[str, Values] = {}
-        self.stocks: dict[str, Stock] = {}
+        self._before: dict[str, Values] = {}
         self.reads: builtins.set[str] = set()  # the other facilities that it looks at
 
     @property
@@ -51,7 +44,7 @@ class ModelSite(Contribution):
         return look_up(self.works.standing, field, complaint)
 
     def before(self, name: str) -> Values:
-        return look_up(self.stocks, name, f"{self.facility.name!r} has no stock").before
+        return look_up(self._before, name, f"{self.facility.name!r} has no stock")
 
     def variable(
         self,
@@ -76,9 +69,17 @@ class ModelSite(Contribution):
         return variables
 
     def stock(
-        self, name: str, dimension: str, *, capacity: Values, initial: float | str = "cyclic"
+        self,
+        name: str,
+        dimension: str,
+        *,
+        capacity: Values,
+        initial: float | str = "cyclic",
+        natural: bool = False,
     ) -> Values:
-        capacity = self._checked(capacity)
+        if isinstance(initial, str) and initial not in ("cyclic", "free"):
+            raise ValueError(f'initial must be a number, "cyclic" or "free", not {initial!r}')
+        stock = Stock(capacity := self._checked(capacity), initial, natural)
         after = self.variable(name, dimension)
         self.require("capacity", dimension, after, at_most=capacity)
         before, last = after[self.time.previous], int(self.time.previous[0])
@@ -88,13 +89,14 @@ class ModelSite(Contribution):
             if isinstance(initial, str):
                 before[0] = self.variable(f"_initial_{name}", dimension, per="horizon")
             else:
-                before[0] = float(initial) * self.built[0]
-            self.require("initial", dimension, before[0], at_most=capacity[0])
+                before[0] = stock.given_start(self.built)
+            self.require("_initial", dimension, before[0], at_most=capacity[0])
         if growing:
             # What is built later starts empty, and may end fuller by as much as it has grown.
             gained, grown = after[last] - before[0], capacity[last] - capacity[0]
-            self.require("cyclic", dimension, gained, at_least=0, at_most=grown)
-        self.stocks[name] = Stock(before, capacity, "free" if growing else initial)
+            self.require("_cyclic", dimension, gained, at_least=0, at_most=grown)
+        self.stocks[name] = attrs.evolve(stock, initial="free") if growing else stock
+        self._before[name] = before
         self._close_years(dimension, before, after, cyclic)
         return after
 
@@ -102,16 +104,14 @@ class ModelSite(Contribution):
         """A year that stands for several must end as it began, or spend its stock many times."""
         time = self.time
         ends, firsts = np.roll(time.starts_year, -1), np.flatnonzero(time.starts_year)
-        must_equal = np.where(
-            ends & (time.axis.spans[time.year] > 1), before[firsts][time.year], after
-        )
+        must_equal = np.where(ends & (time.repeats > 1), before[firsts][time.year], after)
         for cycle in time.cycles()[1:]:
             if cyclic:
                 must_equal[cycle.stop - 1] = before[cycle.start]
             else:  # a given start has to be handed on through all the years
                 must_equal[time.previous[cycle.start]] = after[cycle.start - 1]
         differs = np.array([one is not other for one, other in zip(must_equal, after, strict=True)])
-        self.require("repeated year", dimension, after, equal_to=must_equal, where=differs)
+        self.require("_repeated year", dimension, after, equal_to=must_equal, where=differs)
 
     def require(
         self,

@@ -10,11 +10,20 @@ import attrs
 import numpy as np
 
 from basinkit.case.case import Case
-from basinkit.case.conditions import is_candidate, may_be_left_out, stands_already
+from basinkit.case.conditions import (
+    extras,
+    is_candidate,
+    joint_sizes,
+    may_be_left_out,
+    open_years,
+    stands_already,
+)
 from basinkit.case.curves import Curve
 from basinkit.case.facility import Facility, size_fields
 from basinkit.case.sizes import Size
-from basinkit.model.algebra import Algebra, is_number, objects
+from basinkit.model.algebra import evaluate, is_number, objects
+from basinkit.model.deciding import Decider
+from basinkit.model.design import Decision, Design
 from basinkit.plugin import Values
 
 
@@ -25,11 +34,23 @@ class Works:
     chosen: dict[int, Any]  # 1 for the year in which it is built
     added: dict[str, dict[int, Any]]  # each size
     capital: dict[int, Any]
+    included: dict[str, dict[int, Any]] = attrs.Factory(dict)  # like `chosen`, for each size
     standing: dict[str, Values] = attrs.Factory(dict)  # usable sizes and "built", by step
 
     @property
     def sizes(self) -> dict[str, Any]:
         return {field: sum(by_year.values()) for field, by_year in self.added.items()}
+
+    def design(self) -> tuple[int | None, dict[str, float]]:
+        """The year in which it is built, and its sizes, from the values that its decisions hold."""
+        year = next((year for year, chosen in self.chosen.items() if evaluate(chosen) > 0.5), None)
+        sizes = {
+            field: float(
+                evaluate(size) if evaluate(sum(self.included[field].values())) > 0.5 else 0
+            )
+            for field, size in self.sizes.items()
+        }
+        return year, sizes
 
     def grows(self, facility: Facility) -> bool:
         """Whether less of it may stand at the start than later."""
@@ -39,7 +60,15 @@ class Works:
         return sum(chosen for when, chosen in self.chosen.items() if when <= year)
 
 
-def add_works(case: Case, blocks: Any, algebra: Algebra) -> dict[str, Works]:
+def read_design(works: Mapping[str, Works]) -> Design:
+    found = {name: each.design() for name, each in works.items()}
+    return Design(
+        {name: year for name, (year, _) in found.items()},
+        {name: sizes for name, (_, sizes) in found.items() if sizes},
+    )
+
+
+def add_works(case: Case, decider: Decider) -> dict[str, Works]:
     linked = {
         name
         for facility in case.facilities.values()
@@ -47,12 +76,12 @@ def add_works(case: Case, blocks: Any, algebra: Algebra) -> dict[str, Works]:
         for name in (facility.name, *facility.requires, *facility.excludes)
     }
     works = {
-        name: _Builder(facility, case, blocks[name], algebra).build(name in linked)
+        name: _Builder(facility, case, decider).build(name in linked)
         for name, facility in case.facilities.items()
     }
-    for name, facility in case.facilities.items():
-        _add_conditions(facility, case, works, blocks[name], algebra)
-    _add_budgets(case, works, blocks.parent_block(), algebra)
+    for facility in case.facilities.values():
+        _add_conditions(facility, case, works, decider)
+    _add_budgets(case, works, decider)
     return works
 
 
@@ -60,21 +89,26 @@ def add_works(case: Case, blocks: Any, algebra: Algebra) -> dict[str, Works]:
 class _Builder:
     facility: Facility
     case: Case
-    block: Any
-    algebra: Algebra
+    decider: Decider
 
     def build(self, linked: bool) -> Works:
-        chosen = self._choose_year(linked)
-        works = Works(chosen, {}, dict.fromkeys(chosen, 0.0))
-        standing = stands_already(self.facility)
-        for field, (size, dimension) in size_fields(self.facility).items():
-            works.added[field] = {0: size.max} if size.exists and standing else {}
-            for year, built in () if works.added[field] else chosen.items():
-                label = (self.facility.name, self._dated(field, year), dimension)
-                works.added[field][year], cost = self._add_size(size, label, built)
-                works.capital[year] = works.capital[year] + cost
-            ramp = self.facility.ramp_up_years if not size.exists else None
+        facility, chosen = self.facility, self._choose_year(linked)
+        works, standing = Works(chosen, {}, dict.fromkeys(chosen, 0.0)), stands_already(facility)
+        for field, (size, dimension) in size_fields(facility).items():
+            if size.exists and standing:
+                works.included[field], works.added[field] = {0: 1.0}, {0: size.max}
+            else:
+                works.included[field], works.added[field] = self._include(field, chosen), {}
+                for year, built in works.included[field].items():
+                    decision = Decision(facility.name, year, field)
+                    works.added[field][year], cost = self._add_size(decision, dimension, built)
+                    works.capital[year] = works.capital[year] + cost
+            ramp = facility.ramp_up_years if not size.exists else None
             works.standing[field] = self._standing(works.added[field], ramp)
+        if linked and extras(facility) and not joint_sizes(facility):
+            # Or building nothing would meet what requires it.
+            parts = sum(sum(works.included[field].values()) for field in extras(facility))
+            self._limit("something built", "1", sum(chosen.values()), "at_most", parts)
         works.standing["built"] = self._standing({0: 1.0} if standing else chosen, None)
         return works
 
@@ -82,28 +116,34 @@ class _Builder:
         facility = self.facility
         if not is_candidate(facility):
             return {0: 1.0}
-        years = [year - 1 for year in facility.build_years] or self.case.economics.building_years
-        optional = any(size.optional for size, _ in size_fields(facility).values())
+        years = open_years(facility, self.case.economics)
+        optional = any(size.optional for size in joint_sizes(facility))
         if len(years) == 1 and not optional and not (linked and may_be_left_out(facility)):
             return {years[0]: 1.0}
-        chosen = {year: self._binary(self._dated("built", year)) for year in sorted(set(years))}
+        chosen = {year: self._yes_or_no(Decision(facility.name, year), "built") for year in years}
         sense = "at_most" if may_be_left_out(facility) else "equal_to"
-        label = (facility.name, "built once", "1")
-        self.algebra.add_limit(self.block, label, sum(chosen.values()), sense, 1.0)
+        self._limit("built once", "1", sum(chosen.values()), sense, 1.0)
         return chosen
 
-    def _add_size(self, size: Size, label: tuple[str, str, str], built: Any) -> tuple[Any, Any]:
+    def _include(self, field: str, chosen: dict[int, Any]) -> dict[int, Any]:
+        if field not in extras(self.facility):
+            return chosen
+        included = {}
+        for year, built in chosen.items():
+            decision = Decision(self.facility.name, year, field, whether=True)
+            included[year] = self._yes_or_no(decision, f"{field} built")
+            self._limit(f"{field} with the rest", "1", included[year], "at_most", built)
+        return included
+
+    def _add_size(self, decision: Decision, dimension: str, built: Any) -> tuple[Any, Any]:
         """The size, zero unless built, and its capital cost."""
-        cost = size.fixed_cost * built
+        size: Size = getattr(self.facility, decision.field)
+        name, cost = self._dated(decision.field, decision.year), size.fixed_cost * built
         if size.options:
-            picks = [built]
-            if len(size.options) > 1:
-                picks = [
-                    self._binary(f"{label[1]} option {n + 1}") for n in range(len(size.options))
-                ]
-                self.algebra.add_limit(self.block, (*label[:2], "1"), sum(picks), "equal_to", built)
             amount = 0.0
-            for pick, (option, price) in zip(picks, size.options, strict=True):
+            for pick, (option, price) in zip(
+                self._picks(decision, built), size.options, strict=True
+            ):
                 amount = amount + option * pick
                 cost = cost + (price + (size.cost(option) if size.cost else 0.0)) * pick
             return amount, cost + size.unit_cost * amount
@@ -111,15 +151,26 @@ class _Builder:
             amount = size.max * built
             cost = cost + (size.cost(size.max) if size.cost else 0.0) * built
             return amount, cost + size.unit_cost * amount
-        if is_number(built):
-            amount = self.algebra.add_variable(self.block, label, None, size.min, size.max)
-        else:
-            amount = self.algebra.add_variable(self.block, label, None, 0.0, size.max)
-            self.algebra.add_limit(self.block, label, amount, "at_most", size.max * built)
-            self.algebra.add_limit(self.block, label, amount, "at_least", size.min * built)
+        label, certain = (self.facility.name, name, dimension), is_number(built)
+        amount = self.decider.decide(decision, label, size.min * certain, size.max, integer=False)
+        if not certain:
+            self._limit(name, dimension, amount, "at_most", size.max * built)
+            self._limit(name, dimension, amount, "at_least", size.min * built)
         if size.cost is not None:
             cost = cost + _along(size.cost, size, amount, built) - size.cost(size.min) * (1 - built)
         return amount, cost + size.unit_cost * amount
+
+    def _picks(self, decision: Decision, built: Any) -> list[Any]:
+        """1 for the option that is built, and 0 for the others."""
+        count = len(getattr(self.facility, decision.field).options)
+        if count == 1:
+            return [built]
+        picks = [
+            self._yes_or_no(decision._replace(option=n), f"{decision.field} option {n + 1}")
+            for n in range(count)
+        ]
+        self._limit(self._dated(decision.field, decision.year), "1", sum(picks), "equal_to", built)
+        return picks
 
     def _standing(self, by_year: Mapping[int, Any], ramp_up_years: float | None) -> Values:
         time, yearly = self.case.time, []
@@ -133,9 +184,13 @@ class _Builder:
         values = np.array(yearly, float) if all(map(is_number, yearly)) else objects(yearly)
         return values[time.year]
 
-    def _binary(self, name: str) -> Any:
-        label = (self.facility.name, name, "1")
-        return self.algebra.add_variable(self.block, label, None, upper=1, integer=True)
+    def _yes_or_no(self, decision: Decision, name: str) -> Any:
+        label = (self.facility.name, self._dated(name, decision.year), "1")
+        return self.decider.decide(decision, label, 0.0, 1.0, integer=True)
+
+    def _limit(self, name: str, dimension: str, value: Any, sense: str, bound: Any) -> None:
+        owner = self.facility.name
+        self.decider.limit(owner, (owner, name, dimension), value, sense, bound)
 
     def _dated(self, name: str, year: int) -> str:
         return f"{name} in year {year + 1}" if self.case.economics.periods else name
@@ -147,32 +202,26 @@ def _along(curve: Curve, size: Size, amount: Any, built: Any) -> Any:
 
 
 def _add_conditions(
-    facility: Facility, case: Case, works: Mapping[str, Works], block: Any, algebra: Algebra
+    facility: Facility, case: Case, works: Mapping[str, Works], decider: Decider
 ) -> None:
-    own, ever = works[facility.name], len(case.time.axis.spans)
+    name = facility.name
+    own, ever = works[name], len(case.time.axis.spans)
     for other in facility.requires:
         for year in () if stands_already(case.facilities[other]) else own.chosen:
-            label = (facility.name, f"requires {other}", "1")
-            algebra.add_limit(
-                block, label, own.built_by(year), "at_most", works[other].built_by(year)
-            )
+            label = (name, f"requires {other}", "1")
+            decider.limit(name, label, own.built_by(year), "at_most", works[other].built_by(year))
     for other in facility.excludes:
         both = own.built_by(ever) + works[other].built_by(ever)
-        algebra.add_limit(block, (facility.name, f"excludes {other}", "1"), both, "at_most", 1.0)
+        decider.limit(name, (name, f"excludes {other}", "1"), both, "at_most", 1.0)
     for link in facility.linked_costs:
-        other_works = works[link.facility]
-        size, _ = size_fields(case.facilities[link.facility])[link.field]
-        there = (
-            1.0
-            if stands_already(case.facilities[link.facility]) and size.exists
-            else other_works.built_by(ever)
-        )
-        cost = _along(link.cost, size, other_works.sizes[link.field], there)
+        size, theirs = getattr(case.facilities[link.facility], link.field), works[link.facility]
+        there = sum(theirs.included[link.field].values())
+        cost = _along(link.cost, size, theirs.sizes[link.field], there)
         for year, built in own.chosen.items():
             own.capital[year] = own.capital[year] + built * cost
 
 
-def _add_budgets(case: Case, works: Mapping[str, Works], model: Any, algebra: Algebra) -> None:
+def _add_budgets(case: Case, works: Mapping[str, Works], decider: Decider) -> None:
     economics = case.economics
     budgets = {"budget": (economics.budget, economics.building_years)}
     for period in economics.periods:
@@ -180,4 +229,4 @@ def _add_budgets(case: Case, works: Mapping[str, Works], model: Any, algebra: Al
     for name, (budget, years) in budgets.items():
         if budget is not None:
             spent = sum(each.capital.get(year, 0.0) for each in works.values() for year in years)
-            algebra.add_limit(model, ("economics", name, "money"), spent, "at_most", budget)
+            decider.limit(None, ("economics", name, "money"), spent, "at_most", budget)

@@ -64,9 +64,18 @@ class Site(Protocol):
         """
 
     def stock(
-        self, name: str, dimension: str, *, capacity: Values, initial: float | str = "cyclic"
+        self,
+        name: str,
+        dimension: str,
+        *,
+        capacity: Values,
+        initial: float | str = "cyclic",
+        natural: bool = False,
     ) -> Values:
-        """Add something carried between steps. `initial` is a number, "cyclic" or "free"."""
+        """Add something carried between steps. `initial` is a number, "cyclic" or "free".
+
+        An unbuilt facility starts with nothing, unless the stock is `natural`, as a lake's is.
+        """
 
     def define(self, name: str, dimension: str, values: Values) -> Values:
         """Name a derived quantity. It appears in the results."""
@@ -94,7 +103,10 @@ class Site(Protocol):
         equal_to: Values = None,
         where: Values = True,
     ) -> None:
-        """Add a limit in the steps `where` is true. An infinite bound is no limit."""
+        """Add a limit in the steps `where` is true. An infinite bound is no limit.
+
+        It is given a marginal value unless its name begins with an underscore.
+        """
 
     def earn(self, kind: str, money: Values) -> None:
         """Book a benefit in each step."""

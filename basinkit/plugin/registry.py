@@ -93,12 +93,13 @@ def _check_declaration(cls: type, base: type) -> None:
         raise PluginError(f"{name} needs the decorator @attrs.frozen")
     if not isinstance(getattr(cls, "type_name", None), str):
         raise PluginError(f'{name} needs a class attribute such as type_name = "my_type"')
-    declared = declared_fields(cls)
+    declared, common = declared_fields(cls), declared_fields(base)
     for attribute in attrs.fields(cls):  # type: ignore[arg-type]
-        if attribute.name in ("type", "enabled"):
-            raise PluginError(f"{name}.{attribute.name}: every facility has this key already")
-        if attribute.name not in {"name", *declared}:
-            raise PluginError(f"{name}.{attribute.name} is not declared with a field helper")
+        key = attribute.name
+        if key in ("type", "enabled") or (key in common and declared.get(key) is not common[key]):
+            raise PluginError(f"{name}.{key}: every {base.__name__.lower()} has this key already")
+        if key not in {"name", *declared}:
+            raise PluginError(f"{name}.{key} is not declared with a field helper")
 
 
 def _check_hooks(cls: type) -> None:

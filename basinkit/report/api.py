@@ -1,6 +1,7 @@
 """Reports, plots and workbooks, from results or from the folder that they were saved in."""
 
 import os
+import warnings
 from pathlib import Path
 from typing import Protocol
 
@@ -10,7 +11,8 @@ from basinkit.report.content import Summary, Tables
 from basinkit.report.page import render
 from basinkit.report.plot import Plot
 from basinkit.report.sections import Report, compose
-from basinkit.results.folder import read_results, write_file
+from basinkit.results.folder import REPORT, read_results
+from basinkit.results.writing import write_file
 
 
 class Saveable(Protocol):
@@ -43,6 +45,17 @@ def write_workbook(results: Results, path: str | os.PathLike[str]) -> None:
 
     if is_leader():
         write_file(Path(path), ".xlsx", workbook(*_contents(results)))
+
+
+def report_files(summary: Summary, tables: Tables) -> dict[str, str]:
+    """The page and the declared charts, by their names in a results folder."""
+    try:
+        report = compose(summary, tables)
+        charts = {f"{chart.name}.svg": chart.plot.svg for chart in report.charts}
+        return {**charts, REPORT: render(report)}
+    except Exception as error:  # a fault in a drawing must not lose hours of solving
+        warnings.warn(f"the results have no report: {error!r}", RuntimeWarning, stacklevel=3)
+        return {}
 
 
 def _contents(results: Results) -> tuple[Summary, Tables]:

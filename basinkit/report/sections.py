@@ -30,7 +30,7 @@ from basinkit.report.water_value import water_value_section
 _SHORT = 60  # rows
 _PLAN_TABLES = ("series", "steps", "sizes", "ledger", "starts")
 # Keys of a summary: those that only describe its files, and those that a plan's sections show.
-_STRUCTURE = {"format", "kind", "name", "notes", "charts", "tables", "files"}
+_STRUCTURE = {"format", "kind", "name", "notes", "charts", "headlines", "tables", "files"}
 _BASIN = {"nodes", "facilities", "series", "modelled_years", "economics"}
 _SHOWN = {"net_benefit", "net_benefit_annual", "capital", "sizes", "search", "discounted", "years"}
 _RECORD = (

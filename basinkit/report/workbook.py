@@ -17,7 +17,7 @@ from basinkit.report.content import Summary, Tables, flattened
 from basinkit.results.wording import MARK, writable
 
 _MOST_ROWS, _MOST_COLUMNS, _LONGEST_NAME = 1_048_575, 16_384, 31
-_LEFT_OUT = ("tables", "files", "charts", "series")  # they only describe the files
+_LEFT_OUT = ("tables", "files", "charts", "headlines", "series")  # they only describe the files
 
 
 def workbook(summary: Summary, tables: Tables) -> bytes:

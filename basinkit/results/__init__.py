@@ -1,1 +1,1 @@
-"""The plan and its files."""
+"""Summaries and tables, and the files that hold them."""

@@ -11,7 +11,7 @@ import pandas as pd
 from basinkit.case.case import Case
 from basinkit.case.conditions import stands_already
 from basinkit.case.facility import Facility, size_fields
-from basinkit.case.fields import NODE_BELOW, declared_fields
+from basinkit.case.fields import NODE_BELOW, declared_fields, is_default
 from basinkit.case.reading import Field
 from basinkit.case.sizes import Size, money_per
 from basinkit.case.units import is_amount
@@ -24,7 +24,7 @@ _MOST_LISTED = 12
 
 def describe_basin(case: Case, operation: Operation, sizes: pd.DataFrame) -> dict[str, Any]:
     time = case.time
-    counted = time.axis.spans[time.year] * ~time.inserted
+    counted = time.repeats * ~time.inserted
     inflow = sum(node.inflow @ counted for node in case.nodes.values())
     # A solver may leave a size a hair above a min of zero.
     nothing = (sizes["size"] == 0) | ((sizes["limit"] == "min") & (sizes["min"] == 0))
@@ -40,17 +40,22 @@ def describe_basin(case: Case, operation: Operation, sizes: pd.DataFrame) -> dic
         },
         "yearly_inflow": in_case_units(case, inflow / time.years, "volume"),
         "economics": _inputs(case, case.economics),
-        "modelled_years": [
-            {"year": year, "stands_for": span, "share": share, "weight": weight}
-            for year, span, share, weight in zip(
-                time.year_labels().tolist(),
-                time.axis.spans.tolist(),
-                time.axis.year_shares.tolist(),
-                case.economics.year_weights(time).tolist(),
-                strict=True,
-            )
-        ],
+        "modelled_years": modelled_years(case),
     }
+
+
+def modelled_years(case: Case) -> list[dict[str, float]]:
+    time = case.time
+    return [
+        {"year": year, "stands_for": span, "share": share, "weight": weight}
+        for year, span, share, weight in zip(
+            time.year_labels().tolist(),
+            time.axis.spans.tolist(),
+            time.axis.year_shares.tolist(),
+            case.economics.year_weights(time).tolist(),
+            strict=True,
+        )
+    ]
 
 
 def _describe_facility(
@@ -61,9 +66,10 @@ def _describe_facility(
     decided = [field for field, size in sizes.items() if not size.exists]
     # A size that costs nothing, such as a design head, takes any value when nothing is built.
     telling = [field for field in decided if sizes[field].has_cost] or decided
-    if operation.built[name] is None:
+    paid = [field for field in telling if not operation.design.leaves_out(facility, field)]
+    if operation.design.built[name] is None:
         state = "existing" if stands_already(facility) else "not built"
-    elif any((name, field) not in zeros or sizes[field].fixed_cost for field in telling):
+    elif any((name, field) not in zeros or sizes[field].fixed_cost for field in paid):
         state = "built"
     elif len(decided) < len(sizes):
         state = "existing"
@@ -91,18 +97,8 @@ def _inputs(case: Case, owner: object, *left_out: str) -> dict[str, str]:
     return {
         key: _in_words(case, value, field)
         for key, field in declared_fields(type(owner)).items()
-        if key not in left_out and not _is_default(value := getattr(owner, key), field)
+        if key not in left_out and not is_default(value := getattr(owner, key), field)
     }
-
-
-def _is_default(value: object, field: Field) -> bool:
-    default = field.default
-    if isinstance(value, np.ndarray):
-        comparable = default in (0, np.inf) or field.dimension == "1"
-        return comparable and isinstance(default, numbers.Real) and bool((value == default).all())
-    if isinstance(value, tuple):
-        return not value
-    return value is None or (isinstance(value, str | numbers.Real) and value == default)
 
 
 def _in_words(case: Case, value: Any, field: Field) -> str:

@@ -11,6 +11,7 @@ from basinkit.case.case import Case
 from basinkit.case.conditions import stands_already
 from basinkit.case.facility import size_fields
 from basinkit.case.units import Series
+from basinkit.model.design import Design
 from basinkit.model.magnitudes import Magnitudes
 from basinkit.model.operation import Operation
 from basinkit.results.natural import natural_damages, natural_flows
@@ -93,15 +94,17 @@ def steps_table(case: Case) -> pd.DataFrame:
     )
 
 
-def sizes_table(case: Case, operation: Operation) -> pd.DataFrame:
+def sizes_table(case: Case, design: Design) -> pd.DataFrame:
     rows, magnitudes = [], Magnitudes(case)
     for name, facility in case.facilities.items():
         for field, (size, dimension) in size_fields(facility).items():
-            value = operation.sizes[name][field]
+            value = design.sizes[name][field]
             margin = _AT_LIMIT * min(size.max, magnitudes[dimension] + value)
-            year = operation.built[name]
-            if year is None and not (size.exists and stands_already(facility)):
-                limit = "not built"
+            year = design.built[name]
+            if design.leaves_out(facility, field) and not (
+                size.exists and stands_already(facility)
+            ):
+                limit, year = "not built", None
             elif size.min == size.max:
                 limit = "existing" if size.exists else "fixed"
             else:
@@ -112,6 +115,25 @@ def sizes_table(case: Case, operation: Operation) -> pd.DataFrame:
             rows.append((name, field, *numbers, case.units.label(dimension), limit, when))
     columns = ["facility", "field", "size", "min", "max", "unit", "limit", "year"]
     return pd.DataFrame(rows, columns=columns).astype({"year": "Int64"})
+
+
+def sizes_by_facility(sizes: pd.DataFrame) -> dict[str, dict[str, float]]:
+    found: dict[str, dict[str, float]] = {}
+    for facility, field, size in sizes[["facility", "field", "size"]].to_numpy():
+        found.setdefault(facility, {})[field] = float(size)
+    return found
+
+
+def size_columns(case: Case, design: Design) -> dict[str, float]:
+    """The sizes that are decisions, under headings with their units."""
+    return {
+        _heading(case, name, field, dimension): in_case_units(
+            case, design.sizes[name][field], dimension
+        )
+        for name, facility in case.facilities.items()
+        for field, (size, dimension) in size_fields(facility).items()
+        if not size.exists
+    }
 
 
 def ledger_table(case: Case, operation: Operation) -> pd.DataFrame:

@@ -1,8 +1,6 @@
 """Simulating a case."""
 
-import importlib.metadata
 import itertools
-import os
 from collections.abc import Iterator
 from typing import Any
 
@@ -10,42 +8,48 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from basinkit.api import CaseSource, load, solve
-from basinkit.case.case import Case, with_rules
-from basinkit.case.facility import size_fields
+from basinkit.answers.designs import PlanSource, design_notes
+from basinkit.answers.plan import Plan
+from basinkit.api import CaseSource, loaded, solve
+from basinkit.case.case import Case
+from basinkit.case.fingerprint import fingerprint
 from basinkit.plugin import Store, Turbine
-from basinkit.results.plan import Plan
+from basinkit.results.charts import chart
 from basinkit.results.summary import describe, operation_tables
 from basinkit.results.tables import in_case_units
 from basinkit.simulation import measures
 from basinkit.simulation.engine import Engine
-from basinkit.simulation.foresight import compare, with_sizes
+from basinkit.simulation.foresight import compare
 from basinkit.simulation.replay import TOLERANCE, Run
-from basinkit.simulation.targets import Targets
-from basinkit.studies.study import chart
+from basinkit.simulation.targets import Guide
 
-PlanSource = Plan | str | os.PathLike[str]
+PACKAGES = ("llvmlite",)
 TABLES = ("series", "steps", "sizes", "ledger", "reliability", "plants", "duration", "limits")
 
 
 def simulate(
-    case: Case | CaseSource, plan: PlanSource | None = None, *, foresight: bool = False
+    case: Case | CaseSource,
+    plan: PlanSource | None = None,
+    *,
+    sizes_only: bool = False,
+    foresight: bool = False,
 ) -> Plan:
     """Step a case through its inflows under its operating rules, knowing no flow in advance.
 
     `plan`, or a folder with one, gives the sizes that the case leaves open, and the targets that
-    its rules do not. With `foresight` the same works are also optimised, for comparison.
+    its rules do not; with `sizes_only`, no targets. With `foresight` the same works are also
+    optimised, for comparison.
+
     Limits that the run breaks are reported in the table "limits". Raises `InputError`.
     """
-    case = case if isinstance(case, Case) else load(case)
-    targets = read_targets(case, plan)
-    engine = Engine(case, targets)
+    case = loaded(case)
+    engine = Engine(case, Guide.read(case, plan, sizes_only))
     simulated = as_plan(engine, engine.run())
     ideal = None
     if foresight:
-        ideal = solve(with_sizes(case, engine.choices), jobs=1)
-    elif targets is not None and targets.plan.summary.get("input_hash") == case.fingerprint():
-        ideal = targets.plan if targets.plan.status != "simulated" else None
+        ideal = solve(engine.design.imposed_on(case), jobs=1)
+    elif isinstance(given := engine.plan, Plan) and given.status != "simulated":
+        ideal = given if given.summary.get("input_hash") == fingerprint(case) else None
     if ideal is None:
         return simulated
     summary = {**simulated.summary, "foresight": compare(simulated, ideal)}
@@ -58,19 +62,13 @@ def simulate(
     return attrs.evolve(simulated, summary=summary)
 
 
-def read_targets(case: Case, plan: PlanSource | None) -> Targets | None:
-    if plan is None:
-        return None
-    return Targets(case, plan if isinstance(plan, Plan) else Plan.read(plan))
-
-
 def as_plan(engine: Engine, run: Run) -> Plan:
     case, operation = engine.case, run.operation()
     nodes = {
         name: attrs.evolve(node, inflow=run.inflows[name]) for name, node in case.nodes.items()
     }
     frames = operation_tables(attrs.evolve(case, nodes=nodes), operation, {})
-    summary = describe(case, operation, frames, "simulated")
+    summary = describe(case, operation, frames, "simulated", PACKAGES)
     tables = {
         "reliability": measures.reliability_table(run),
         "plants": measures.plants_table(run),
@@ -78,27 +76,31 @@ def as_plan(engine: Engine, run: Run) -> Plan:
         "limits": measures.limits_table(run),
     }
     frames |= {name: table for name, table in tables.items() if len(table.columns)}
-    source = None if engine.targets is None else engine.targets.plan.summary
     summary["notes"] += [
         *setting_notes(engine),
         *_run_notes(run, tables["limits"]),
         *_tie_notes(engine, run),
     ]
-    summary["versions"]["llvmlite"] = importlib.metadata.version("llvmlite")
     summary |= {
         "max_violation": float(max([run.imbalance, *(b.relative for b in run.breaches)])),
         "water_imbalance": run.imbalance,
         "water_under_way": in_case_units(case, run.under_way, "volume"),
         "totals": measures.headline(run),
         "rules": {name: rule.type_name for name, rule in case.rules.items()},
-        "input_hash": with_rules(summary["input_hash"], case),
+        "input_hash": fingerprint(case, with_rules=True),
         "seed": None,
-        "options": {
-            "plan": source and {key: source.get(key) for key in ("name", "input_hash", "seed")}
-        },
+        "options": plan_options(engine),
         "charts": _duration_charts(tables["duration"]),
     }
     return Plan(summary, frames)
+
+
+def plan_options(engine: Engine) -> dict[str, Any]:
+    """Which plan was followed, and how far."""
+    if engine.plan is None:
+        return {"plan": None}
+    source = {key: engine.plan.summary.get(key) for key in ("name", "input_hash", "seed")}
+    return {"plan": source, "sizes_only": engine.targets is None}
 
 
 def setting_notes(engine: Engine) -> Iterator[str]:
@@ -110,25 +112,12 @@ def setting_notes(engine: Engine) -> Iterator[str]:
     if unruled := [name for name in stores if name not in governed]:
         what = "what is asked for at it and below" if targets is None else "what the plan did"
         yield f"with no rule, a reservoir releases {what}, if it can: {', '.join(unruled)}"
-    for name in engine.layout.uphill:
+    for name in engine.schedule.uphill:
         yield f"{name} sends water back upstream, so it has only its node's own inflow and storage"
-    if targets is None:
-        return
-    if not targets.same_steps:
+    if targets is not None and not targets.same_steps:
         yield "the plan has other steps, so its mean year gives the targets"
-    planned = set(targets.plan.summary["sizes"])
-    if strangers := sorted(planned - set(case.facilities)):
-        yield f"the plan has works that the case has not: {', '.join(strangers)}"
-    for row in targets.plan.table("sizes").to_dict("records"):
-        sizes = (
-            size_fields(case.facilities[row["facility"]])
-            if row["facility"] in case.facilities
-            else {}
-        )
-        if row["field"] in sizes and (size := sizes[row["field"]][0]).exists:
-            factor = targets.factor(row["unit"], sizes[row["field"]][1], case.time.mean_periods)
-            if not np.isclose(row["size"] * factor, size.max, rtol=1e-6):
-                yield f"{row['facility']}.{row['field']} is the case's, and differs from the plan's"
+    if engine.plan is not None:
+        yield from design_notes(engine.plan, case)
 
 
 def _run_notes(run: Run, limits: pd.DataFrame) -> Iterator[str]:
@@ -147,7 +136,7 @@ def _run_notes(run: Run, limits: pd.DataFrame) -> Iterator[str]:
 
 def _tie_notes(engine: Engine, run: Run) -> Iterator[str]:
     short = {d.owner for d in run.deliveries if (d.delivered < (1 - TOLERANCE) * d.target).any()}
-    for node, turns in engine.layout.turns.items():
+    for node, turns in engine.schedule.turns.items():
         users = [engine.case.facilities[name] for name in turns.takers]
         for first, second in itertools.pairwise(
             user for user in users if not isinstance(user, Turbine)

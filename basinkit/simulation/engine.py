@@ -6,42 +6,46 @@ from typing import Any
 import attrs
 import numpy as np
 
+from basinkit.answers.designs import design_of
 from basinkit.case.case import Case
 from basinkit.case.units import Series
+from basinkit.model.deciding import AlreadyDecided
+from basinkit.model.design import Design
+from basinkit.model.works import add_works
 from basinkit.plugin.calling import HookCaller
 from basinkit.simulation.audit import audit_water
-from basinkit.simulation.building import Choice, fixed_works, read_choices
-from basinkit.simulation.caching import Scales
 from basinkit.simulation.kernel import Kernel
-from basinkit.simulation.layout import Layout
 from basinkit.simulation.replay import Run, replay
+from basinkit.simulation.scales import Scales
+from basinkit.simulation.schedule import Schedule
 from basinkit.simulation.sites import Setting
 from basinkit.simulation.stepping import Stepper
-from basinkit.simulation.targets import Targets
+from basinkit.simulation.targets import Guide
 from basinkit.simulation.tracing import Traced, evaluate
 
 MOST_WARM_UPS = 30
 
 
 class Engine:
-    def __init__(self, case: Case, targets: Targets | None, like: "Engine | None" = None) -> None:
+    def __init__(self, case: Case, guide: Guide, like: "Engine | None" = None) -> None:
         """`like` is an engine for a case that differs only in its numbers."""
-        self.case, self.targets = case, targets
+        self.case, self.plan, self.targets = case, guide.plan, guide.targets
         self._setting: Setting
-        self.layout: Layout
-        self.choices: dict[str, Choice]
+        self.schedule: Schedule
+        self.design: Design
         self.notes: list[str]
         if like is not None and like.case.facilities is case.facilities:
             self._setting = attrs.evolve(like._setting, case=case)
-            self.choices, self.notes, self.layout = like.choices, like.notes, like.layout
+            self.design, self.notes, self.schedule = like.design, like.notes, like.schedule
         else:
-            self.choices = read_choices(case, targets)
-            works, self.notes = fixed_works(case, self.choices)
+            self.design = design_of(guide.plan, case)
+            decided = AlreadyDecided(case, self.design)
+            works, self.notes = add_works(case, decided), decided.broken
             hooks = HookCaller(case.facilities.values())
             scales = Scales(case) if like is None else like._setting.scales
-            self._setting = Setting(case, works, targets, hooks, scales)
-            self.layout = Layout(self._setting)
-        stepper = Stepper(self._setting, self.layout)
+            self._setting = Setting(case, works, guide.targets, hooks, scales)
+            self.schedule = Schedule(self._setting)
+        stepper = Stepper(self._setting, self.schedule)
         self._graph, self._kernel = stepper.graph, Kernel(stepper.graph)
         for node in self._kernel.needed:
             if node.operation == "unset":
@@ -71,7 +75,7 @@ class Engine:
                 run.breach(name, "loss from the reach", "volume/step", kept, inflow)
                 inflows[name] = inflow + kept
         with np.errstate(invalid="ignore"):
-            replay(run, self.layout, self._extras)
+            replay(run, self.schedule, self._extras)
         audit_water(run, self._graph.reads_wrapped)
         return run
 
@@ -99,12 +103,12 @@ class Engine:
             return 0.0
         planned = [
             (outflow, self.targets.series(node, "outflow", "volume/step"))
-            for node, outflow in stepper.outflows.items()
+            for node, outflow in stepper.river.outflows.items()
         ] + [
             (site.chosen[name], site.planned(name))
             for site in stepper.sites.values()
             for name in site.chosen
-            if name in self.layout.dimensions[site.name]
+            if name in self.schedule.dimensions[site.name]
         ]
         known = {
             value.number: series

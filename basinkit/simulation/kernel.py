@@ -8,57 +8,21 @@ import contextlib
 import ctypes
 import functools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from basinkit.case.units import Series
+from basinkit.simulation.operations import FUNCTIONS, TEMPLATES, TESTS
+from basinkit.simulation.tracing import Graph, Traced
 
-if TYPE_CHECKING:
-    from basinkit.simulation.tracing import Graph, Traced
-
-_FUNCTIONS = {  # NumPy's name: LLVM's, and the count of arguments
-    "fmin": ("minnum", 2),
-    "fmax": ("maxnum", 2),
-    "minimum": ("minimum", 2),
-    "maximum": ("maximum", 2),
-    "power": ("pow", 2),
-    "absolute": ("fabs", 1),
-    **{name: (name, 1) for name in ("sqrt", "exp", "log", "floor", "ceil", "sin", "cos")},
-}
-_ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
-_COMPARISONS = {
-    "less": "olt",
-    "less_equal": "ole",
-    "greater": "ogt",
-    "greater_equal": "oge",
-    "equal": "oeq",
-    "not_equal": "une",
-}
-# In a template {0} is an argument, and {0}t whether it is true. One that gives `i1` is a test.
-_TESTS = {
-    **{name: f"fcmp {code} double {{0}}, {{1}}" for name, code in _COMPARISONS.items()},
-    "logical_and": "and i1 {0}t, {1}t",
-    "logical_or": "or i1 {0}t, {1}t",
-    "logical_not": "xor i1 {0}t, true",
-}
-TEMPLATES = {
-    **_TESTS,
-    **{name: f"{code} double {{0}}, {{1}}" for name, code in _ARITHMETIC.items()},
-    **{
-        name: f"call double @llvm.{code}.f64({', '.join(['double {0}', 'double {1}'][:count])})"
-        for name, (code, count) in _FUNCTIONS.items()
-    },
-    "negative": "fneg double {0}",
-    "where": "select i1 {0}t, double {1}, double {2}",
-}
 _LONG_CODE = 4000  # operations, past which optimising costs more than it saves
 
 
 class Kernel:
     """Fills an array for each recorded slot. `needed` lists the values that this takes."""
 
-    def __init__(self, graph: "Graph") -> None:
+    def __init__(self, graph: Graph) -> None:
         self._steps = graph.steps
         # A slot that is given, or the same as another, is not written, unless a step looks back.
         self._given: dict[object, Any] = {}
@@ -106,13 +70,13 @@ class Kernel:
         function, _engine = _compiled(self._code, len(self.needed) < _LONG_CODE)
         function(self._steps, table.ctypes.data, constants.ctypes.data)
 
-    def _write(self, node: "Traced") -> None:
+    def _write(self, node: Traced) -> None:
         name, lines = self._names[node.number], self._lines
         if node.arguments:
             text = TEMPLATES[node.operation].format(
                 *(self._names[a.number] for a in node.arguments)
             )
-            if node.operation in _TESTS:
+            if node.operation in TESTS:
                 lines += [
                     f"{name}t = {text}",
                     f"{name} = select i1 {name}t, double 1.0, double 0.0",
@@ -124,7 +88,7 @@ class Kernel:
             lines.append(f"{name} = load double, ptr {name}p")
         lines.append(f"{name}t = fcmp une double {name}, 0.0")
 
-    def _locate(self, leaf: "Traced", name: str) -> None:
+    def _locate(self, leaf: Traced, name: str) -> None:
         if leaf.operation == "earlier":
             slot, steps = leaf.data
             self._address(f"{name}i", self._source(steps), "%step")
@@ -150,7 +114,7 @@ class Kernel:
         ]
 
 
-def _needed(graph: "Graph") -> "list[Traced]":
+def _needed(graph: Graph) -> list[Traced]:
     wanted = {node.number for node in graph.recorded.values()}
     for node in reversed(graph.nodes):
         if node.number in wanted:
@@ -163,7 +127,7 @@ def _loop(body: list[str]) -> str:
         [
             *(
                 f"declare double @llvm.{code}.f64({', '.join(['double'] * count)})"
-                for code, count in _FUNCTIONS.values()
+                for code, count in FUNCTIONS.values()
             ),
             "define void @run(i64 %steps, ptr %arrays, ptr %constants) {",
             "start:",

@@ -111,7 +111,7 @@ def reliability_table(run: Run) -> pd.DataFrame:
 def plants_table(run: Run) -> pd.DataFrame:
     case, plants = run.setting.case, energies(run)
     time, label = case.time, case.units.label
-    spans = time.axis.spans[time.year]
+    spans = time.repeats
     hours, whole_years = time.hours * spans, time.axis.year_shares > 1 - 1e-9
     rows: list[dict[str, Any]] = []
     together = [(ALL_PLANTS, sum(plants.values(), np.zeros(len(time))))] * (len(plants) > 1)
@@ -155,7 +155,7 @@ def duration_table(run: Run) -> pd.DataFrame:
     for name, site in run.sites.items():
         curves |= {f"{name}.{key}": (site.dimensions[key], site[key]) for key in site.stocks}
     curves |= {f"{name}.power": ("power", v / time.hours) for name, v in energies(run).items()}
-    hours = time.hours * time.axis.spans[time.year]
+    hours = time.hours * time.repeats
     columns: dict[str, Any] = {"time exceeded [%]": _EXCEEDED}
     for name, (dimension, values) in curves.items():
         levels = _exceeded(values, hours, _EXCEEDED / 100)

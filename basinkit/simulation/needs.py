@@ -4,24 +4,34 @@ All of it looks at the present step alone, and takes no account of travel time.
 """
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
+import attrs
 import numpy as np
 
+from basinkit.case.network import Node
 from basinkit.plugin import Step, Store, Turbine, Values
+from basinkit.simulation.schedule import Schedule
 
-if TYPE_CHECKING:
-    from basinkit.simulation.stepping import Stepper
+
+@attrs.frozen
+class River:
+    """The water so far in the step, filled in as the nodes take their turns."""
+
+    water: dict[str, Values]  # at each node
+    outflows: dict[str, Values] = attrs.Factory(dict)  # of the nodes that have had their turn
+    offers: dict[str, Values] = attrs.Factory(dict)  # to the facilities that have had theirs
 
 
 class Needs:
-    def __init__(self, stepper: "Stepper") -> None:
-        self._stepper, self._layout = stepper, stepper.layout
-        self._sites, self._nodes = stepper.sites, stepper.setting.case.nodes
+    def __init__(
+        self, nodes: Mapping[str, Node], schedule: Schedule, river: River, sites: Mapping[str, Any]
+    ) -> None:
+        self._nodes, self._schedule, self._river, self._sites = nodes, schedule, river, sites
         self._asking: set[str] = set()
 
     def reserved(self, node: str) -> Values:
-        return _most([self._sites[name].requested()[1] for name in self._layout.askers[node]])
+        return _most([self._sites[name].requested()[1] for name in self._schedule.askers[node]])
 
     def asked(self, names: list[str], instead: Mapping[str, Values] | None = None) -> Values:
         return sum((instead or {}).get(name, self._sites[name].requested()[0]) for name in names)
@@ -34,7 +44,7 @@ class Needs:
         until: list[str] | None = None,
     ) -> Values:
         """`returning` is what tunnels give back lower down. Needs from `until` on do not count."""
-        turns, returning = self._layout.turns[node], dict(returning or {})
+        turns, returning = self._schedule.turns[node], dict(returning or {})
         for name in turns.takers:
             if (end := self._tunnel_end(name)) is not None:
                 returning[end] = returning.get(end, 0.0) + self.asked([name], instead)
@@ -47,8 +57,8 @@ class Needs:
         returning: Mapping[str, Values],
         until: list[str] | None,
     ) -> Values:
-        turns, below = self._layout.turns[node], self._nodes[node].to
-        watchers = [name for name in self._layout.askers[node] if name not in turns]
+        turns, below = self._schedule.turns[node], self._nodes[node].to
+        watchers = [name for name in self._schedule.askers[node] if name not in turns]
         needs = [self.reserved(node), self.asked(turns.passers, instead)]
         needs += [self.asked([name]) for name in watchers]
         if below is not None and below not in (until or ()):
@@ -59,8 +69,8 @@ class Needs:
     def lacking(self, node: str, asker: str) -> Values:
         """What a transfer from `asker`'s node would have to bring."""
         source = self._sites[asker].facility.at
-        joined = node in self._layout.below(source) or source in self._layout.below(node)
-        if joined or asker in self._asking or node in self._stepper.outflows:
+        joined = node in self._schedule.below(source) or source in self._schedule.below(node)
+        if joined or asker in self._asking or node in self._river.outflows:
             return 0.0  # the river itself carries that call, or it would chase its own tail
         self._asking.add(asker)
         lacking = self._short(node, self.wanted(node, {}), but=None)
@@ -70,17 +80,17 @@ class Needs:
     def usable(self, node: str) -> Values:
         """What the node's stores could give up."""
         total: Values = 0.0
-        for name in self._layout.turns[node].stores:
+        for name in self._schedule.turns[node].stores:
             site = cast(Step, self._sites[name])
             store = cast(Store, site.facility)
             total = total + np.fmax(store.held(site) - store.live_range(site)[0], 0)
         return total
 
     def forecast(self, releases: Mapping[str, Callable[[Values], Values]]) -> dict[str, Values]:
-        stepper = self._stepper
-        water, offers = dict(stepper.water), dict(stepper.offers)
-        for node, turns in self._layout.turns.items():
-            if node in stepper.outflows:
+        river = self._river
+        water, offers = dict(river.water), dict(river.offers)
+        for node, turns in self._schedule.turns.items():
+            if node in river.outflows:
                 continue
             for name in turns.early:
                 offers.setdefault(name, np.fmax(water[node] - self.reserved(node), 0))
@@ -99,7 +109,7 @@ class Needs:
                     water[end] = water[end] + taken
                 water[node] = water[node] - taken
             leaving = np.fmax(water[node], 0)
-            for name in turns.passers + self._layout.bystanders:
+            for name in turns.passers + self._schedule.bystanders:
                 if self._sites[name].facility.at == node:
                     offers[name] = leaving
             if (below := self._nodes[node].to) is not None:
@@ -114,15 +124,15 @@ class Needs:
 
     def _coming(self, node: str, but: str | None = None) -> Values:
         """The water at a node so far, and what its unregulated tributaries will leave it."""
-        water = self._stepper.water[node]
-        for above in self._layout.above[node]:
-            turns = self._layout.turns[above]
-            if above != but and above not in self._stepper.outflows and not turns.stores:
+        water = self._river.water[node]
+        for above in self._schedule.above[node]:
+            turns = self._schedule.turns[above]
+            if above != but and above not in self._river.outflows and not turns.stores:
                 water = water + np.fmax(self._coming(above) - self.asked(turns.takers), 0)
         return water
 
     def _tunnel_end(self, name: str) -> str | None:
-        reaches = self._layout.reaches[name]
+        reaches = self._schedule.reaches[name]
         return reaches[0] if reaches and isinstance(self._sites[name].facility, Turbine) else None
 
 

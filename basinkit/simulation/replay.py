@@ -17,8 +17,9 @@ from basinkit.errors import PluginError
 from basinkit.model.contribution import look_up
 from basinkit.model.ledger import Entry, ledger_entries
 from basinkit.model.operation import Operation
+from basinkit.model.works import read_design
 from basinkit.plugin import Values
-from basinkit.simulation.layout import Layout
+from basinkit.simulation.schedule import Schedule
 from basinkit.simulation.sites import Setting, SimulatedSite, call_rule
 
 TOLERANCE = 1e-5  # of a limit or a target; a plan itself is exact only to the solver's tolerance
@@ -69,11 +70,7 @@ class Run:
             for key in site.stocks:
                 quantities[name][f"initial_{key}"] = (site.dimensions[key], site.before(key)[0])
         return Operation(
-            built={
-                name: next((year for year, chosen in each.chosen.items() if chosen), None)
-                for name, each in works.items()
-            },
-            sizes={name: each.sizes for name, each in works.items() if each.sizes},
+            design=read_design(works),
             capital={name: float(sum(each.capital.values())) for name, each in works.items()},
             outflows=self.outflows,
             quantities=quantities,
@@ -86,22 +83,24 @@ class Run:
             relative = excess / np.maximum(np.abs(scale), floor)
             if (broken := relative > TOLERANCE).any():
                 excess = np.broadcast_to(np.where(broken, excess, 0), len(self.setting.case.time))
-                self.breaches.append(Breach(owner, limit, dimension, excess, relative.max()))
+                self.breaches.append(
+                    Breach(owner, limit.lstrip("_"), dimension, excess, relative.max())
+                )
 
 
-def replay(run: Run, layout: Layout, extras: Mapping[str, Mapping[str, str]]) -> None:
+def replay(run: Run, schedule: Schedule, extras: Mapping[str, Mapping[str, str]]) -> None:
     """`extras` gives the dimensions of what each facility defined in its step hook."""
     setting, case = run.setting, run.setting.case
     for name in case.facilities:
-        run.sites[name] = RunSite(name, run, layout.dimensions[name])
+        run.sites[name] = RunSite(name, run, schedule.dimensions[name])
     for slot, values in run.slots.items():
         if isinstance(slot, tuple) and slot[0] == "chosen":
             run.sites[slot[1]].chosen[slot[2]] = values
-    ordered = [run.sites[name] for name in layout.order]
+    ordered = [run.sites[name] for name in schedule.order]
     for site in ordered:
         site.run("add_variables")
     for site in ordered:
-        site.run(setting.step_hook(site.name) if site.name in layout.bystanders else None)
+        site.run(setting.step_hook(site.name) if site.name in schedule.bystanders else None)
         site.run("add_flows")
         for name, dimension in extras[site.name].items():
             site.define(name, dimension, None)
@@ -187,15 +186,16 @@ class RunSite(SimulatedSite):
         for name, (lower, upper, _) in self.variables.items():
             self.require(name, self.dimensions[name], self[name], at_least=lower, at_most=upper)
         time = self.time
-        for name, (capacity, initial) in self.stocks.items():
+        for name, stock in self.stocks.items():
+            capacity = stock.capacity
             dimension, before, after = self.dimensions[name], self.before(name), self[name]
             self.require("capacity", dimension, after, at_most=capacity)
-            if initial == "cyclic":
+            if stock.initial == "cyclic":
                 drawn = np.zeros(len(time))
                 drawn[time.previous[0]] = before[0] - after[time.previous[0]]
                 self._run.breach(self.name, f"cyclic {name}", dimension, drawn, capacity)
             if (time.axis.spans > 1).any():
-                ends = np.roll(time.starts_year, -1) & (time.axis.spans[time.year] > 1)
+                ends = np.roll(time.starts_year, -1) & (time.repeats > 1)
                 drawn = (before[time.starts_year][time.year] - after) * ends
                 self._run.breach(self.name, "repeated year", dimension, drawn, capacity)
 

@@ -11,11 +11,11 @@ from basinkit.case.facility import Facility
 from basinkit.case.rule import Rule
 from basinkit.case.timeline import Timeline
 from basinkit.errors import BasinkitError, InputError, PluginError, Problem
-from basinkit.model.contribution import Contribution, look_up
+from basinkit.model.contribution import Contribution, Stock, look_up
 from basinkit.model.works import Works
 from basinkit.plugin import Values
 from basinkit.plugin.calling import HookCaller
-from basinkit.simulation.caching import Scales
+from basinkit.simulation.scales import Scales
 from basinkit.simulation.targets import Targets
 
 
@@ -43,11 +43,6 @@ class Setting:
         return InputError(Problem(self.case.name, f"facilities.{name}.type", cause))
 
 
-class Stock(NamedTuple):
-    capacity: Values
-    initial: float | str
-
-
 class Variable(NamedTuple):
     lower: Values
     upper: Values
@@ -64,7 +59,6 @@ class SimulatedSite(Contribution):
         self.setting, self.name = setting, facility.name
         self.chosen: dict[str, Values] = {}
         self.variables: dict[str, Variable] = {}
-        self.stocks: dict[str, Stock] = {}
 
     def run(self, *hooks: str | None) -> None:
         try:
@@ -104,9 +98,15 @@ class SimulatedSite(Contribution):
         return self.define(name, dimension, self._unset(name))
 
     def stock(
-        self, name: str, dimension: str, *, capacity: Values, initial: float | str = "cyclic"
+        self,
+        name: str,
+        dimension: str,
+        *,
+        capacity: Values,
+        initial: float | str = "cyclic",
+        natural: bool = False,
     ) -> Values:
-        self.stocks[name] = Stock(capacity, initial)
+        self.stocks[name] = Stock(capacity, initial, natural)
         return self.variable(name, dimension)
 
     def define(self, name: str, dimension: str, values: Values) -> Values:

@@ -6,32 +6,30 @@ from typing import Any
 import numpy as np
 
 from basinkit.errors import InputError, PluginError, Problem, suggest
-from basinkit.model.contribution import look_up
+from basinkit.model.contribution import Stock, look_up
 from basinkit.plugin import Store, Turbine, Values
-from basinkit.simulation.layout import Layout
-from basinkit.simulation.needs import Needs
+from basinkit.simulation.needs import Needs, River
+from basinkit.simulation.schedule import Schedule
 from basinkit.simulation.sites import Setting, SimulatedSite, call_rule
-from basinkit.simulation.tracing import Graph, Traced
+from basinkit.simulation.tracing import Graph
 
 
 class Stepper:
     """Once made, `graph` holds the step, and records all that is needed to replay it."""
 
-    def __init__(self, setting: Setting, layout: Layout) -> None:
-        self.setting, self.layout, case = setting, layout, setting.case
+    def __init__(self, setting: Setting, schedule: Schedule) -> None:
+        self.setting, self.schedule, case = setting, schedule, setting.case
         self.graph = Graph(len(case.time))
         self.inflows = {node: self.graph.leaf("input", node, node) for node in case.nodes}
-        self.water: dict[str, Values] = dict(self.inflows)  # at each node, so far in the step
-        self.outflows: dict[str, Traced] = {}  # of the nodes that have had their turn
-        self.offers: dict[str, Values] = {}
+        self.river = River(dict(self.inflows))
         self.sites: dict[str, StepSite] = {}
-        self.needs = Needs(self)
+        self.needs = Needs(case.nodes, schedule, self.river, self.sites)
         self.undecided = {name: rule for rule in case.rules.values() for name in rule.governs()}
         for name in case.facilities:
             self.sites[name] = StepSite(name, self)
         for site in self.sites.values():
             site.declare()
-        for node in layout.turns:
+        for node in schedule.turns:
             self._step_node(node)
         for site in self.sites.values():
             site.record()
@@ -53,7 +51,7 @@ class Stepper:
             call_rule(rule, "decide", site)
 
     def _step_node(self, node: str) -> None:
-        turns, needs, water = self.layout.turns[node], self.needs, self.water
+        turns, needs, water = self.schedule.turns[node], self.needs, self.river.water
         case, recorded = self.setting.case, self.graph.recorded
         for name in turns.early:
             self._take_turn(name, self.within_reach(self.sites[name].facility.at))
@@ -67,29 +65,29 @@ class Stepper:
             free = np.fmax(water[node] - needs.reserved(node), 0)
             # More than it asked for is on offer only once all others have what they asked for.
             others = needs.asked(turns.takers[place:])
-            others = others + needs.in_river(node, {}, {}, self.layout.reaches[name])
+            others = others + needs.in_river(node, {}, {}, self.schedule.reaches[name])
             self._take_turn(name, np.fmin(free, np.fmax(needs.asked([name]), water[node] - others)))
         recorded["reserved", node] = self.graph.lift(needs.reserved(node))
         recorded["left", node] = water[node]
-        unused = self.outflows[node] = recorded["outflow", node] = np.fmax(water[node], 0)
+        unused = self.river.outflows[node] = recorded["outflow", node] = np.fmax(water[node], 0)
         for name in turns.passers:
             self._take_turn(name, unused)
             unused = np.fmax(unused - sum(self.sites[name].passing), 0)
         if (below := case.nodes[node].to) is not None:
-            arriving = case.time.delayed(self.outflows[node], case.nodes[node].travel_time)
+            arriving = case.time.delayed(self.river.outflows[node], case.nodes[node].travel_time)
             water[below] = water[below] + arriving
 
     def within_reach(self, node: str) -> Values:
-        spare = self.water[node] + self.needs.usable(node) - self.needs.reserved(node)
+        spare = self.river.water[node] + self.needs.usable(node) - self.needs.reserved(node)
         return np.fmax(spare, 0)
 
     def _take_turn(self, name: str, offer: Values) -> None:
         site = self.sites[name]
-        self.offers[name] = self.graph.lift(offer)
+        self.river.offers[name] = self.graph.lift(offer)
         self.decide(site, its_turn=True)
         site.take_turn()
         for node, volume in site.withdrawals:
-            self.water[node] = self.water[node] - volume
+            self.river.water[node] = self.river.water[node] - volume
 
 
 class StepSite(SimulatedSite):
@@ -129,7 +127,7 @@ class StepSite(SimulatedSite):
         if rules and (ignored or self.name in self._stepper.undecided):
             cause = f"{self.name!r} ({self.facility.type_name}) does not follow such a rule"
             raise InputError(Problem(self._case.name, f"rules.{rules[0].name}", cause))
-        if self.name in self._stepper.layout.bystanders:
+        if self.name in self._stepper.schedule.bystanders:
             return
         for name, values in (self.chosen | {k: v for k, (_, v) in self.extra.items()}).items():
             recorded["chosen", self.name, name] = lift(values)
@@ -140,14 +138,14 @@ class StepSite(SimulatedSite):
         """What it asks for, and what it reserves."""
         if self._request is None:
             self._request = [0.0, 0.0]
-            if self.name in self._stepper.layout.askers[self.facility.at]:
+            if self.name in self._stepper.schedule.askers[self.facility.at]:
                 self.run("request")
             return self._request or self.requested()
         return self._request
 
     @property
     def outflow(self) -> Values:
-        offer = self._stepper.offers.get(self.name)
+        offer = self._stepper.river.offers.get(self.name)
         return self._outflows[self.facility.at] if offer is None else offer
 
     @property
@@ -158,7 +156,7 @@ class StepSite(SimulatedSite):
         stock = look_up(self.stocks, name, f"{self.name!r} has no stock")
         if name not in self._before:
             first, slot = self.setting.scales.first, ("chosen", self.name, name)
-            start = self._start(name, stock.capacity, stock.initial)
+            start = self._start(name, stock)
             known = self._graph.earlier(slot, self.time.previous, start is None or ~first)
             self._before[name] = known if start is None else np.where(first, start, known)
         return self._before[name]
@@ -173,7 +171,7 @@ class StepSite(SimulatedSite):
         if name in self.stocks:
             self.declare()
             for other, site in self._stepper.sites.items():
-                if self.name in self._stepper.layout.reads[other]:
+                if self.name in self._stepper.schedule.reads[other]:
                     site._request = None
 
     def require(self, *_: Any, **__: Any) -> None:
@@ -181,10 +179,10 @@ class StepSite(SimulatedSite):
 
     def planned(self, name: str) -> Values | None:
         if name != "release":
-            return self._planned(name, self._stepper.layout.dimensions[self.name])
+            return self._planned(name, self._stepper.schedule.dimensions[self.name])
         if (outflow := self.planned("outflow")) is None:
             return None
-        takers = self._stepper.layout.turns[self.facility.at].takers
+        takers = self._stepper.schedule.turns[self.facility.at].takers
         return self._graph.lift(outflow) + self._needs.asked(takers)
 
     def aim(self, name: str, default: Values = None) -> Values:
@@ -229,17 +227,17 @@ class StepSite(SimulatedSite):
         rules = self._case.rules.values()
         return [name for rule in rules if self.name in rule.governs() for name in rule.governs()]
 
-    def _start(self, name: str, capacity: Values, initial: float | str) -> float | None:
+    def _start(self, name: str, stock: Stock) -> float | None:
         """None for a cyclic stock with no plan, which starts as a run before would leave it."""
-        if not isinstance(initial, str):
-            return float(initial * self.built[0])
-        full, targets = float(np.ravel(capacity)[0]), self.setting.targets
+        if not isinstance(stock.initial, str):
+            return float(stock.given_start(self.built))
+        full, targets = float(np.ravel(stock.capacity)[0]), self.setting.targets
         planned = (
             None if targets is None else targets.initial(self.name, name, self.dimensions[name])
         )
         if planned is not None:
             return min(max(planned, 0.0), full)
-        return None if initial == "cyclic" else full if np.isfinite(full) else 0.0
+        return None if stock.initial == "cyclic" else full if np.isfinite(full) else 0.0
 
     def _unless_zero(self, volume: Values) -> Values:
         traced = self._graph.lift(volume)
@@ -247,7 +245,7 @@ class StepSite(SimulatedSite):
 
     def _unset(self, name: str) -> Values:
         if name in self.stocks:  # until it is chosen, a stock is as the step found it
-            self.dimensions.setdefault(name, self._stepper.layout.dimensions[self.name][name])
+            self.dimensions.setdefault(name, self._stepper.schedule.dimensions[self.name][name])
             return self.before(name)
         return self._graph.leaf("unset", (self.name, name), (self.name, name))
 
@@ -260,17 +258,17 @@ class _Outflows(Mapping[str, Values]):
 
     def __getitem__(self, node: str) -> Values:
         stepper, home = self._stepper, self._stepper.setting.case.facilities[self._name].at
-        if node in stepper.outflows:
-            return stepper.outflows[node]
-        water = stepper.water[node]
-        if any(self._name in turns.early for turns in stepper.layout.turns.values()):
+        if node in stepper.river.outflows:
+            return stepper.river.outflows[node]
+        water = stepper.river.water[node]
+        if any(self._name in turns.early for turns in stepper.schedule.turns.values()):
             return stepper.within_reach(node)
         return np.fmax(
-            water + stepper.water[home] if node in stepper.layout.below(home) else water, 0
+            water + stepper.river.water[home] if node in stepper.schedule.below(home) else water, 0
         )
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._stepper.water)
+        return iter(self._stepper.river.water)
 
     def __len__(self) -> int:
-        return len(self._stepper.water)
+        return len(self._stepper.river.water)

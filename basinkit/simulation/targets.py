@@ -2,13 +2,16 @@
 
 from typing import Any, NoReturn
 
+import attrs
 import numpy as np
 
+from basinkit.answers.answer import Answer
+from basinkit.answers.designs import PlanSource, open_plan
+from basinkit.answers.plan import Plan
 from basinkit.case.case import Case
 from basinkit.case.timeline import Timeline
 from basinkit.case.units import Periods, Series, UnitError, is_amount
 from basinkit.errors import InputError, Problem
-from basinkit.results.plan import Plan
 
 
 class Targets:
@@ -94,6 +97,23 @@ class Targets:
         inside[0] |= ~inside.any(axis=0)
         levels = np.interp(years, self._edges, np.append(values[-1], values))
         return np.asarray((levels * inside).sum(axis=0) / inside.sum(axis=0))
+
+
+@attrs.frozen
+class Guide:
+    """What a simulation takes from a plan: its sizes, and perhaps its operation as targets."""
+
+    plan: Answer | None = None
+    targets: Targets | None = None
+
+    @classmethod
+    def read(cls, case: Case, source: PlanSource | None, sizes_only: bool = False) -> "Guide":
+        if source is None:
+            if sizes_only:
+                raise InputError(Problem("sizes_only", "", "needs a plan"))
+            return cls()
+        plan = open_plan(source)
+        return cls(plan, Targets(case, plan) if isinstance(plan, Plan) and not sizes_only else None)
 
 
 def refuse(key: str, cause: str) -> NoReturn:

@@ -13,7 +13,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from basinkit.case.timeline import Indices
 from basinkit.case.units import Series
-from basinkit.simulation.kernel import TEMPLATES
+from basinkit.simulation.operations import TEMPLATES
 
 _ALIASES = {
     "bitwise_and": "logical_and",

@@ -1,24 +1,23 @@
 """One audited solve of a case, as a task for the batch executor."""
 
-import base64
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import attrs
 import numpy as np
 
 from basinkit.case.case import Case
-from basinkit.case.units import Series
 from basinkit.model.audit import TOLERANCE, audit
-from basinkit.model.operation import read_sizes
 from basinkit.solving.basin import Basin
 from basinkit.solving.external import solve_externally
 from basinkit.solving.highs import solve_linear
+from basinkit.solving.packing import pack, unpack
 from basinkit.solving.program import Solution, Status
 from basinkit.solving.starts.descent import Descent
 
 BUILT_IN_SOLVERS = ("highs", "ipopt")
+PACKAGES = ("pyomo", "highspy", "casadi")
 
 
 @attrs.frozen
@@ -27,7 +26,7 @@ class Attempt:
 
     status: Status = attrs.field(converter=Status)
     objective: float | None = None
-    sizes: dict[str, dict[str, float]] = attrs.Factory(dict)
+    sizes: Mapping[str, Mapping[str, float]] = attrs.Factory(dict)
     iterations: int = 0
     seconds: float = 0.0
     message: str = ""
@@ -38,8 +37,8 @@ class Attempt:
     def solution(self) -> Solution:
         assert self.point is not None
         assert self.objective is not None
-        prices = None if self.prices is None else _unpack(self.prices)
-        return Solution(self.status, _unpack(self.point), self.objective, prices, bound=self.bound)
+        prices = None if self.prices is None else unpack(self.prices)
+        return Solution(self.status, unpack(self.point), self.objective, prices, bound=self.bound)
 
     def without_point(self) -> "Attempt":
         return attrs.evolve(self, point=None, prices=None)
@@ -90,18 +89,10 @@ def audited(basin: Basin, found: Solution) -> Attempt:
     return Attempt(
         found.status,
         found.objective,
-        read_sizes(basin.model),
+        basin.model.design().sizes,
         found.iterations,
         message=found.message,
         bound=found.bound,
-        point=_pack(found.x),
-        prices=None if found.prices is None else _pack(found.prices),
+        point=pack(found.x),
+        prices=None if found.prices is None else pack(found.prices),
     )
-
-
-def _pack(values: Series) -> str:
-    return base64.b64encode(values.astype("<f8").tobytes()).decode()
-
-
-def _unpack(text: str) -> Series:
-    return np.frombuffer(base64.b64decode(text), "<f8").astype(float)

@@ -100,7 +100,7 @@ def _with_bounds_as_rows(basin: Basin) -> tuple[Program, list[_Limit]]:
             columns, family = basin.compiled.columns(component), families.get(id(component))
             bounded = (lower[columns] > 0) | np.isfinite(upper[columns])
             steps = np.flatnonzero((columns >= 0) & bounded & ~program.integer[columns])
-            if family and family.name.startswith("_"):
+            if family and family.is_hidden:
                 continue
             quantity = family.name if family else component.local_name
             first = len(program.row_lower) + sum(map(len, picked))
@@ -137,7 +137,7 @@ def _constraints(basin: Basin) -> Iterator[_Limit]:
             keys = [key for key, row in component.items() if row.active]
             stepwise = family.indexed if family else keys == list(range(len(basin.case.time)))
             yield _Limit(
-                f"{owner}: {family.name if family else component.local_name}",
+                f"{owner}: {family.title if family else component.local_name}",
                 family.dimension if family else None,
                 rows,
                 np.array(keys, dtype=np.intp) if stepwise else None,

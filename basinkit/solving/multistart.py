@@ -14,13 +14,14 @@ from basinkit.batch.executor import Ending, run_batch
 from basinkit.batch.teams import available_cores
 from basinkit.batch.worker import Outcome
 from basinkit.case.case import Case
+from basinkit.case.fingerprint import fingerprint
 from basinkit.case.units import Series
 from basinkit.errors import BasinkitError, InputError, Problem, SolverError
 from basinkit.model.algebra import evaluate
 from basinkit.model.audit import TOLERANCE, Violation, audit
 from basinkit.model.horizon import horizon_notes
 from basinkit.model.operation import Operation, read_operation
-from basinkit.progress import Report
+from basinkit.progress import Progress
 from basinkit.solving.attempt import BUILT_IN_SOLVERS, Attempt, StartsJob
 from basinkit.solving.basin import Basin
 from basinkit.solving.diagnosis import explain_infeasible, explain_unbounded
@@ -61,7 +62,7 @@ class Search:
     notes: tuple[str, ...] = ()
 
 
-def search(case: Case, options: Options, progress: Report) -> Search:
+def search(case: Case, options: Options, progress: Progress) -> Search:
     if options.solver not in (None, *BUILT_IN_SOLVERS):
         find_solver(options.solver or "")
     job = StartsJob(case, options.solver, options.seed, options.verbose)
@@ -122,7 +123,7 @@ def _finish(basin: Basin, found: Solution, in_haste: bool) -> tuple[Violation, S
 class _Board:
     """The attempts so far. Only the best keeps its point, so memory does not grow with them."""
 
-    def __init__(self, job: StartsJob, options: Options, starts: int, progress: Report) -> None:
+    def __init__(self, job: StartsJob, options: Options, starts: int, progress: Progress) -> None:
         self.attempts: dict[int, Attempt] = {}
         self.best: int | None = None
         self.traces: list[str] = []
@@ -130,7 +131,7 @@ class _Board:
         self._checkpoint = None
         if options.checkpoint is not None and not job.basin.program.is_linear:
             identity = {
-                "case": job.case.fingerprint(),
+                "case": fingerprint(job.case),
                 "seed": job.seed,
                 "solver": job.solver,
                 "model": job.basin.program.fingerprint(),

@@ -9,21 +9,23 @@ import numpy as np
 import pandas as pd
 from scipy.optimize import brentq
 
-from basinkit.api import CaseSource
+from basinkit.answers.answer import Folder
+from basinkit.answers.plan import Plan
+from basinkit.answers.study import Study, make_study
+from basinkit.api import CaseSource, Overrides, loaded
 from basinkit.case.case import Case
+from basinkit.case.fingerprint import fingerprint
 from basinkit.case.units import Series
 from basinkit.errors import InputError, Problem
+from basinkit.model.design import with_nothing_built
 from basinkit.model.ledger import CAPITAL, UPKEEP
 from basinkit.model.operation import read_operation
-from basinkit.results.plan import Plan
+from basinkit.results.charts import chart
 from basinkit.results.tables import ledger_table
 from basinkit.solving.program import Solution
-from basinkit.studies.cases import Overrides, loaded
-from basinkit.studies.solving.design import with_nothing_built
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
 from basinkit.studies.solving.solve import Solve
 from basinkit.studies.solving.variant import Variant, VariantBasin
-from basinkit.studies.study import Study, chart, make_study
 
 _TRIAL_RATES = np.expm1(np.linspace(math.log(0.5), math.log(1001), 800))
 _CURVE_POINTS = 41
@@ -31,9 +33,9 @@ _CURVE_POINTS = 41
 
 def appraise(
     case: Case | CaseSource,
-    plan: Plan | None = None,
     *,
-    without: Plan | None = None,
+    plan: Plan | Folder | None = None,
+    without: Plan | Folder | None = None,
     overrides: Overrides = None,
     **options: Unpack[Options],
 ) -> Study:
@@ -43,33 +45,41 @@ def appraise(
     """
 
     def study(runner: Runner) -> Study:
-        base, notes, solved = loaded(case, overrides), [], []
-        if plan is None:
-            solved.append(runner.one(_Booked(Variant(base))).required("the case"))
-            ledger = pd.DataFrame(solved[0].details)
-        elif plan.summary.get("input_hash") != base.fingerprint():
-            cause = "was made from other inputs; give its own case, with the same --set values"
-            raise InputError(Problem("--plan", "", cause))
-        else:
-            ledger = plan.ledger
-        if without is not None:
-            before = _comparable(without, base)
-        elif (unbuilt := runner.one(_Booked(Variant(*with_nothing_built(base))))).is_infeasible:
-            before = ledger.iloc[:0]
-            notes.append(
-                "with nothing built the case's limits cannot be met, so there is nothing to "
-                "compare with: all that the ledger earns counts as the plan's, and meeting the "
-                "limits counts as no benefit. Give the least plan that meets them as --without"
-            )
-        else:
-            solved.append(unbuilt.required("the basin with nothing built"))
-            before = pd.DataFrame(unbuilt.details)
-            if plan is not None and plan.status == "simulated":
-                notes.append("the plan is simulated, but the basin without it is run optimally")
-        status = plan.status if plan else status_of(solved)
-        return _report(_Flows.between(base, before, ledger), runner.origin(base), notes, status)
+        return _appraised(runner, loaded(case, overrides), _opened(plan), _opened(without))
 
     return conduct("appraisal", options, study)
+
+
+def _opened(plan: Plan | Folder | None) -> Plan | None:
+    return plan if isinstance(plan, Plan | None) else Plan.read(plan)
+
+
+def _appraised(runner: Runner, base: Case, plan: Plan | None, without: Plan | None) -> Study:
+    notes, solved = [], []
+    if plan is None:
+        solved.append(runner.one(_Booked(Variant(base))).required("the case"))
+        ledger = pd.DataFrame(solved[0].details)
+    elif plan.summary.get("input_hash") != fingerprint(base):
+        cause = "was made from other inputs; give its own case, with the same --set values"
+        raise InputError(Problem("--plan", "", cause))
+    else:
+        ledger = plan.ledger
+    if without is not None:
+        before = _comparable(without, base)
+    elif (unbuilt := runner.one(_Booked(Variant(*with_nothing_built(base))))).is_infeasible:
+        before = ledger.iloc[:0]
+        notes.append(
+            "with nothing built the case's limits cannot be met, so there is nothing to "
+            "compare with: all that the ledger earns counts as the plan's, and meeting the "
+            "limits counts as no benefit. Give the least plan that meets them as --without"
+        )
+    else:
+        solved.append(unbuilt.required("the basin with nothing built"))
+        before = pd.DataFrame(unbuilt.details)
+        if plan is not None and plan.status == "simulated":
+            notes.append("the plan is simulated, but the basin without it is run optimally")
+    status = plan.status if plan else status_of(solved)
+    return _report(_Flows.between(base, before, ledger), runner.origin(base), notes, status)
 
 
 @attrs.frozen
@@ -221,5 +231,7 @@ def _report(flows: _Flows, origin: dict[str, Any], notes: list[str], status: str
         ),
     }
     charts = [chart("Net benefit and the interest rate", "rates", "line", "interest_rate", [net])]
-    plain = {heading.partition(" [")[0]: value for heading, value in figures.items()}
+    plain: dict[str, Any] = {
+        heading.partition(" [")[0]: value for heading, value in figures.items()
+    }
     return make_study("appraisal", origin, tables, charts, notes, status=status, **plain)

@@ -16,6 +16,8 @@ import tempfile
 import time
 from pathlib import Path
 
+from basinkit.simulation.targets import Guide
+
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 
 import numpy as np
@@ -23,9 +25,9 @@ import scipy.stats  # noqa: F401 (imported before any timing)
 from llvmlite import binding  # noqa: F401
 
 import basinkit
-from basinkit.simulation import search_rules, simulate_ensemble
 from basinkit.simulation.engine import Engine
-from basinkit.simulation.ensemble import Records
+from basinkit.studies import ensemble, search_rules
+from basinkit.studies.synthetic import Records
 
 STEPS, MEMBERS = 26_304, 200
 CAPACITIES = [3.0, 8.0, 2.0, 12.0, 5.0]  # MCM
@@ -89,7 +91,7 @@ def compare(python, share):
     print(f"  basinkit {again:.2f} s a second time: {seconds['run'] / again:.1f}x")
     print(f"  largest difference in outflow {np.abs(ours - theirs[..., 0]).max():.1e} MCM")
 
-    steps, engine = round(STEPS * share), Engine(case, None)
+    steps, engine = round(STEPS * share), Engine(case, Guide())
     records = Records(case, "lognormal", seed=0, **SPREAD)
     inflows, ours = np.empty((2, len(NODES), steps, MEMBERS))
     for member in range(MEMBERS):
@@ -99,7 +101,7 @@ def compare(python, share):
     seconds, theirs = in_pywr(python, inflows)
     whole = seconds["run"] * STEPS / steps
     print(f"{MEMBERS} members: Pywr {seconds['run']:.1f} s for {steps} steps, so {whole:.0f} s")
-    taken, _ = timed(lambda: simulate_ensemble(case, members=MEMBERS, jobs=1, **SPREAD))
+    taken, _ = timed(lambda: ensemble(case, members=MEMBERS, jobs=1, **SPREAD))
     print(f"  basinkit {taken:.2f} s: {whole / taken:.0f}x")
     print(f"  largest difference in outflow {np.abs(ours - theirs).max():.1e} MCM")
     grid = {"rules.dam0.release": (0.05, 0.15, 20), "rules.dam3.release": (0.1, 0.3, 10)}
@@ -109,7 +111,7 @@ def compare(python, share):
 
 
 def memory(members):
-    simulate_ensemble(cascade(), members=members, jobs=1, **SPREAD)
+    ensemble(cascade(), members=members, jobs=1, **SPREAD)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(f"{members} members: peak memory {peak:.0f} MB")
 

@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import basinkit
-from basinkit.simulation import search_rules, simulate_ensemble
+from basinkit.studies import ensemble, search_rules
 
 CASES = Path(__file__).parents[2] / "cases"
 RIVER, PEAKING = CASES / "chiriqui", CASES / "chiriqui" / "peaking.toml"
@@ -70,7 +70,7 @@ def panay(plan):
     for rule in ("standard", "final_storage"):
         rules = {dam: {"type": rule, "reservoir": f"{dam}_dam"} for dam in dams}
         case = basinkit.load(CASES / "panay", {"rules": rules})
-        found = simulate_ensemble(case, plan, members=1000, cv=0.3, correlation=0.8, jobs=1)
+        found = ensemble(case, plan=plan, members=1000, cv=0.3, correlation=0.8, jobs=1)
         spread = found.table("spread").set_index("measure")
         spread.iloc[:2] /= 1e6
         print(rule, found.summary["notes"], spread.round(3).to_string(), sep="\n", flush=True)

@@ -84,3 +84,10 @@ def test_the_rule(tmp_path, monkeypatch):
     case = river([0] * 4, dam={"type": "reservoir", "capacity": 12, "initial": 12})
     case["rules"] = {"save": {"type": "rationing", "reservoir": "dam", "release": 4, "trigger": 6}}
     assert column(basinkit.simulate(case), "site.outflow") == pytest.approx([4, 4, 2, 2])
+
+
+def test_the_built_in_types_use_only_what_is_on_the_page():
+    root, documented = TESTS.parent, {span.partition("(")[0] for span in SPANS}
+    files = [*root.glob("basinkit/facilities/*.py"), *root.glob("plugins/*/basinkit_*/*.py")]
+    source = "".join(file.read_text(encoding="utf-8") for file in files)
+    assert set(re.findall(r"\b(?:time|site|there)\.(\w+)", source)) - documented == set()

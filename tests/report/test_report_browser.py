@@ -7,7 +7,7 @@ from helpers import changed
 from report_samples import SCRIPT, flooded_town, study
 
 import basinkit
-from basinkit.results.folder import write_results
+from basinkit.studies import Study
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 QUIET = [
@@ -44,7 +44,7 @@ def save_plan(folder):
 
 
 def save_study(folder):
-    write_results(folder, *study(title=SCRIPT))
+    Study(*study(title=SCRIPT)).save(folder)
 
 
 @pytest.mark.parametrize("save", [save_plan, save_study])

@@ -11,7 +11,7 @@ from report_samples import SCRIPT, flooded_town, study
 
 import basinkit
 from basinkit.report import plots, write_workbook
-from basinkit.results.folder import write_results
+from basinkit.studies import Study
 
 
 def drawn(path):
@@ -22,7 +22,7 @@ def drawn(path):
 
 
 def test_a_study_gets_its_charts_and_all_its_tables(tmp_path):
-    write_results(tmp_path, *study())
+    Study(*study()).save(tmp_path)
     files = json.loads((tmp_path / "summary.json").read_text())["files"]
     assert files == ["sweep.csv", "other.csv", "net-benefit.svg", "report.html", "summary.json"]
     words, dots = drawn(tmp_path / "net-benefit.svg")
@@ -39,21 +39,21 @@ def test_a_study_gets_its_charts_and_all_its_tables(tmp_path):
 @pytest.mark.parametrize("kind", ["line", "scatter", "bar"])
 @pytest.mark.parametrize("x", ["rate", "climate"])
 def test_two_units_never_share_an_axis(tmp_path, kind, x):
-    write_results(tmp_path, *study(kind=kind, x=x, y=["net [USD]", "dam [MCM]"], by=None))
+    Study(*study(kind=kind, x=x, y=["net [USD]", "dam [MCM]"], by=None)).save(tmp_path)
     assert {"net [million USD]", "dam [MCM]", x} <= set(drawn(tmp_path / "net-benefit.svg")[0])
 
 
 def test_chart_files_stay_in_the_folder_and_go_with_their_study(tmp_path):
     summary, tables = study(title="../Up")
-    write_results(tmp_path, {**summary, "charts": summary["charts"] * 2}, tables)
+    Study({**summary, "charts": summary["charts"] * 2}, tables).save(tmp_path)
     assert {path.name for path in tmp_path.glob("*.svg")} == {"up.svg", "up-2.svg"}
-    write_results(tmp_path, summary, {"sweep": tables["sweep"].iloc[:0]})
+    Study(summary, {"sweep": tables["sweep"].iloc[:0]}).save(tmp_path)
     assert not list(tmp_path.glob("*.svg"))
 
 
 def test_a_fault_in_a_drawing_loses_no_results(tmp_path):
     with pytest.warns(RuntimeWarning, match="no report"):
-        write_results(tmp_path, *study(x="missing"))
+        Study(*study(x="missing")).save(tmp_path)
     assert len(pd.read_csv(tmp_path / "sweep.csv")) == 6
 
 

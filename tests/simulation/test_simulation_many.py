@@ -11,8 +11,8 @@ import pytest
 from helpers import BASINKIT, changed, cli, process, river, write
 
 import basinkit
-from basinkit.simulation import calibrate, search_rules, simulate_ensemble
-from basinkit.simulation.ensemble import Records
+from basinkit.studies import calibrate, ensemble, search_rules
+from basinkit.studies.synthetic import Records
 
 RELEASE = "rules.rule.release"
 
@@ -55,7 +55,9 @@ def test_the_global_search_finds_it_too_and_repeats_with_its_seed():
     ],
 )
 def test_bad_parameters_are_named(tmp_path, vary, cause):
-    result = cli("search", write(hydro(), tmp_path), "--vary", vary, "--out", tmp_path / "out")
+    result = cli(
+        "search-rules", write(hydro(), tmp_path), "--vary", vary, "--out", tmp_path / "out"
+    )
     assert result.exit_code == 2
     assert cause in result.stderr
 
@@ -64,7 +66,7 @@ def test_a_search_gives_the_same_on_processes_and_on_ranks(tmp_path):
     mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or shutil.which("mpirun")
     if mpirun is None:
         pytest.skip("there is no mpirun")
-    verb = ["search", write(hydro(), tmp_path), "--vary", f"{RELEASE}=2:6:9", "--out"]
+    verb = ["search-rules", write(hydro(), tmp_path), "--vary", f"{RELEASE}=2:6:9", "--out"]
     assert cli(*verb, tmp_path / "processes", "--jobs", 2).exit_code == 0
     ranks = process(mpirun, "-n", 2, *BASINKIT, *verb, tmp_path / "ranks")
     assert ranks.returncode == 0, ranks.stderr
@@ -119,11 +121,11 @@ def sold():
 
 
 def test_an_ensemble_has_the_mean_and_spread_that_were_assumed():
-    found = simulate_ensemble(sold(), members=400, cv=0.5, correlation=0, jobs=1)
+    found = ensemble(sold(), members=400, cv=0.5, correlation=0, jobs=1)
     spread = found.summary["spread"]["net_benefit [USD]"]
     assert spread["mean"] == pytest.approx(64, rel=0.02)
     assert spread["sd"] == pytest.approx(np.sqrt(8 * (1**2 + 3**2)), rel=0.1)
-    fewer = simulate_ensemble(sold(), members=3, cv=0.5, correlation=0, jobs=1)
+    fewer = ensemble(sold(), members=3, cv=0.5, correlation=0, jobs=1)
     assert fewer.table("members").iloc[:, 1].equals(found.table("members").iloc[:3, 1])
 
 
@@ -135,7 +137,7 @@ def test_members_keep_the_pattern_within_a_month():
 
 def test_a_model_is_fitted_to_a_record_but_not_to_a_mean_year(tmp_path):
     with pytest.raises(basinkit.InputError, match="assume a cv"):
-        simulate_ensemble(sold(), members=2)
+        ensemble(sold(), members=2)
     inflow = np.random.default_rng(1).lognormal(1, 0.3, 16)
     case = write(changed(sold(), nodes__site__inflow=inflow.tolist()), tmp_path)
     assert cli("ensemble", case, "--members", 100, "--out", tmp_path / "out").exit_code == 0

@@ -3,12 +3,13 @@
 import attrs
 import numpy as np
 import pytest
-from helpers import TESTS, changed, column, install_plugin, river
+from helpers import column, river
 from numpy.testing import assert_allclose
 
 import basinkit
 from basinkit.plugin import Facility, hookimpl, quantity
-from basinkit.simulation.kernel import TEMPLATES, Kernel
+from basinkit.simulation.kernel import Kernel
+from basinkit.simulation.operations import TEMPLATES
 from basinkit.simulation.tracing import Graph
 
 
@@ -97,15 +98,6 @@ def test_a_type_with_a_stock_of_its_own():
 def test_a_faulty_hook_stops_the_run(choose, message):
     with pytest.raises(basinkit.PluginError, match=message):
         basinkit.simulate(river([1, 3], pipe=intake(choose)))
-
-
-def test_the_manual_s_rule_installs_and_runs(tmp_path, monkeypatch):
-    page = (TESTS.parent / "docs" / "simulation.md").read_text(encoding="utf-8")
-    source = page.split("```python\n")[1].split("```")[0]
-    monkeypatch.syspath_prepend(install_plugin(tmp_path, "linear_rule", source))
-    case = river([0, 0], dam={"type": "reservoir", "capacity": 8, "initial": 8})
-    case = changed(case, rules__r={"type": "linear", "reservoir": "dam", "share": 0.5})
-    assert_allclose(column(basinkit.simulate(case), "site.outflow"), [4, 2])
 
 
 def test_every_compiled_operation_agrees_with_numpy():

@@ -6,6 +6,7 @@ from helpers import changed, column, faults, river
 from numpy.testing import assert_allclose
 
 import basinkit
+from basinkit.case.fingerprint import fingerprint
 from basinkit.plugin import MWH_PER_MCM_METRE
 
 HEAD = 1 / MWH_PER_MCM_METRE  # at which an MCM makes an MWh
@@ -177,7 +178,7 @@ def test_rules_that_clash_or_could_do_nothing_are_refused():
 def test_rules_change_a_simulation_s_hash_and_not_a_plan_s():
     case = basinkit.load(ruled(river([1], dam=dam()), "standard", reservoir="dam", release=1))
     bare = attrs.evolve(case, rules={})
-    assert case.fingerprint() == bare.fingerprint()
+    assert fingerprint(case) == fingerprint(bare)
     assert len({basinkit.simulate(each).summary["input_hash"] for each in (case, bare)}) == 2
 
 

@@ -33,11 +33,11 @@ def test_the_years_count_in_their_order():
 def test_what_the_basin_earns_anyway_is_not_the_plans():
     case = changed(store(15), facilities__town__max=[5, 100])
     plan = basinkit.solve(case)
-    summary = studies.appraise(case, plan, jobs=1).summary
+    summary = studies.appraise(case, plan=plan, jobs=1).summary
     assert (plan.net_benefit, summary["net_present_value"]) == pytest.approx((35, 20))
     assert summary["benefit_cost_ratio"] == pytest.approx(3)
     smaller = basinkit.solve(changed(case, facilities__dam__capacity__max=4))
-    assert studies.appraise(case, plan, without=smaller).summary["costs"] == pytest.approx(6)
+    assert studies.appraise(case, plan=plan, without=smaller).summary["costs"] == pytest.approx(6)
 
 
 def test_damage_avoided_is_a_benefit():

@@ -7,7 +7,7 @@ from small_cases import store, values
 
 import basinkit
 from basinkit import studies
-from basinkit.studies.trading import undominated
+from basinkit.studies.trade_offs import undominated
 
 TWO = Path(__file__).with_name("two_objectives.toml")
 

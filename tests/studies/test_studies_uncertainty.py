@@ -7,11 +7,11 @@ from small_cases import store, values, wet_or_dry
 import basinkit
 from basinkit import studies
 from basinkit.plugin import Facility, Size, hookimpl, size
-from basinkit.studies.cases import CaseFamily
+from basinkit.studies.family import CaseFamily
 from basinkit.studies.uncertainty import joint
 from basinkit.studies.uncertainty.scenarios import read_scenarios
 
-RECORDS = {"synthetic": {"records": 2, "cv": 0.3, "cross_correlation": 0.8}}
+RECORDS = {"synthetic": {"records": 2, "cv": 0.3, "correlation": 0.8}}
 
 
 def test_regret_splits_the_change():
@@ -61,7 +61,7 @@ def test_nonlinear_regret_is_never_negative_and_none_without_change():
 def test_hedging_by_hand(weight, size, objective, stochastic, information):
     summary = studies.hedge(store(), wet_or_dry(), risk_weight=weight, tail=0.5, jobs=1).summary
     assert summary["status"] == "optimal"
-    assert summary["sizes"] == {"dam.capacity [MCM]": pytest.approx(size)}
+    assert summary["sizes"] == {"dam": {"capacity": pytest.approx(size)}}
     assert summary["objective"] == pytest.approx(objective)
     assert summary["value_of_stochastic_solution"] == pytest.approx(stochastic)
     assert summary["value_of_perfect_information"] == pytest.approx(information, abs=1e-9)
@@ -81,7 +81,7 @@ def test_a_nonlinear_tail_by_hand():
     case["facilities"]["town"] = {"at": "site", **town}
     for weight, built in ((0, 7.5), (0.5, 5)):
         study = studies.hedge(case, wet_or_dry(), risk_weight=weight, tail=0.5, starts=1, jobs=1)
-        assert study.summary["sizes"]["dam.capacity [MCM]"] == pytest.approx(built, rel=1e-5)
+        assert study.summary["sizes"]["dam"]["capacity"] == pytest.approx(built, rel=1e-5)
         assert study.summary["status"] == "local_optimum"
 
 
@@ -120,7 +120,7 @@ class Bottler(Facility):
 def test_a_third_party_type_is_hedged_unchanged():
     case = river([5, 0], works={"type": Bottler, "line": {"max": 50, "unit_cost": 1}})
     summary = studies.hedge(case, wet_or_dry(0.75), jobs=1).summary
-    assert summary["sizes"] == {"works.line [MCM]": pytest.approx(2)}
+    assert summary["sizes"] == {"works": {"line": pytest.approx(2)}}
 
 
 def test_the_mean_plan_may_fail_a_scenario():

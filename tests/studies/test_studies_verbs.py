@@ -17,7 +17,7 @@ def folder(tmp_path_factory):
     ("line", "said"),
     [
         ("regret case.toml futures.toml --plan plan", "Expected regret: 4 USD"),
-        ("hedge case.toml futures.toml --risk-weight 1 --tail 0.5", "Tail net benefit: 4 USD"),
+        ("hedge case.toml futures.toml --risk-weight 1 --tail 0.5", "worst 50% of futures: 4 USD"),
         ("trade-off case.toml town.flow min:dam.capacity --at-least town.flow=7 --points 2", " 14"),
         ("marginal-values case.toml --set facilities.dam.capacity.max=6", "agrees"),
         ("demand-curve case.toml site --plan plan", "sizes are held"),

@@ -10,7 +10,8 @@ from basinkit import hydrology
 from basinkit.cli.flows import options as shared
 from basinkit.cli.flows.job import deliver, read
 from basinkit.cli.flows.options import numbers, option
-from basinkit.cli.running import Debug, carry_out
+from basinkit.cli.options import Debug
+from basinkit.cli.running import carry_out
 from basinkit.errors import InputError, Problem
 
 
@@ -165,9 +166,9 @@ def hydro(
     """An upper estimate of what a system of plants can make."""
 
     def estimate() -> "hydrology.Estimate":
-        from basinkit.cli.flows.reading import read_sites
+        from basinkit.case.document import read_toml
 
         flows = read(file, layout).frame(columns)
-        return hydrology.integrated_hydro(flows, unit, read_sites(sites), step_hours=step_hours)
+        return hydrology.integrated_hydro(flows, unit, read_toml(sites), step_hours=step_hours)
 
     deliver(estimate, [file, sites], out, basis, shown="both", debug=debug)

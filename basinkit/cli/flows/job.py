@@ -30,9 +30,9 @@ def deliver(
     debug: bool,
 ) -> None:
     def action() -> None:
-        from basinkit.cli.display import say, show_notes
         from basinkit.cli.flows.printing import show_frame
         from basinkit.cli.flows.writing import check_targets, write_tables
+        from basinkit.cli.terminal import say, show_notes
 
         check_targets([path for path in (out, basis) if path], inputs)
         try:

@@ -9,7 +9,7 @@ from basinkit import hydrology
 from basinkit.cli.flows import options as shared
 from basinkit.cli.flows.job import deliver, read
 from basinkit.cli.flows.options import numbers, option
-from basinkit.cli.running import Debug, Seed
+from basinkit.cli.options import Debug, Seed
 from basinkit.errors import InputError, Problem
 
 # So that the file stays within what the reader takes back.
@@ -110,7 +110,7 @@ def extend(
         return hydrology.extend_record(
             read(file, layout).series(column),
             read(reference, reference_layout or layout).series(reference_column),
-            log=not linear,
+            linear=linear,
             unit=unit,
             reference_unit=reference_unit,
         )

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from basinkit.case.records.errors import some
-from basinkit.cli.display import figure, say, show_table
 from basinkit.cli.flows.writing import flat
+from basinkit.cli.terminal import figure, say, show_table
 
 _MOST_ROWS = 80
 

@@ -1,7 +1,6 @@
 """Series files as the pandas objects that the hydrology functions take."""
 
 import contextlib
-import tomllib
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,6 @@ import pandas as pd
 
 from basinkit.case import records
 from basinkit.case.document import parse_setting
-from basinkit.case.text import TextError, read_text
 from basinkit.errors import InputError, Problem
 
 _ROW_FILTER = "where."
@@ -68,15 +66,6 @@ class SeriesFile:
             yield
         except records.RecordError as error:
             raise InputError(Problem(str(self.path), "", str(error))) from error
-
-
-def read_sites(path: Path) -> dict[str, Any]:
-    try:
-        return tomllib.loads(read_text(path))
-    except TextError as error:
-        raise InputError(Problem(str(path), "", str(error))) from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(Problem(str(path), "", f"not valid TOML: {error}")) from error
 
 
 def _layout_value(setting: str) -> object:

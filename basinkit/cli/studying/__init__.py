@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from basinkit.cli.studying import comparing, valuing
+from basinkit.cli.studying import comparing, simulating, valuing
 
 VERBS: tuple[Callable[..., None], ...] = (
     comparing.sweep,
@@ -13,4 +13,7 @@ VERBS: tuple[Callable[..., None], ...] = (
     valuing.demand_curve,
     valuing.allocate,
     valuing.appraise,
+    simulating.search_rules,
+    simulating.calibrate,
+    simulating.ensemble,
 )

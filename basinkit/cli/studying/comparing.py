@@ -1,26 +1,24 @@
 """The verbs that compare plans."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 from basinkit import studies
-from basinkit.cli.running import CasePath, Debug, Jobs, Resume, Seed, Settings, Starts
-from basinkit.cli.studying.conducting import Effort, Out, PlanFolder, TimeLimit, conduct, saved_plan
+from basinkit.cli.options import CasePath
+from basinkit.cli.studying.declaring import Held, study_verb
 from basinkit.cli.studying.parsing import held_levels, sweep_points
-
-if TYPE_CHECKING:
-    from basinkit.studies import Study
 
 ScenarioFile = Annotated[
     Path, typer.Argument(metavar="SCENARIOS", help="A TOML file of scenarios.")
 ]
-Held = Annotated[
+Levels = Annotated[
     list[str] | None, typer.Option(metavar="TOTAL=NUMBER", help="Hold a total. Repeatable.")
 ]
 
 
+@study_verb("sweep")
 def sweep(
     case: CasePath,
     vary: Annotated[
@@ -29,46 +27,21 @@ def sweep(
     together: Annotated[
         bool, typer.Option("--together", help="Step all keys together: a list, not a grid.")
     ] = False,
-    out: Out = None,
-    settings: Settings = None,
-    starts: Starts = None,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    time_limit: TimeLimit = None,
-    resume: Resume = False,
-    debug: Debug = False,
-) -> None:
+    **options: Any,
+) -> "studies.Study":
     """Find the best plan at each point of a grid or a list of case values."""
-    effort = Effort(settings, starts, seed, jobs, time_limit, resume)
-
-    def study(**more: Any) -> "Study":
-        return studies.sweep(case, sweep_points(vary, together), **effort.options(), **more)
-
-    conduct(study, case, out, ("sweep",), debug)
+    return studies.sweep(case, sweep_points(vary, together), **options)
 
 
+@study_verb("regret")
 def regret(
-    case: CasePath,
-    scenarios: ScenarioFile,
-    plan: PlanFolder = None,
-    out: Out = None,
-    settings: Settings = None,
-    starts: Starts = None,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    time_limit: TimeLimit = None,
-    resume: Resume = False,
-    debug: Debug = False,
-) -> None:
+    case: CasePath, scenarios: ScenarioFile, plan: Held = None, **options: Any
+) -> "studies.Study":
     """Hold a plan's sizes in other scenarios, and find what it loses to their best plans."""
-    effort = Effort(settings, starts, seed, jobs, time_limit, resume)
-
-    def study(**more: Any) -> "Study":
-        return studies.regret(case, scenarios, plan=saved_plan(plan), **effort.options(), **more)
-
-    conduct(study, case, out, ("regret",), debug)
+    return studies.regret(case, scenarios, plan=plan, **options)
 
 
+@study_verb("hedge", "plan_sizes")
 def hedge(
     case: CasePath,
     scenarios: ScenarioFile,
@@ -76,26 +49,13 @@ def hedge(
         float, typer.Option(metavar="0..1", help="The weight on the worst tail (CVaR).")
     ] = 0.0,
     tail: Annotated[float, typer.Option(metavar="0..1", help="The tail's probability.")] = 0.1,
-    out: Out = None,
-    settings: Settings = None,
-    starts: Starts = None,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    time_limit: TimeLimit = None,
-    resume: Resume = False,
-    debug: Debug = False,
-) -> None:
+    **options: Any,
+) -> "studies.Study":
     """Find one set of sizes for many weighted scenarios."""
-    effort = Effort(settings, starts, seed, jobs, time_limit, resume)
-
-    def study(**more: Any) -> "Study":
-        return studies.hedge(
-            case, scenarios, risk_weight=risk_weight, tail=tail, **effort.options(), **more
-        )
-
-    conduct(study, case, out, ("hedge", "plan_sizes"), debug)
+    return studies.hedge(case, scenarios, risk_weight=risk_weight, tail=tail, **options)
 
 
+@study_verb("trade_off")
 def trade_off(
     case: CasePath,
     goal: Annotated[
@@ -105,30 +65,12 @@ def trade_off(
         list[str] | None, typer.Argument(help="The totals that it is traded against.")
     ] = None,
     points: Annotated[int, typer.Option(metavar="N", help="Levels of each other total.")] = 11,
-    at_least: Held = None,
-    at_most: Held = None,
-    out: Out = None,
-    settings: Settings = None,
-    starts: Starts = None,
-    seed: Seed = 0,
-    jobs: Jobs = None,
-    time_limit: TimeLimit = None,
-    resume: Resume = False,
-    debug: Debug = False,
-) -> None:
+    at_least: Levels = None,
+    at_most: Levels = None,
+    **options: Any,
+) -> "studies.Study":
     """Maximise one total with others held, and trace the Pareto curve."""
-    effort = Effort(settings, starts, seed, jobs, time_limit, resume)
-
-    def study(**more: Any) -> "Study":
-        return studies.trade_off(
-            case,
-            goal,
-            against or (),
-            points=points,
-            at_least=held_levels("--at-least", at_least),
-            at_most=held_levels("--at-most", at_most),
-            **effort.options(),
-            **more,
-        )
-
-    conduct(study, case, out, ("trade_off",), debug)
+    least, most = held_levels("--at-least", at_least), held_levels("--at-most", at_most)
+    return studies.trade_off(
+        case, goal, against or (), points=points, at_least=least, at_most=most, **options
+    )

@@ -28,7 +28,7 @@ def sweep_points(varied: list[str], together: bool) -> Any:
 
 def _values(key: str, text: str) -> list[Any]:
     from basinkit.case.document import parse_setting
-    from basinkit.studies.sweeping import MOST_POINTS
+    from basinkit.studies.sweeps import MOST_POINTS
 
     if span := _RANGE.fullmatch(text):
         first, last, count = (parse_setting(f"{key}={part}")[1] for part in span.groups())
@@ -45,6 +45,19 @@ def _values(key: str, text: str) -> list[Any]:
     if text[0] in "[{\"'" or not all(part.strip() for part in text.split(",")):
         _refuse("--vary", key, f"{text[:60]!r} is not a list of values")
     return [parse_setting(f"{key}={part}")[1] for part in text.split(",")]
+
+
+def parameter_ranges(given: list[str], option: str) -> dict[str, list[float]]:
+    ranges = {}
+    for text in given:
+        key, _, numbers = text.partition("=")
+        if key in ranges:
+            _refuse(option, key, "is given twice")
+        try:
+            ranges[key] = [float(number) for number in numbers.split(":")]
+        except ValueError:
+            _refuse(option, text, "expected KEY=LOW:HIGH, in bare numbers")
+    return ranges
 
 
 def held_levels(option: str, given: list[str] | None) -> Mapping[str, float]:

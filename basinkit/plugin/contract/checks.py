@@ -7,6 +7,7 @@ from typing import Any
 import attrs
 import numpy as np
 
+from basinkit.answers.designs import design_of
 from basinkit.api import load, solve
 from basinkit.case.case import Case
 from basinkit.case.curves import Curve
@@ -18,9 +19,9 @@ from basinkit.model.algebra import evaluate
 from basinkit.model.assembly import BasinModel
 from basinkit.plugin.contract.observing import Conduct, gross, ledger_amounts, optimum, run_alike
 from basinkit.plugin.contract.restating import Scale, in_half_steps, stretched
-from basinkit.simulation.api import read_targets, simulate
+from basinkit.simulation.api import simulate
 from basinkit.simulation.engine import Engine
-from basinkit.simulation.foresight import with_sizes
+from basinkit.simulation.targets import Guide
 
 _TOLERANCE = 1e-5  # of all the water or money in play
 
@@ -123,8 +124,8 @@ class FacilityContract:
         case = self._sample()
         plan = solve(case, starts=1, jobs=1)
         runs = {
-            "with": Engine(case, read_targets(case, plan)).run(),
-            "without": Engine(_as_built(case), None).run(),
+            "with": Engine(case, Guide.read(case, plan)).run(),
+            "without": Engine(_as_built(case), Guide()).run(),
         }
         for how, run in runs.items():
             broken = [breach.limit for breach in run.breaches if breach.owner == self.facility]
@@ -180,7 +181,7 @@ class FacilityContract:
         return Conduct.of(model.sites[self.facility])
 
     def _simulated(self, case: Case) -> Conduct:
-        run = Engine(case, None).run()  # named, for its sites do not keep it alive
+        run = Engine(case, Guide()).run()  # named, for its sites do not keep it alive
         return Conduct.of(run.sites[self.facility])
 
     def _in_use(self, solved: BasinModel) -> Conduct:
@@ -221,7 +222,7 @@ def _replaced(case: Case, facility: Facility) -> Case:
 
 def _as_built(case: Case) -> Case:
     plan = solve(case, starts=1, jobs=1)
-    return with_sizes(case, Engine(case, read_targets(case, plan)).choices)
+    return design_of(plan, case).imposed_on(case)
 
 
 def _results(conduct: Conduct) -> Iterator[tuple[str, str, Any]]:

@@ -14,8 +14,8 @@ from basinkit.solving.highs import solve_linear
 from basinkit.solving.ipopt import COLD, ROUGH, WARM, Ipopt, lukewarm
 from basinkit.solving.program import Solution, Status
 from basinkit.solving.starts.choices import Choices
+from basinkit.solving.starts.river_pass import Move, RiverPass, first_guess
 from basinkit.solving.starts.sampling import spread_point
-from basinkit.solving.starts.sweep import Move, Sweep, first_guess
 
 SMALL_MODEL = 1500  # variables; up to here a solve costs less than the effort to shorten it
 _LEAST_WINDOW, _WINDOW_SHARE = 4, 12  # years, and one in so many of the horizon's
@@ -43,17 +43,17 @@ class Descent:
     def first_point(self) -> Series:
         basin = self.basin
         x = spread_point(basin.ipopt.bounded, basin.decisions, self.seed, self.start)
-        if (sizes := self._sizes_from_a_window()) is not None:
+        if (sizes := self.sizes_from_a_window()) is not None:
             x[basin.decisions] = sizes
-        return self._operated(x)
+        return self.operated(x)
 
-    def _operated(self, x: Series) -> Series:
-        return self._sweep(first_guess(self.basin.layout, x), Move.AFRESH)
+    def operated(self, x: Series) -> Series:
+        return self.river_pass(first_guess(self.basin.cascade, x), Move.AFRESH)
 
     def run(self) -> Solution:
         program, ipopt, x = self.basin.program, self.basin.ipopt, self.first_point()
         if program.integer.any():
-            best = Choices(self.basin, self._operated, self.should_stop).search(x)
+            best = Choices(self.basin, self.operated, self.should_stop).search(x)
             self._iterations += best.iterations
             if best.status.has_point:
                 held = program.holding(program.integer, best.x[program.integer])
@@ -61,14 +61,14 @@ class Descent:
         elif self._small and self.start % 2:
             # Structured starts resemble each other, and here a blind one costs little.
             x = spread_point(ipopt.bounded, self.basin.decisions, self.seed, self.start)
-            best = self._polish(ipopt, x, [COLD])
+            best = self.polish(ipopt, x, [COLD])
         else:
-            best = self._polish(ipopt, x, [lukewarm(len(x)), COLD])
-        if best.status.has_point and self.basin.layout.stores:
-            best = self._alternate(ipopt, best)
+            best = self.polish(ipopt, x, [lukewarm(len(x)), COLD])
+        if best.status.has_point and self.basin.cascade.stores:
+            best = self.alternate(ipopt, best)
         return attrs.evolve(best, iterations=self._iterations)
 
-    def _sizes_from_a_window(self) -> Series | None:
+    def sizes_from_a_window(self) -> Series | None:
         """Solve a few of the years: sizes far from their optimum make the full solve crawl."""
         case, years = self.basin.case, int(self.basin.case.time.axis.year_shares.sum())
         if self._small or not len(self.basin.decisions) or years < 2 or case.economics.periods:
@@ -87,7 +87,7 @@ class Descent:
         found = short.ipopt.solve(x, ROUGH, self.should_stop)
         return found.x[short.decisions] if len(found.x) and np.isfinite(found.x).all() else None
 
-    def _polish(self, ipopt: Ipopt, x: Series, attempts: list[Mapping[str, Any]]) -> Solution:
+    def polish(self, ipopt: Ipopt, x: Series, attempts: list[Mapping[str, Any]]) -> Solution:
         best = Solution(Status.FAILED)
         for options in attempts:
             found = ipopt.solve(x, options, self.should_stop)
@@ -100,19 +100,19 @@ class Descent:
                 return Solution(Status.INFEASIBLE)
         return best
 
-    def _sweep(self, x: Series, move: Move) -> Series:
-        return Sweep(self.basin.layout, x, move, self._random).run(self.should_stop)
+    def river_pass(self, x: Series, move: Move) -> Series:
+        return RiverPass(self.basin.cascade, x, move, self._random).run(self.should_stop)
 
-    def _alternate(self, ipopt: Ipopt, best: Solution) -> Solution:
+    def alternate(self, ipopt: Ipopt, best: Solution) -> Solution:
         program = self.basin.program
         slopes = program.jacobian(best.x)[[-1]].toarray()[0]
         earnings = max(np.nansum(np.maximum(slopes * best.x, 0)), 1e-9)
         worthwhile = _WORTHWHILE * earnings / (100 if self._small else 1)
         for _ in range(_MOST_ROUNDS):
-            x = self._sweep(self._sweep(best.x, Move.ALONE), Move.PAIRED)
+            x = self.river_pass(self.river_pass(best.x, Move.ALONE), Move.PAIRED)
             if self.should_stop() or program.objective(x) < best.objective + worthwhile / 10:
                 break
-            found = self._polish(ipopt, x, [WARM])
+            found = self.polish(ipopt, x, [WARM])
             if not _improves(found, best) or found.status != Status.LOCAL_OPTIMUM:
                 break
             gain, best = found.objective - best.objective, found

@@ -27,12 +27,12 @@ class Point:
 
     def path(self, owner: str, stock: str) -> Series:
         """A stock at the start, and at the end of each step."""
-        initial, after = self.model.sites[owner].stocks[stock].initial, self.values(owner, stock)
-        if initial == "cyclic":
+        declared, after = self.model.sites[owner].stocks[stock], self.values(owner, stock)
+        if declared.initial == "cyclic":
             return np.append(after[-1], after)
-        if initial == "free":
+        if declared.initial == "free":
             return np.append(self.values(owner, f"_initial_{stock}"), after)
-        return np.append(float(initial) * self.works[owner]["built"][0], after)
+        return np.append(declared.given_start(self.works[owner]["built"]), after)
 
     def put_path(self, owner: str, stock: str, path: Series) -> None:
         self.put(owner, stock, path[1:])

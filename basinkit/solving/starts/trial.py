@@ -128,9 +128,7 @@ class TrialSite(Contribution):
         self.quantities[name] = self._point.values(self._name, name)
         return self.quantities[name]
 
-    def stock(
-        self, name: str, dimension: str, *, capacity: Values, initial: float | str = "cyclic"
-    ) -> Values:
+    def stock(self, name: str, dimension: str, *, capacity: Values, **_: Any) -> Values:
         if name not in self._stocks:
             path = self._point.path(self._name, name)
             self._stocks[name] = path[:-1], path[1:]

@@ -7,7 +7,7 @@ import attrs
 from basinkit.case.case import Case
 from basinkit.case.conditions import is_candidate
 from basinkit.case.facility import Facility, size_fields
-from basinkit.case.fields import declared_fields
+from basinkit.case.fields import named_facilities
 
 
 def serving(case: Case, purposes: Collection[str]) -> Case:
@@ -32,6 +32,5 @@ def serving(case: Case, purposes: Collection[str]) -> Case:
 
 def _needs(facility: Facility) -> Iterator[str]:
     yield from (link.facility for link in facility.linked_costs)
-    for key, field in declared_fields(type(facility)).items():
-        if field.kind == "facility" and key != "excludes" and (named := getattr(facility, key)):
-            yield from named if isinstance(named, tuple) else (named,)
+    for key, names in named_facilities(facility).items():
+        yield from () if key == "excludes" else names

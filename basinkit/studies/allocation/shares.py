@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from basinkit.studies.study import chart
+from basinkit.results.charts import chart
 
 JUSTIFICATIONS = ("benefit", "alternative_cost", "alternative_net_benefit")
 
@@ -55,6 +55,10 @@ def warnings_of(table: pd.DataFrame, joint_cost: float) -> list[str]:
         if row["exceeds_benefit"]:
             notes.append(f"{row['purpose']} pays more than its benefit")
     return notes
+
+
+def allocation_headlines(money: str) -> dict[str, tuple[str, str]]:
+    return {"joint_cost": ("Joint cost", money), "total_cost": ("Total cost", money)}
 
 
 def allocation_chart(table: pd.DataFrame) -> dict[str, Any]:

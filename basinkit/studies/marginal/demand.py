@@ -7,22 +7,22 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from basinkit.api import CaseSource
+from basinkit.answers.designs import PlanSource
+from basinkit.answers.study import Study, make_study
+from basinkit.api import CaseSource, Overrides, loaded
 from basinkit.case.case import Case
 from basinkit.case.reading import as_number
 from basinkit.case.units import Series
 from basinkit.errors import InputError, Problem, suggest
-from basinkit.results.plan import Plan
+from basinkit.results.charts import chart
+from basinkit.results.natural import natural_flows
 from basinkit.solving.program import Solution
-from basinkit.studies.cases import Overrides, loaded
 from basinkit.studies.marginal.slopes import row_slope
-from basinkit.studies.solving.design import design_of
 from basinkit.studies.solving.neighbours import solve_in_waves
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
 from basinkit.studies.solving.solve import Solve
 from basinkit.studies.solving.variant import Variant, VariantBasin
-from basinkit.studies.study import Study, chart, make_study
-from basinkit.studies.sweeping import MOST_POINTS, plan_row
+from basinkit.studies.sweeps import MOST_POINTS, plan_row
 
 
 def demand_curve(
@@ -32,7 +32,7 @@ def demand_curve(
     least: float = 0.25,
     most: float = 2.0,
     points: int = 8,
-    plan: Plan | None = None,
+    plan: PlanSource | None = None,
     overrides: Overrides = None,
     **options: Unpack[Options],
 ) -> Study:
@@ -44,13 +44,13 @@ def demand_curve(
     def study(runner: Runner) -> Study:
         base = loaded(case, overrides)
         shares = _shares(least, most, points)
-        natural, design = _natural_flow(base, node), design_of(plan, base)
+        natural, design = _natural_flow(base, node), runner.design_to_hold(plan, base)
         cases = [_with_more(base, node, (share - 1) * natural) for share in shares]
         tasks = [_Priced(Variant(each, design), node=node, water=natural) for each in cases]
         found = solve_in_waves(runner, tasks, shares[:, None])
         time, units = base.time, base.units
         volumes = units.express(natural, "volume", time.mean_periods)
-        yearly = float(volumes @ time.axis.spans[time.year]) / time.years
+        yearly = float(volumes @ time.repeats) / time.years
         # Water is discounted like the money that it earns, which gives a price in the year of use.
         counted = float(volumes @ base.economics.year_weights(time)[time.year])
         gains = np.diff([each.net_benefit for each in found], append=np.nan)
@@ -99,11 +99,7 @@ def _natural_flow(case: Case, node: str) -> Series:
     """What would pass the node with nothing in the river, but for inserted floods."""
     if node not in case.nodes:
         _refuse("node", f"there is no node {node!r}{suggest(node, case.nodes)}")
-    flows = {name: each.inflow for name, each in case.nodes.items()}
-    for name, each in case.nodes.items():
-        if each.to is not None:
-            flows[each.to] = flows[each.to] + case.time.delayed(flows[name], each.travel_time)
-    natural = np.maximum(flows[node], 0) * ~case.time.inserted
+    natural = natural_flows(case)[node] * ~case.time.inserted
     if not natural.any():
         _refuse("node", f"no water reaches {node!r} naturally; sweep its inflow instead")
     return np.asarray(natural)

@@ -7,11 +7,12 @@ import attrs
 import numpy as np
 
 from basinkit.case.case import Case
+from basinkit.case.conditions import stands_already
 from basinkit.case.facility import size_fields
 from basinkit.case.units import Series
 from basinkit.model.algebra import is_number
+from basinkit.model.design import Design
 from basinkit.studies.marginal.slopes import row_slope, size_slope
-from basinkit.studies.solving.design import Design
 from basinkit.studies.solving.limits import Limit, limits_of
 from basinkit.studies.solving.variant import Variant, VariantBasin
 
@@ -93,7 +94,7 @@ def size_levers(basin: VariantBasin, design: Design) -> Iterator[SizeLever]:
             typical = min(basin.model.algebra.magnitudes[dimension], size.max or np.inf)
             step = STEP * max(design.sizes[name][field], typical)
             unit = float(case.units.factor(None, dimension, case.time.mean_periods))
-            if design.built[name] is not None:
+            if not design.leaves_out(facility, field) or (size.exists and stands_already(facility)):
                 yield SizeLever(name, field, dimension, step / unit)
 
 

@@ -10,12 +10,14 @@ from typing import Any, Unpack
 import attrs
 import pandas as pd
 
-from basinkit.api import CaseSource
+from basinkit.answers.designs import PlanSource
+from basinkit.answers.study import Study, make_study
+from basinkit.api import CaseSource, Overrides, loaded
 from basinkit.case.case import Case
+from basinkit.model.design import Design
 from basinkit.model.ledger import CAPITAL, UPKEEP
-from basinkit.results.plan import Plan
+from basinkit.results.charts import chart
 from basinkit.results.tables import in_case_units
-from basinkit.studies.cases import Overrides, loaded
 from basinkit.studies.marginal.levers import (
     Lever,
     LimitLever,
@@ -23,12 +25,10 @@ from basinkit.studies.marginal.levers import (
     limit_levers,
     size_levers,
 )
-from basinkit.studies.solving.design import Design, design_of
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
 from basinkit.studies.solving.searching import Effort, Reach
 from basinkit.studies.solving.solve import Found, Solve
 from basinkit.studies.solving.variant import Point, Variant, VariantBasin
-from basinkit.studies.study import Study, chart, make_study
 
 _AGREEMENT = 0.01
 # What two solves of one plan may differ by, as a share of the money that it turns over.
@@ -38,7 +38,7 @@ _LINEAR_NOISE, _NONLINEAR_NOISE = 1e-12, 2e-9
 def marginal_values(
     case: Case | CaseSource,
     *,
-    plan: Plan | None = None,
+    plan: PlanSource | None = None,
     overrides: Overrides = None,
     **options: Unpack[Options],
 ) -> Study:
@@ -46,7 +46,7 @@ def marginal_values(
 
     def study(runner: Runner) -> Study:
         base = loaded(case, overrides)
-        variant = Variant(base, design_of(plan, base))
+        variant = Variant(base, runner.design_to_hold(plan, base))
         found = runner.one(Solve(variant)).required("the case")
         # Differences are taken between solves that end alike, so that their errors cancel.
         point = (found.point,)

@@ -23,10 +23,9 @@ class Limit(NamedTuple):
 def limits_of(model: BasinModel) -> dict[Limit, list[tuple[Any, float]]]:
     """Each limit's Pyomo rows, with what one of the case's units comes to in that row."""
     case, found = model.case, collections.defaultdict(list)
-    balances = {id(family) for family in model.balances.values()}
     for family in model.algebra.limits:
         of_works = family.component.parent_block().parent_component() is model.pyomo.works
-        if of_works or id(family) in balances:
+        if of_works or family.is_hidden:
             continue
         periods = case.time.periods if family.indexed else case.time.mean_periods
         unit = np.broadcast_to(case.units.factor(None, family.dimension, periods), len(case.time))

@@ -15,20 +15,24 @@ from typing import Any, Protocol, TypedDict
 import attrs
 import numpy as np
 
-from basinkit.api import check_options
+from basinkit.answers.designs import PlanSource, design_notes, design_of, open_plan
+from basinkit.answers.study import Study
+from basinkit.arguments import check_effort
 from basinkit.batch.checkpoint import Checkpoint
 from basinkit.batch.executor import run_batch
 from basinkit.batch.ranks import together
 from basinkit.batch.teams import available_cores
 from basinkit.batch.worker import Outcome
 from basinkit.case.case import Case
+from basinkit.case.fingerprint import fingerprint
 from basinkit.errors import InputError, Problem, SolverError, suggest
-from basinkit.progress import Report, progress_bar
-from basinkit.results.summary import versions_used
+from basinkit.model.design import Design
+from basinkit.progress import Progress, progress_bar
+from basinkit.results.summary import origin
+from basinkit.solving.attempt import PACKAGES
 from basinkit.solving.program import Status
 from basinkit.studies.solving.searching import Effort
 from basinkit.studies.solving.solve import Found
-from basinkit.studies.study import Study
 
 _WORTH_PROCESSES = 8.0  # seconds of work in a round
 
@@ -64,18 +68,19 @@ def conduct(kind: str, options: Options, study: Callable[["Runner"], Study]) -> 
 
 
 class Runner:
-    def __init__(self, kind: str, options: Options, report: Report) -> None:
+    def __init__(self, kind: str, options: Options, report: Progress) -> None:
         starts, seed, self._jobs = (
             options.get("starts"),
             options.get("seed", 0),
             options.get("jobs"),
         )
-        allowed = check_options(starts, seed, self._jobs, options.get("time_limit"))
+        allowed = check_effort(starts, seed, self._jobs, options.get("time_limit"))
         self._effort = Effort(None if starts is None else int(starts), int(seed))
         self._deadline, self._report = time.monotonic() + allowed, report
         self._seconds: list[float] = []
         self._asked = self._done = self._restored = 0
         self._worst = 0.0
+        self._notes: list[str] = []
         self._checkpoint, self._saved = None, {}
         if (path := options.get("checkpoint")) is not None:
             identity = {"study": kind, **attrs.asdict(self._effort)}
@@ -123,18 +128,20 @@ class Runner:
 
     def origin(self, case: Case) -> dict[str, Any]:
         """What it takes to repeat the study."""
-        return {
-            "name": case.name,
-            "units": {"money": case.units.currency, **case.units.chosen},
+        return origin(case, PACKAGES) | {
+            "notes": [*self._notes, *case.notes],
             "max_violation": self._worst,
             "solves": {"run": self._done, "from_checkpoint": self._restored},
             "seed": self._effort.seed,
             "options": {"starts": self._effort.starts},
-            "input_hash": case.fingerprint(),
-            "overrides": dict(case.overrides),
-            "versions": versions_used(case),
-            "notes": list(case.notes),
         }
+
+    def design_to_hold(self, source: PlanSource | None, case: Case) -> Design | None:
+        if source is None:
+            return None
+        plan = open_plan(source)
+        self._notes += design_notes(plan, case)
+        return design_of(plan, case)
 
     def _jobs_for(self, tasks: int) -> int:
         quick = self._seconds and tasks * statistics.fmean(self._seconds) < _WORTH_PROCESSES
@@ -167,7 +174,7 @@ def _number(task: Task) -> int:
 def _plain(value: Any) -> Any:
     if isinstance(value, Case):
         return [
-            value.fingerprint(),
+            fingerprint(value),
             *(_code_of(type(f).__module__) for f in value.facilities.values()),
         ]
     if isinstance(value, np.ndarray | np.generic):

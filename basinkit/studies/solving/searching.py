@@ -12,7 +12,7 @@ from basinkit.solving.ipopt import COLD, WARM, Ipopt, lukewarm
 from basinkit.solving.multistart import STARTS_FOR_LARGE, STARTS_FOR_SMALL
 from basinkit.solving.program import Program, Solution, Status
 from basinkit.solving.starts.descent import SMALL_MODEL, Descent
-from basinkit.solving.starts.sweep import Move
+from basinkit.solving.starts.river_pass import Move
 from basinkit.studies.solving.variant import VariantBasin
 
 _SIZING_ITERATIONS = 20
@@ -84,17 +84,17 @@ class _Continued(Descent):
     basin: VariantBasin
 
     def nudged(self, x: Series) -> Solution:
-        return self._polish(self._ipopt_at(x), x, [WARM, lukewarm(len(x)), COLD])
+        return self.polish(self._ipopt_at(x), x, [WARM, lukewarm(len(x)), COLD])
 
     def resized(self, x: Series) -> Solution:
         """For other prices: rough sizes first, then operation to suit them."""
         basin = self.basin
-        if basin.layout.stores and is_feasible(basin.program, x):
+        if basin.cascade.stores and is_feasible(basin.program, x):
             options = {**lukewarm(len(x)), "max_iter": _SIZING_ITERATIONS}
             rough = basin.ipopt.solve(x, options, self.should_stop)
             if len(rough.x) and np.isfinite(rough.x).all():
-                operated = self._sweep(self._operated(rough.x), Move.ALONE)
-                found = self._polish(basin.ipopt, operated, [WARM])
+                operated = self.river_pass(self.operated(rough.x), Move.ALONE)
+                found = self.polish(basin.ipopt, operated, [WARM])
                 if (
                     found.status == Status.LOCAL_OPTIMUM
                     and found.objective >= basin.program.objective(x)
@@ -106,15 +106,15 @@ class _Continued(Descent):
         basin, ipopt = self.basin, self._ipopt_at(x)
         variant, inherited = basin.variant, is_feasible(basin.program, x)
         if not (variant.bounds or inherited):
-            x = self._operated(np.clip(x, ipopt.bounded.lower, ipopt.bounded.upper))
-        best = self._polish(ipopt, x, [lukewarm(len(x)), COLD])
-        if best.status.has_point and basin.layout.stores:
+            x = self.operated(np.clip(x, ipopt.bounded.lower, ipopt.bounded.upper))
+        best = self.polish(ipopt, x, [lukewarm(len(x)), COLD])
+        if best.status.has_point and basin.cascade.stores:
             if inherited and not (variant.held or variant.goal):
                 # Operation that suited the neighbour's sizes can trap the search at these.
-                afresh = self._polish(ipopt, self._operated(best.x), [WARM])
+                afresh = self.polish(ipopt, self.operated(best.x), [WARM])
                 if afresh.status == Status.LOCAL_OPTIMUM and afresh.objective > best.objective:
                     best = afresh
-            best = self._alternate(ipopt, best)
+            best = self.alternate(ipopt, best)
         if best.status == Status.INFEASIBLE and basin.program.integer.any():
             return Solution(Status.LOCALLY_INFEASIBLE)  # other choices might do
         return best
@@ -123,5 +123,5 @@ class _Continued(Descent):
         program = self.basin.program
         return Ipopt(with_choices_of(program, x)) if program.integer.any() else self.basin.ipopt
 
-    def _sizes_from_a_window(self) -> Series | None:
-        return None if self.basin.variant.held else super()._sizes_from_a_window()
+    def sizes_from_a_window(self) -> Series | None:
+        return None if self.basin.variant.held else super().sizes_from_a_window()

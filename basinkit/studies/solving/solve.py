@@ -1,7 +1,7 @@
 """One audited solve of a variant, as a task of a study."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -9,9 +9,9 @@ import attrs
 from basinkit.errors import InfeasibleError, SolverError, UnboundedError
 from basinkit.model.algebra import evaluate
 from basinkit.model.audit import TOLERANCE, audit
+from basinkit.model.design import Design, UnbuildableError
 from basinkit.model.operation import read_operation
 from basinkit.solving.program import Solution, Status
-from basinkit.studies.solving.design import Design, UnbuildableError
 from basinkit.studies.solving.searching import Effort, Reach, candidates
 from basinkit.studies.solving.totals import Total
 from basinkit.studies.solving.variant import Point, Variant, VariantBasin
@@ -29,8 +29,8 @@ class Found:
     message: str = ""
     net_benefit: float = math.nan
     max_violation: float = math.nan
-    built: dict[str, int | None] = attrs.Factory(dict)
-    sizes: dict[str, dict[str, float]] = attrs.Factory(dict)
+    built: Mapping[str, int | None] = attrs.Factory(dict)
+    sizes: Mapping[str, Mapping[str, float]] = attrs.Factory(dict)
     money: dict[str, dict[str, float]] = attrs.Factory(dict)  # by facility and kind
     totals: list[float] = attrs.Factory(list)
     point: Point = attrs.Factory(dict)
@@ -128,8 +128,8 @@ class Solve:
             solution.message,
             net_benefit,
             worst.size,
-            operation.built,
-            operation.sizes,
+            operation.design.built,
+            operation.design.sizes,
             money,
             [total.value(model) for total in self.reported],
             basin.point_of(solution.x) if self.keeps_point else {},

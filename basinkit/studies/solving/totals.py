@@ -80,7 +80,7 @@ def _ledger_lines(name: str, model: BasinModel) -> tuple[tuple[str, str], ...]:
 def _quantities(model: BasinModel) -> dict[tuple[str, str], tuple[str, Any, Any]]:
     """Whatever adds up: the dimension of its sum, its weights, and its values."""
     time = model.case.time
-    repeats = time.axis.spans[time.year].astype(float)
+    repeats = time.repeats
     weights = {"step": repeats, "year": repeats * time.year_share}
     offered = {(node, "outflow"): ("volume", repeats, v) for node, v in model.outflows.items()}
     for owner, site in model.sites.items():

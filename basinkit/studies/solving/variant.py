@@ -1,6 +1,5 @@
 """A case's model with held sizes, another goal or further limits."""
 
-import base64
 import functools
 from collections.abc import Mapping
 from typing import Any
@@ -11,9 +10,10 @@ import pyomo.core as pyo
 
 from basinkit.case.case import Case
 from basinkit.case.units import Series
+from basinkit.model.assembly import BasinModel
+from basinkit.model.design import Design
 from basinkit.solving.basin import Basin
-from basinkit.solving.program import Compiled
-from basinkit.studies.solving.design import Design
+from basinkit.solving.packing import pack, unpack
 from basinkit.studies.solving.limits import Limit, ease
 from basinkit.studies.solving.totals import Total
 
@@ -43,24 +43,19 @@ class Variant:
 
 class VariantBasin(Basin):
     def __init__(self, variant: Variant) -> None:
-        super().__init__(variant.case)
         self.variant = variant
-        if variant.goal or variant.bounds or variant.eased:
-            self._amend()
+        super().__init__(variant.case)
         if variant.held:
             self._hold(variant.held)
 
     def point_of(self, x: Series) -> Point:
-        return {
-            name: base64.b64encode(x[columns].astype("<f8").tobytes()).decode()
-            for name, columns in self.named_columns.items()
-        }
+        return {name: pack(x[columns]) for name, columns in self.named_columns.items()}
 
     def values_at(self, point: Point) -> Series:
         """Within this model's bounds. What the point lacks is zero, or as near as may be."""
         x = np.zeros(len(self.program.lower))
         for name, columns in self.named_columns.items():
-            values = np.frombuffer(base64.b64decode(point.get(name, "")), "<f8")
+            values = unpack(point.get(name, ""))
             if len(values) == len(columns):
                 x[columns] = values
         return np.clip(x, self.program.lower, self.program.upper)
@@ -71,9 +66,8 @@ class VariantBasin(Basin):
         found = {family.name: self.compiled.columns(list(family.values())) for family in families}
         return {name: columns[columns >= 0] for name, columns in found.items()}
 
-    def _amend(self) -> None:
-        model, variant = self.model, self.variant
-        # The last block's rows come last, so the balances keep their numbers.
+    def amend(self, model: BasinModel) -> None:
+        variant = self.variant
         block = model.pyomo.study = pyo.Block()
         for number, bound in enumerate(variant.bounds):
             body = model.pyomo.zero + bound.total.expression(model)
@@ -85,11 +79,13 @@ class VariantBasin(Basin):
             block.goal = pyo.Objective(expr=model.pyomo.zero + goal, sense=pyo.maximize)
         if variant.eased:
             ease(model, *variant.eased)
-        self.compiled = Compiled(model.pyomo, model.algebra)
-        self.program = self.compiled.program
 
     def _hold(self, design: Design) -> None:
-        decisions = list(design.decisions(self.model))
+        design = design.within(self.case)
+        decisions = [
+            (variable, design.value_of(decision, self.case))
+            for decision, variable in self.model.decisions.items()
+        ]
         columns = self.compiled.columns([variable for variable, _ in decisions])
         for variable, value in decisions:
             variable.bounds = value, value  # so that the audit sees it too

@@ -7,7 +7,6 @@ import numpy as np
 
 from basinkit.case.case import Case
 from basinkit.case.units import Series
-from basinkit.model.operation import read_operation
 from basinkit.solving.branching import branch_and_bound, solve_relaxation
 from basinkit.solving.highs import solve_linear
 from basinkit.solving.ipopt import WARM, Ipopt, lukewarm
@@ -73,7 +72,7 @@ class JointSolve:
 def _unfinished(basins: list[VariantBasin], stack: Stack, x: Series) -> Found:
     points = [basin.point_of(x[own]) for basin, own in zip(basins, stack.columns, strict=True)]
     basins[0].compiled.load(x[stack.columns[0]])
-    works = read_operation(basins[0].model)
+    works = basins[0].model.design()
     details = [{"status": Status.STOPPED, "point": point} for point in points]
     return Found(Status.STOPPED, built=works.built, sizes=works.sizes, details=details)
 

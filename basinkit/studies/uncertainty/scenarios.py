@@ -1,26 +1,27 @@
 """Reading scenarios: named changes to a case, with their probabilities."""
 
+import contextlib
 import math
 import os
-import tomllib
-import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
 import attrs
 
+from basinkit.arguments import choice, whole
 from basinkit.case.case import Case
+from basinkit.case.document import read_toml
+from basinkit.case.facility import size_fields
 from basinkit.case.reading import Source, as_number
-from basinkit.case.text import TextError, read_text
 from basinkit.errors import InputError, Problem, suggest
-from basinkit.studies.cases import CaseFamily
-from basinkit.studies.solving.design import choices_of
-from basinkit.studies.uncertainty.records import Synthetic
+from basinkit.studies.family import CaseFamily
+from basinkit.studies.synthetic import Records
 
 MOST_SCENARIOS = 1000
 ScenarioSource = str | os.PathLike[str] | Mapping[str, Any]
 _TABLES = ("scenarios", "synthetic")
+_SYNTHETIC_KEYS = ("records", "model", "cv", "correlation", "seed")
 _SUM_TOLERANCE = 1e-6
 
 
@@ -36,9 +37,7 @@ class Scenarios:
     members: list[Scenario]
     weighted: bool  # whether the probabilities were given, and not just taken to be equal
     notes: list[str]
-    before_records: list[
-        Scenario
-    ]  # the same with the case's own inflows in place of synthetic ones
+    before_records: list[Scenario]  # with the case's own inflows in place of synthetic ones
 
 
 def read_scenarios(given: ScenarioSource, family: CaseFamily) -> Scenarios:
@@ -50,8 +49,8 @@ def read_scenarios(given: ScenarioSource, family: CaseFamily) -> Scenarios:
     named = tables.get("scenarios", {})
     if not isinstance(named, Mapping) or not all(isinstance(t, Mapping) for t in named.values()):
         _refuse(source, "scenarios", "expected a table for each scenario, as in [scenarios.dry]")
-    synthetic = Synthetic.read(tables["synthetic"], source) if "synthetic" in tables else None
-    count = len(named) if synthetic is None else max(len(named), 1) * synthetic.records
+    records, settings = _synthetic(tables.get("synthetic"), source)
+    count = max(len(named), 1) * records or len(named)
     if not 0 < count <= MOST_SCENARIOS:
         _refuse(source, "", f"gives {count:,} scenarios; expected from 1 to {MOST_SCENARIOS:,}")
     probabilities = _probabilities(named, source)
@@ -60,26 +59,45 @@ def read_scenarios(given: ScenarioSource, family: CaseFamily) -> Scenarios:
         for name, table in named.items()
     ] or [Scenario("", 1.0, family.base)]
     weighted = bool(probabilities) or not named
-    if synthetic is None:
+    if not records:
         return Scenarios(listed, weighted, [], listed)
+    with _about_synthetic(source):
+        makers = [Records(each.case, **settings) for each in listed]
     members = [
-        Scenario(f"{each.name} record {number}".strip(), each.probability / synthetic.records, case)
-        for each in listed
-        for number, case in enumerate(synthetic.cases(each.case), 1)
+        Scenario(f"{each.name} record {k}".strip(), each.probability / records, maker.case(k))
+        for each, maker in zip(listed, makers, strict=True)
+        for k in range(1, records + 1)
     ]
-    return Scenarios(members, weighted, [synthetic.describe()], listed)
+    notes = dict.fromkeys(note for maker in makers for note in maker.notes)
+    return Scenarios(members, weighted, list(notes), listed)
+
+
+def _synthetic(table: object, source: Source) -> tuple[int, dict[str, Any]]:
+    """How many records, and how they are made."""
+    if table is None:
+        return 0, {}
+    if not isinstance(table, Mapping) or "records" not in table:
+        _refuse(source, "synthetic.records", "is missing")
+    with _about_synthetic(source):
+        for key in table:
+            choice(key, key, _SYNTHETIC_KEYS)
+        settings = dict(table)
+        return whole("records", settings.pop("records"), 1), settings
+
+
+@contextlib.contextmanager
+def _about_synthetic(source: Source) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        _, key, cause = error.problems[0]
+        _refuse(source, f"synthetic.{key}".rstrip("."), cause)
 
 
 def _tables(given: ScenarioSource) -> tuple[Mapping[str, Any], Source]:
     if isinstance(given, Mapping):
         return given, Source("scenarios in code", Path())
-    source = Source(str(given), Path(given).parent)
-    try:
-        return tomllib.loads(unicodedata.normalize("NFC", read_text(Path(given)))), source
-    except TextError as error:
-        _refuse(source, "", str(error))
-    except (ValueError, RecursionError) as error:
-        _refuse(source, "", f"not valid TOML: {error}")
+    return read_toml(Path(given)), Source(str(given), Path(given).parent)
 
 
 def _probabilities(named: Mapping[str, Any], source: Source) -> dict[str, float]:
@@ -102,7 +120,7 @@ def _case(name: str, table: Mapping[str, Any], source: Source, family: CaseFamil
     source = Source(f"{source.label}: scenarios.{name}", source.folder)
     base = family.base
     case = family.changed({key: v for key, v in table.items() if key != "probability"}, source)
-    ours, theirs = choices_of(case), choices_of(base)
+    ours, theirs = _choices_of(case), _choices_of(base)
     for key in sorted(ours.keys() | theirs.keys()):
         if ours.get(key) != theirs.get(key):
             cause = (
@@ -111,6 +129,20 @@ def _case(name: str, table: Mapping[str, Any], source: Source, family: CaseFamil
             )
             _refuse(source, key, cause)
     return case
+
+
+def _choices_of(case: Case) -> dict[str, object]:
+    """What must be alike in cases that are to share one design."""
+    choices: dict[str, object] = {"economics.periods": case.economics.building_years}
+    for name, facility in case.facilities.items():
+        links = facility.requires, facility.excludes, facility.build_years
+        for field, (size, _) in size_fields(facility).items():
+            if not size.exists:
+                offered = [option for option, _ in size.options] or [size.max] * (
+                    size.min == size.max
+                )
+                choices[f"facilities.{name}.{field}"] = offered, size.optional, links
+    return choices
 
 
 def _refuse(source: Source, key: str, cause: str) -> NoReturn:

@@ -45,9 +45,9 @@ class Aquifer(Facility):
 
     @hookimpl
     def add_variables(self, site: Site) -> None:
-        # A given initial stock needs its facility built, but an aquifer is there anyway.
-        initial = "cyclic" if self.initial == "cyclic" else "free"
-        site.stock("storage", "volume", capacity=self.usable_storage, initial=initial)
+        full = self.usable_storage
+        initial = full if self.initial == "full" else "cyclic"
+        site.stock("storage", "volume", capacity=full, initial=initial, natural=True)
         site.variable("pumped", "volume/step")
 
     @hookimpl
@@ -61,10 +61,7 @@ class Aquifer(Facility):
         pumped, time = site["pumped"], site.time
         site.require("wells", "volume/step", pumped, at_most=time.volume(site.size("wells")))
         owed = self._owed(site) + (1 - self._from_storage(time)) * pumped
-        site.require("stream depletion", "volume/step", site["depletion"], equal_to=owed)
-        if self.initial == "full":
-            start, first = site.before("storage"), np.arange(len(time)) == 0
-            site.require("initial", "volume", start, equal_to=self.usable_storage, where=first)
+        site.require("_stream depletion", "volume/step", site["depletion"], equal_to=owed)
 
     @hookimpl
     def add_objective_terms(self, site: Site) -> None:

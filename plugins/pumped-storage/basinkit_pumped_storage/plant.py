@@ -70,7 +70,7 @@ class PumpedStorage(Facility):
 
     @hookimpl
     def add_constraints(self, site: Site) -> None:
-        site.require("released", "volume/step", site["released"], at_least=0)
+        site.require("_released", "volume/step", site["released"], at_least=0)
         used = site["pumping_energy"] + site["energy"]
         site.require("machine", "energy/step", used, at_most=self._full_load(site))
 

@@ -1,0 +1,58 @@
+"""A hash of every input that can change a result, series files included.
+
+Saved plans and checkpoints are matched to their case by it, so it must stay the same in later
+releases. Therefore a field at its default is left out: a new field changes no old hash.
+"""
+
+import hashlib
+import numbers
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from basinkit.case.case import Case
+from basinkit.case.fields import declared_fields, is_default
+
+
+def fingerprint(case: Case, with_rules: bool = False) -> str:
+    """Rules change a simulation, and no plan."""
+    time, digest = case.time, hashlib.sha256()
+    axis = time.axis
+    steps = [time.hours, time.host, time.event, axis.year, axis.year_shares, axis.spans, axis.edges]
+    _feed(digest, [case.units.currency, case.units.chosen, steps])
+    _feed(digest, [case.economics, case.nodes, case.facilities])
+    if with_rules and case.rules:
+        _feed(digest, case.rules)
+    return digest.hexdigest()
+
+
+def _feed(digest: Any, value: Any) -> None:
+    if attrs.has(type(value)):
+        _feed(digest, [getattr(value, "type_name", ""), _given(value)])
+    elif isinstance(value, Mapping):
+        _feed(digest, [[key, value[key]] for key in sorted(value)])
+    elif isinstance(value, np.ndarray) and value.dtype.kind != "U":
+        digest.update(b"<%d" % value.size + value.astype("<f8").tobytes())
+    elif isinstance(value, np.ndarray):
+        digest.update("\0".join(value.tolist()).encode(errors="surrogatepass"))
+    elif isinstance(value, list | tuple):
+        digest.update(b"[%d" % len(value))
+        for item in value:
+            _feed(digest, item)
+    else:
+        digest.update(repr(float(value) if isinstance(value, numbers.Real) else value).encode())
+
+
+def _given(part: Any) -> dict[str, Any]:
+    declared, given = declared_fields(type(part)), {}
+    for attribute in attrs.fields(type(part)):
+        value, field = getattr(part, attribute.name), declared.get(attribute.name)
+        if not (is_default(value, field) if field else _equals(value, attribute.default)):
+            given[attribute.name] = value
+    return given
+
+
+def _equals(value: Any, default: Any) -> bool:
+    return not isinstance(value, np.ndarray) and bool(value == default)

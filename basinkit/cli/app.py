@@ -1,0 +1,53 @@
+"""The command and its verbs. Each turns its arguments into calls of the Python API."""
+
+from collections.abc import Callable
+from typing import Annotated
+
+import typer
+
+from basinkit.cli import authoring, flows, planning, reporting, studying
+
+app = typer.Typer(
+    no_args_is_help=True,
+    context_settings={"max_content_width": 110},
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        import importlib.metadata
+
+        print(f"basinkit {importlib.metadata.version('basinkit')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _basinkit(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Show the version.")
+    ] = False,
+) -> None:
+    """River-basin planning: what to build, how big, and how to run it.
+
+    Exit status: 0 done, 2 bad input, 3 infeasible or unbounded, 4 the solver found no plan.
+    """
+
+
+_VERBS: tuple[Callable[..., None], ...] = (
+    planning.run,
+    planning.check,
+    planning.simulate,
+    reporting.report,
+    planning.example,
+    *studying.VERBS,
+    authoring.types,
+    authoring.schema,
+    authoring.scaffold,
+    authoring.doctor,
+)
+for _verb in _VERBS:
+    app.command()(_verb)
+app.add_typer(flows.app, name="flows")

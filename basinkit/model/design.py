@@ -1,0 +1,119 @@
+"""What a plan builds, apart from how it is run."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import attrs
+
+from basinkit.case.case import Case
+from basinkit.case.conditions import extras, is_candidate, may_be_left_out, open_years
+from basinkit.case.facility import Facility, size_fields
+from basinkit.case.sizes import Size
+
+_ROUNDING = 1e-8  # result files keep 11 digits
+
+
+class UnbuildableError(Exception):
+    """The case does not offer what a design builds. Its arguments are the key and the cause."""
+
+    def __str__(self) -> str:
+        return ": ".join(self.args)
+
+
+class Decision(NamedTuple):
+    """Whether a facility is built in a year or, with a `field`, how much of that size is."""
+
+    facility: str
+    year: int
+    field: str = ""
+    whether: bool = False  # only whether that size is built at all
+    option: int | None = None  # only whether it is this one of those on offer
+
+
+@attrs.frozen
+class Design:
+    built: Mapping[str, int | None]  # in which year of the horizon, from 0
+    sizes: Mapping[str, Mapping[str, float]]  # in internal units
+
+    def leaves_out(self, facility: Facility, field: str) -> bool:
+        unbuilt = self.built[facility.name] is None
+        return unbuilt or (field in extras(facility) and not self.sizes[facility.name][field])
+
+    def within(self, case: Case) -> "Design":
+        """With each size exactly one that the case offers. Raises `UnbuildableError`."""
+        sizes = {name: dict(fields) for name, fields in self.sizes.items()}
+        for name, facility in case.facilities.items():
+            if not is_candidate(facility):
+                continue
+            if (year := self.built[name]) is None and not may_be_left_out(facility):
+                raise UnbuildableError(f"facilities.{name}", "must be built, and the plan has not")
+            if year is not None and year not in open_years(facility, case.economics):
+                cause = f"cannot be built in the plan's year, number {year + 1}"
+                raise UnbuildableError(f"facilities.{name}", cause)
+            for field, (size, _) in size_fields(facility).items():
+                if not size.exists:
+                    key, amount = f"facilities.{name}.{field}", sizes[name][field]
+                    left_out = self.leaves_out(facility, field)
+                    sizes[name][field] = 0.0 if left_out else _on_offer(size, amount, key)
+        return Design(self.built, sizes)
+
+    def value_of(self, decision: Decision, case: Case) -> float:
+        """The design must be `within` the case."""
+        name, year, field, whether, option = decision
+        facility = case.facilities[name]
+        if self.built[name] != year or (field and self.leaves_out(facility, field)):
+            return 0.0
+        if whether or not field:
+            return 1.0
+        if option is None:
+            return self.sizes[name][field]
+        offered = [amount for amount, _ in getattr(facility, field).options]
+        return float(option == offered.index(self.sizes[name][field]))  # of equals, the cheapest
+
+    def imposed_on(self, case: Case) -> Case:
+        """The case with nothing left to decide but its operation."""
+        facilities = dict(case.facilities)
+        for name, facility in case.facilities.items():
+            if not is_candidate(facility):
+                continue
+            if (year := self.built[name]) is None:
+                # What excludes itself can never be built.
+                facilities[name] = attrs.evolve(_made_optional(facility), excludes=(name,))
+                continue
+            changes: dict[str, Any] = {"build_years": (year + 1,), "requires": (), "excludes": ()}
+            for field, (size, _) in size_fields(facility).items():
+                if not size.exists:
+                    left_out, amount = self.leaves_out(facility, field), self.sizes[name][field]
+                    changes[field] = Size(0.0, 0.0) if left_out else _only(size, amount)
+            facilities[name] = attrs.evolve(facility, **changes)
+        return attrs.evolve(case, facilities=facilities)
+
+
+def with_nothing_built(case: Case) -> tuple[Case, Design]:
+    """The basin as it stands. Candidates stay in the case unbuilt, for others may refer to them."""
+    facilities = {name: _made_optional(facility) for name, facility in case.facilities.items()}
+    sizes = {name: dict.fromkeys(size_fields(each), 0.0) for name, each in facilities.items()}
+    return attrs.evolve(case, facilities=facilities), Design(dict.fromkeys(facilities), sizes)
+
+
+def _on_offer(size: Size, amount: float, key: str) -> float:
+    nearest = min(max(amount, size.min), size.max)
+    if size.options:
+        nearest = min((option for option, _ in size.options), key=lambda o: abs(o - amount))
+    if not abs(nearest - amount) <= _ROUNDING * max(nearest, amount, 1e-3):
+        raise UnbuildableError(key, "does not allow the plan's size")
+    return nearest
+
+
+def _only(size: Size, amount: float) -> Size:
+    options = tuple(option for option in size.options if option[0] == amount)[:1]
+    return attrs.evolve(size, min=amount, max=amount, options=options, optional=False)
+
+
+def _made_optional(facility: Facility) -> Facility:
+    changes: dict[str, Any] = {
+        field: attrs.evolve(size, optional=True)
+        for field, (size, _) in size_fields(facility).items()
+        if not size.exists
+    }
+    return attrs.evolve(facility, **changes)

@@ -1,0 +1,10 @@
+"""The charts that a summary declares, for its report to draw."""
+
+from collections.abc import Sequence
+from typing import Any
+
+
+def chart(
+    title: str, table: str, kind: str, x: str, y: Sequence[str], by: str | None = None
+) -> dict[str, Any]:
+    return {"title": title, "table": table, "kind": kind, "x": x, "y": list(y), "by": by}

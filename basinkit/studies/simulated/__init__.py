@@ -1,0 +1,1 @@
+"""Studies made of many simulations: rule search, calibration and ensembles."""

@@ -1,0 +1,170 @@
+"""Fitting a few numbers of a case to measured series."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from basinkit.answers.study import Study, make_study
+from basinkit.api import CaseSource, Overrides
+from basinkit.arguments import check_effort
+from basinkit.batch.ranks import together
+from basinkit.case.timeline import Mask
+from basinkit.case.units import Series
+from basinkit.errors import InputError, Problem
+from basinkit.results.charts import chart
+from basinkit.studies.simulated.batches import attempt_all
+from basinkit.studies.simulated.findings import simulated_origin
+from basinkit.studies.simulated.observed import Observed, ObservedSource, read_observed
+from basinkit.studies.simulated.parameters import Experiment
+
+Date = datetime.date | str | None
+_NUDGE = 2e-3  # of a range: wide enough to step over the kinks that limits leave
+_MOST_ROUNDS = 60
+
+
+def calibrate(
+    case: CaseSource,
+    observed: ObservedSource,
+    parameters: Mapping[str, Sequence[float]],
+    *,
+    unit: str | None = None,
+    start: Date = None,
+    end: Date = None,
+    overrides: Overrides = None,
+    jobs: int | None = None,
+) -> Study:
+    """Fit `parameters`, each (low, high) by dotted key, for the best Nash-Sutcliffe efficiency.
+
+    `observed` is a file or a table by date. A column is named for a plant, a node or any series
+    of the results, and is in `unit` unless its heading ends in "[unit]". Observations outside
+    `start` to `end` (inclusive) are held out, and test the fit. The search is local, and starts
+    in the middle of each range. Under mpirun or srun every rank must call this.
+    """
+    check_effort(jobs=jobs)
+    first, last = _day(start, "start", "0001-01-01"), _day(end, "end", "9999-12-31")
+
+    def lead() -> Study:
+        experiment = Experiment(case, overrides, parameters)
+        series = read_observed(observed, unit, experiment.base.engine.run())
+        fitted = [(each.starts >= first) & (each.ends <= last + 1) for each in series]
+        for each, used in zip(series, fitted, strict=True):
+            if used.sum() < 3 or not each.values[used].std():
+                cause = "needs three or more values that differ, within the horizon and the dates"
+                raise InputError(Problem("observed", each.name, cause))
+        if sum(used.sum() for used in fitted) <= len(experiment.parameters):
+            raise InputError(Problem("parameters", "", "are as many as the observations, or more"))
+        misfit = _Misfit(experiment, series, fitted)
+        summary = simulated_origin(experiment.base.engine)
+        summary |= {"start": start and str(first), "end": end and str(last)}
+        return _findings(misfit, _least_squares(misfit, jobs or 1), summary)
+
+    return together(lead)
+
+
+@attrs.frozen
+class _Misfit:
+    experiment: Experiment
+    series: list[Observed]
+    fitted: list[Mask]
+
+    def values(self, shares: Sequence[float]) -> list[float]:
+        pairs = zip(self.experiment.parameters, shares, strict=True)
+        return [float(each.low + share * (each.high - each.low)) for each, share in pairs]
+
+    def attempt(self, shares: Sequence[float]) -> list[float]:
+        """Errors whose squares add up, for each series, to one less its efficiency."""
+        run, errors = self.experiment.run(self.values(shares)), list[float]()
+        for each, used in zip(self.series, self.fitted, strict=True):
+            spread = each.values[used].std() * np.sqrt(used.sum())
+            errors += ((each.simulated(run) - each.values)[used] / spread).tolist()
+        return errors
+
+
+def _least_squares(misfit: _Misfit, jobs: int) -> Any:
+    from scipy.optimize import least_squares
+
+    def slopes(shares: Series) -> Series:
+        nudges = np.where(shares > 0.5, -_NUDGE, _NUDGE)
+        points = np.vstack([shares, shares + np.diag(nudges)])
+        errors = np.array(attempt_all(misfit, points.tolist(), jobs))
+        return np.asarray((errors[1:] - errors[0]).T / nudges)
+
+    middle = np.full(len(misfit.experiment.parameters), 0.5)
+    return least_squares(
+        misfit.attempt, middle, slopes, bounds=(0, 1), ftol=1e-5, xtol=1e-6, max_nfev=_MOST_ROUNDS
+    )
+
+
+def _findings(misfit: _Misfit, solution: Any, summary: dict[str, Any]) -> Study:
+    experiment, values = misfit.experiment, misfit.values(solution.x)
+    run, scores, columns, charts = experiment.run(values), [], {}, []
+    for each, used in zip(misfit.series, misfit.fitted, strict=True):
+        simulated = each.simulated(run)
+        for period, chosen in (("fitted", used), ("held out", ~used)):
+            if chosen.any():
+                scores.append((each.name, period, *_score(simulated[chosen], each.values[chosen])))
+        pair = [f"{each.name} {kind} [{each.unit}]" for kind in ("observed", "simulated")]
+        for heading, numbers in zip(pair, (each.values, simulated), strict=True):
+            columns[heading] = pd.Series(numbers, np.datetime_as_string(each.starts, "auto"))
+        charts.append(chart(each.name, "comparison", "line", "time", pair))
+    fit = pd.DataFrame(
+        scores,
+        columns=[
+            "series",
+            "period",
+            "values",
+            "nash_sutcliffe [-]",
+            "bias [-]",
+            "observed",
+            "simulated",
+        ],
+    ).assign(unit=lambda table: table["series"].map({e.name: e.unit for e in misfit.series}))
+    widths = np.array([each.high - each.low for each in experiment.parameters])
+    errors = _standard_errors(solution) * widths
+    found = pd.DataFrame(
+        [
+            (each.name, value, error, each.low, each.high)
+            for each, value, error in zip(experiment.parameters, values, errors, strict=True)
+        ],
+        columns=["parameter", "value", "standard_error", "low", "high"],
+    )
+    notes = experiment.edge_notes(values)
+    notes += [
+        f"the observations do not settle {n}" for n in found["parameter"][errors > widths / 2]
+    ]
+    if not solution.success:
+        notes.append(f"the fit was still improving after {_MOST_ROUNDS} rounds")
+    if all(used.all() for used in misfit.fitted):
+        notes.append("nothing was held out, so this agreement is a fit and no validation")
+    comparison = pd.DataFrame(columns).sort_index().reset_index(names="time")
+    tables = {"parameters": found, "fit": fit, "comparison": comparison}
+    return make_study(
+        "calibration", summary, tables, charts, notes, parameters=experiment.settings(values)
+    )
+
+
+def _score(simulated: Series, observed: Series) -> tuple[int, float, float, float, float]:
+    """The count, the efficiency, the relative bias, and the two means."""
+    variance, mean = observed.var(), observed.mean()
+    efficiency = 1 - np.mean((simulated - observed) ** 2) / variance if variance else np.nan
+    bias = simulated.mean() / mean - 1 if mean else np.nan
+    return len(observed), efficiency, bias, mean, simulated.mean()
+
+
+def _standard_errors(solution: Any) -> Series:
+    """As if the errors were independent, so they are on the low side."""
+    count, free = solution.jac.shape
+    variance = max(2 * solution.cost / (count - free), 1e-12)
+    information = solution.jac.T @ solution.jac + 1e-14 * np.eye(free)
+    return np.asarray(np.sqrt(variance * np.abs(np.diag(np.linalg.pinv(information, 1e-18)))))
+
+
+def _day(given: Date, name: str, default: str) -> np.datetime64:
+    try:
+        return np.datetime64(datetime.date.fromisoformat(str(given or default)), "D")
+    except ValueError:
+        raise InputError(Problem(name, "", "expected a date such as 2016-12-31")) from None

@@ -1,0 +1,121 @@
+"""A case run through many synthetic records."""
+
+import collections
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from basinkit.answers.designs import PlanSource
+from basinkit.answers.study import Study, make_study
+from basinkit.api import CaseSource, Overrides, loaded
+from basinkit.arguments import check_effort, whole
+from basinkit.batch.ranks import together
+from basinkit.case.case import Case
+from basinkit.progress import progress_bar
+from basinkit.results.charts import chart
+from basinkit.simulation import measures
+from basinkit.simulation.replay import Run
+from basinkit.simulation.targets import Guide
+from basinkit.studies.simulated.batches import PortableEngine, attempt_all, default_jobs
+from basinkit.studies.simulated.findings import simulated_origin
+from basinkit.studies.synthetic import Records
+
+_PERCENTILES = (5, 50, 95)
+
+
+def ensemble(
+    case: Case | CaseSource,
+    *,
+    members: int = 1000,
+    model: str = "multisite",
+    cv: float | None = None,
+    correlation: float | None = None,
+    plan: PlanSource | None = None,
+    sizes_only: bool = False,
+    overrides: Overrides = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> Study:
+    """Simulate `members` synthetic records, each as long as the case's horizon.
+
+    The `model` is fitted to the case's own inflows. For a case with only a mean year, assume
+    instead the `cv` of independent lognormal seasons, and their `correlation` between nodes.
+    Member k depends only on `seed` and k. Under mpirun or srun every rank must call this.
+    """
+    whole("members", members, 2, 1_000_000)
+    check_effort(seed=seed, jobs=jobs)
+
+    def lead() -> Study:
+        basin = loaded(case, overrides)
+        records = Records(basin, model, cv, correlation, seed)
+        trials = _Members(PortableEngine(basin, Guide.read(basin, plan, sizes_only)), records)
+        as_given = _figures(trials.base.engine.run())
+        with progress_bar("batches", shown=progress) as report:
+            workers = default_jobs(jobs, members, len(basin.time))
+            found = attempt_all(trials, range(1, members + 1), workers, report)
+        summary = simulated_origin(trials.base.engine)
+        summary |= {"members": members, "seed": seed, "cv": cv, "correlation": correlation}
+        summary["model"] = model if cv is None else "lognormal"
+        summary["notes"] += records.notes
+        table = pd.DataFrame([figures for figures, _ in found], columns=list(as_given))
+        broken = collections.Counter(tuple(limit) for _, limits in found for limit in limits)
+        rows = [(*limit, count) for limit, count in broken.most_common()]
+        limits = pd.DataFrame(rows, columns=["name", "limit", "members"])
+        return _findings(table, limits, as_given, summary)
+
+    return together(lead)
+
+
+@attrs.frozen
+class _Members:
+    base: PortableEngine
+    records: Records
+
+    def attempt(self, member: int) -> tuple[dict[str, float], list[tuple[str, str]]]:
+        run = self.base.engine.run(self.records.inflows(member))
+        return _figures(run), sorted({breach[:2] for breach in run.breaches})
+
+
+def _figures(run: Run) -> dict[str, float]:
+    case = run.setting.case
+    headings = measures.headings(case)
+    figures = {headings[name]: value for name, value in measures.headline(run).items()}
+    for each in run.deliveries:
+        figures[f"{each.owner}.{each.name} reliability [-]"] = measures.reliability(run, each)
+    return figures
+
+
+def _findings(
+    members: pd.DataFrame,
+    limits: pd.DataFrame,
+    as_given: Mapping[str, float],
+    summary: dict[str, Any],
+) -> Study:
+    members = members.fillna(1.0)  # a member with no target in any step cannot have missed one
+    spread = pd.DataFrame(
+        {
+            "as given": pd.Series(as_given),
+            "mean": members.mean(),
+            "sd": members.std(),
+            "min": members.min(),
+            **{f"p{share}": members.quantile(share / 100) for share in _PERCENTILES},
+            "max": members.max(),
+        }
+    )
+    benefit = members.columns[0]
+    members.insert(0, "member", np.arange(1, len(members) + 1))
+    below = "share of members below [-]"
+    members[below] = (members[benefit].rank(method="first") - 0.5) / len(members)
+    broken = int((members["limits_broken [-]"] > 0).sum())
+    return make_study(
+        "ensemble",
+        summary,
+        {"spread": spread.reset_index(names="measure"), "members": members, "limits": limits},
+        [chart("Net benefit of the members", "members", "scatter", below, [benefit])],
+        [f"{broken} of the members break limits, at no cost in the ledger"] * bool(broken),
+        spread=spread.to_dict("index"),
+    )

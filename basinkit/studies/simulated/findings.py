@@ -1,0 +1,18 @@
+"""The summary that rule search, calibration and ensembles begin with."""
+
+from typing import Any
+
+from basinkit.case.fingerprint import fingerprint
+from basinkit.results.summary import origin
+from basinkit.simulation.api import PACKAGES, plan_options, setting_notes
+from basinkit.simulation.engine import Engine
+
+
+def simulated_origin(engine: Engine) -> dict[str, Any]:
+    case = engine.case
+    return origin(case, PACKAGES) | {
+        "years": case.time.years,
+        "notes": [*case.notes, *setting_notes(engine)],
+        "input_hash": fingerprint(case, with_rules=True),
+        "options": plan_options(engine),
+    }

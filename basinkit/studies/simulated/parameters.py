@@ -1,0 +1,99 @@
+"""Numbers in a case that a search or a calibration may change, and the runs that they give."""
+
+import math
+from collections.abc import Mapping, Sequence
+
+import attrs
+import numpy as np
+
+from basinkit.answers.designs import PlanSource
+from basinkit.api import CaseSource, Overrides
+from basinkit.case.case import Case
+from basinkit.case.rereading import Rereader
+from basinkit.errors import InputError, Problem
+from basinkit.plugin.registry import Registry
+from basinkit.simulation.engine import Engine
+from basinkit.simulation.replay import Run
+from basinkit.simulation.targets import Guide
+from basinkit.studies.simulated.batches import PortableEngine
+
+_REST = "1-"  # before a key: it takes one less the value
+
+
+@attrs.frozen
+class Parameter:
+    """`name` is a dotted key, or several with commas between, which then share the value."""
+
+    name: str
+    low: float
+    high: float
+    count: int | None  # of a grid's values
+
+    def settings(self, value: float) -> dict[str, float]:
+        keys = [key.strip() for key in self.name.split(",")]
+        return {
+            key.removeprefix(_REST): float(1 - value if key.startswith(_REST) else value)
+            for key in keys
+        }
+
+    def grid(self) -> list[float]:
+        assert self.count is not None
+        return [float(f"{v:.12g}") for v in np.linspace(self.low, self.high, self.count)]
+
+
+def read_parameters(ranges: Mapping[str, Sequence[float]]) -> list[Parameter]:
+    parameters, seen = [], set[str]()
+    for name, given in ranges.items():
+        try:
+            low, high, *count = map(float, given)
+        except (TypeError, ValueError):
+            low, high, count = math.nan, math.nan, []
+        whole = all(2 <= each <= 1e6 and each.is_integer() for each in count)
+        if not (math.isfinite(high - low) and low < high and len(count) < 2 and whole):
+            cause = "expected a low and a higher value, and for a grid a count of 2 or more"
+            raise InputError(Problem("parameters", name, cause))
+        parameters.append(Parameter(name, low, high, int(count[0]) if count else None))
+        if twice := seen & (keys := set(parameters[-1].settings(low))):
+            raise InputError(Problem("parameters", min(twice), "is varied twice"))
+        seen |= keys
+    if not parameters:
+        raise InputError(Problem("parameters", "", "name at least one, with its range"))
+    return parameters
+
+
+class Experiment:
+    """Runs a case at any values of its parameters. It can be sent to a worker."""
+
+    def __init__(
+        self,
+        source: CaseSource,
+        overrides: Overrides,
+        ranges: Mapping[str, Sequence[float]],
+        plan: PlanSource | None = None,
+        sizes_only: bool = False,
+    ) -> None:
+        if isinstance(source, Case):
+            raise InputError(Problem("case", "", "give its file or its tables, not a loaded Case"))
+        self.parameters = read_parameters(ranges)
+        self._rereader = Rereader(source, overrides, Registry.installed().find)
+        self.case = self._rereader.case
+        self._guide = Guide.read(self.case, plan, sizes_only)
+        self.base = PortableEngine(self.case, self._guide)
+        for end in ("low", "high"):  # a bad key or range is named now, not in some worker
+            for parameter in self.parameters:
+                self._rereader.with_values(parameter.settings(getattr(parameter, end)))
+
+    def settings(self, values: Sequence[float]) -> dict[str, float]:
+        pairs = zip(self.parameters, values, strict=True)
+        return {key: v for each, value in pairs for key, v in each.settings(value).items()}
+
+    def run(self, values: Sequence[float]) -> Run:
+        case = self._rereader.with_values(self.settings(values))
+        return Engine(case, self._guide, like=self.base.engine).run()
+
+    def edge_notes(self, values: Sequence[float]) -> list[str]:
+        return [
+            f"{each.name} is at an end of its range"
+            for each, value in zip(self.parameters, values, strict=True)
+            if min(value - each.low, each.high - value) < 1e-3 * (each.high - each.low)
+        ]

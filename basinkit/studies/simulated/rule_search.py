@@ -1,0 +1,157 @@
+"""Searching for the values of a rule's parameters that give the most."""
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from basinkit.answers.designs import PlanSource
+from basinkit.answers.study import Study, make_study
+from basinkit.api import CaseSource, Overrides
+from basinkit.arguments import check_effort, choice, whole
+from basinkit.batch.ranks import together
+from basinkit.errors import InputError, Problem
+from basinkit.progress import Progress, progress_bar
+from basinkit.results.charts import chart
+from basinkit.simulation import measures
+from basinkit.studies.simulated.batches import attempt_all, default_jobs
+from basinkit.studies.simulated.findings import simulated_origin
+from basinkit.studies.simulated.parameters import Experiment
+
+OBJECTIVES = ("revenue", "energy", "net_benefit")
+MOST_CANDIDATES = 1_000_000
+Candidates = list[tuple[list[float], dict[str, float]]]
+
+
+def search_rules(
+    case: CaseSource,
+    parameters: Mapping[str, Sequence[float]],
+    *,
+    objective: str = "revenue",
+    method: str = "grid",
+    evaluations: int = 600,
+    plan: PlanSource | None = None,
+    sizes_only: bool = False,
+    overrides: Overrides = None,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: bool = False,
+) -> Study:
+    """Find the parameters that give the most "revenue", "energy" or "net_benefit".
+
+    `parameters` gives (low, high) by dotted key, and for the method "grid" (low, high, count).
+    The method "global" is differential evolution, within `evaluations` simulations.
+    Under mpirun or srun every rank must call this, and every rank gets the result.
+    """
+    choice("objective", objective, OBJECTIVES)
+    choice("method", method, ("grid", "global"))
+    whole("evaluations", evaluations, 10, MOST_CANDIDATES)
+    check_effort(seed=seed, jobs=jobs)
+
+    def lead() -> Study:
+        trials = _Trials(Experiment(case, overrides, parameters, plan, sizes_only))
+        as_given = measures.headline(trials.experiment.base.engine.run())
+        with progress_bar("batches", shown=progress) as report:
+            if method == "grid":
+                tried = _grid(trials, jobs, report)
+            else:
+                tried = _evolve(trials, objective, evaluations, seed, jobs, report)
+        summary = simulated_origin(trials.experiment.base.engine)
+        summary |= {"objective": objective, "method": method, "seed": seed, "as_given": as_given}
+        return _findings(trials.experiment, tried, summary)
+
+    return together(lead)
+
+
+@attrs.frozen
+class _Trials:
+    experiment: Experiment
+
+    def attempt(self, values: Sequence[float]) -> dict[str, float]:
+        return measures.headline(self.experiment.run(values))
+
+
+def _grid(trials: _Trials, jobs: int | None, report: Progress) -> Candidates:
+    parameters = trials.experiment.parameters
+    for each in parameters:
+        if each.count is None:
+            raise InputError(Problem("parameters", each.name, "a grid needs a count of values"))
+    if (size := math.prod(each.count or 1 for each in parameters)) > MOST_CANDIDATES:
+        cause = f"make {size:,} candidates, above {MOST_CANDIDATES:,}; use the method global"
+        raise InputError(Problem("parameters", "", cause))
+    points = [list(point) for point in itertools.product(*(each.grid() for each in parameters))]
+    jobs = default_jobs(jobs, size, len(trials.experiment.case.time))
+    return list(zip(points, attempt_all(trials, points, jobs, report), strict=True))
+
+
+def _evolve(
+    trials: _Trials, objective: str, evaluations: int, seed: int, jobs: int | None, report: Progress
+) -> Candidates:
+    from scipy.optimize import differential_evolution
+    from scipy.stats import qmc
+
+    bounds = np.array([(each.low, each.high) for each in trials.experiment.parameters])
+    population = max(5, min(10 * len(bounds), evaluations // 20))
+    generations = evaluations // population
+    jobs = default_jobs(jobs, population, len(trials.experiment.case.time))
+    tried: Candidates = []
+
+    def loss(columns: Any) -> Any:
+        points = np.transpose(columns).tolist()
+        figures = attempt_all(trials, points, jobs)
+        tried.extend(zip(points, figures, strict=True))
+        report(len(tried) // population, generations, max(f[objective] for _, f in tried))
+        return -np.array([each[objective] for each in figures])
+
+    random = np.random.default_rng(seed)
+    first = qmc.scale(qmc.LatinHypercube(len(bounds), seed=random).random(population), *bounds.T)
+    differential_evolution(
+        loss,
+        bounds,
+        init=first,
+        maxiter=generations - 1,
+        tol=0,
+        seed=random,
+        polish=False,  # thresholds make the objective a staircase, with no slope to follow
+        vectorized=True,
+        updating="deferred",
+    )
+    return tried
+
+
+def _findings(experiment: Experiment, tried: Candidates, summary: dict[str, Any]) -> Study:
+    objective, headings = summary["objective"], measures.headings(experiment.case)
+    values, best = max(tried, key=lambda candidate: candidate[1][objective])
+    names = [each.name for each in experiment.parameters]
+    candidates = pd.DataFrame([[*point, *figures.values()] for point, figures in tried])
+    candidates.columns = pd.Index([*names, *headings.values()])
+    comparison = pd.DataFrame(
+        {
+            "measure": list(headings.values()),
+            "as given": list(summary["as_given"].values()),
+            "best": list(best.values()),
+        }
+    )
+    notes = [
+        *experiment.edge_notes(values),
+        "the best was chosen on this record, and may gain less on another",
+    ]
+    if best[objective] < summary["as_given"][objective]:
+        notes.append("the case as given does better than every candidate")
+    if best["limits_broken"]:
+        notes.append("the best candidate breaks limits; simulate it to see which")
+    if len({figures[objective] for _, figures in tried}) == 1:
+        notes.append(f"no candidate changes the {objective}")
+    settings = experiment.settings(values)
+    charts = [
+        chart(f"Candidates by {name}", "candidates", "scatter", name, [headings[objective]])
+        for name in names
+    ]
+    found = pd.DataFrame(settings.items(), columns=["key", "value"])
+    tables = {"parameters": found, "comparison": comparison, "candidates": candidates}
+    figures: dict[str, Any] = {"candidates": len(tried), "best": best, "parameters": settings}
+    return make_study("rule_search", summary, tables, charts, notes, **figures)

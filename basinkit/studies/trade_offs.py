@@ -1,0 +1,187 @@
+"""Trade-offs: one total is maximised while the others are held, at levels across their range."""
+
+import itertools
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NoReturn, Unpack
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from basinkit.answers.study import Study, make_study
+from basinkit.api import CaseSource, Overrides, loaded
+from basinkit.case.case import Case
+from basinkit.case.reading import as_number
+from basinkit.case.units import Series
+from basinkit.errors import InputError, Problem
+from basinkit.model.assembly import BasinModel, build_model
+from basinkit.results.charts import chart
+from basinkit.results.tables import in_case_units
+from basinkit.solving.program import Status
+from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
+from basinkit.studies.solving.searching import Effort, Reach
+from basinkit.studies.solving.solve import Found, Solve, points_of
+from basinkit.studies.solving.totals import NET_BENEFIT, Total, find_total
+from basinkit.studies.solving.variant import Bound, Point, Variant
+from basinkit.studies.sweeps import MOST_POINTS, plan_row
+
+# What a later goal may cost an earlier one. An interior-point solver needs some room.
+_LINEAR_SLACK, _NONLINEAR_SLACK = 1e-12, 1e-7
+_SAME = 1e-6  # of a total's size
+
+
+def trade_off(
+    case: Case | CaseSource,
+    goal: str,
+    against: Sequence[str] | str = (),
+    *,
+    points: int = 11,
+    at_least: Mapping[str, float] | None = None,
+    at_most: Mapping[str, float] | None = None,
+    overrides: Overrides = None,
+    **options: Unpack[Options],
+) -> Study:
+    """The Pareto set of `goal` and the totals it is traded `against`, each at `points` levels.
+
+    `at_least` and `at_most` hold further totals throughout, in the case's units.
+    """
+
+    def study(runner: Runner) -> Study:
+        names = [goal, *([against] if isinstance(against, str) else against)]
+        if type(points) is not int or points < 2 or points ** (len(names) - 1) > MOST_POINTS:
+            _refuse("points", f"expected at least 2, and at most {MOST_POINTS:,} in the whole grid")
+        base = loaded(case, overrides)
+        model = build_model(base)
+        goals = tuple(find_total(name, model) for name in names)
+        if len({total.parts for total in goals}) < len(goals):
+            _refuse("against", "names the same total twice")
+        # The net benefit settles what the goals leave open, such as a dam that serves none.
+        last = (
+            ()
+            if NET_BENEFIT in (total.name for total in goals)
+            else (find_total(NET_BENEFIT, model),)
+        )
+        found = _trace(runner, base, goals, last, _bounds(model, at_least, at_most), points)
+        plans = [each for each in found if each.has_plan]
+        scores = np.array(
+            [[t.sense * v for t, v in zip(goals, p.totals, strict=False)] for p in plans]
+        )
+        front = [plans[index] for index in undominated(scores)]
+        headings = [f"{total.name} [{base.units.label(total.dimension)}]" for total in goals]
+        table = pd.DataFrame(
+            {"point": number} | _total_cells(base, goals, headings, plan) | plan_row(base, plan)
+            for number, plan in enumerate(front, 1)
+        )
+        notes = []
+        if failed := [each for each in found if not (each.has_plan or each.is_infeasible)]:
+            notes.append(f"the solver failed at {len(failed)} levels: {failed[0].message}")
+        if len(goals) > 1 and len(front) == 1:
+            notes.append("these totals do not conflict: one plan is best for all")
+        shape = "line" if len(goals) == 2 else "scatter"
+        charts = [chart("The trade-off", "trade_off", shape, x, headings[:1]) for x in headings[1:]]
+        return make_study(
+            "trade_off",
+            runner.origin(base),
+            {"trade_off": table},
+            charts,
+            notes,
+            status=status_of(front),
+            levels_without_plan=len(found) - len(plans),
+            dominated_or_repeated=len(plans) - len(front),
+        )
+
+    return conduct("trade_off", options, study)
+
+
+@attrs.frozen
+class _InTurn:
+    """Each goal in turn, giving up nothing of those before it."""
+
+    variant: Variant
+    order: tuple[Total, ...]
+    reported: tuple[Total, ...]
+    neighbours: tuple[Point, ...] = ()
+
+    def run(self, effort: Effort, should_stop: Callable[[], bool]) -> Found:
+        variant = attrs.evolve(self.variant, goal=self.order[0])
+        best = Solve(variant, self.neighbours, Reach.WIDE, self.reported).run(effort, should_stop)
+        for settled, goal in itertools.pairwise(self.order) if best.has_plan else ():
+            value = best.totals[self.reported.index(settled)]
+            bound = Bound.no_worse_than(settled, value - settled.sense * _slack(best) * abs(value))
+            variant = attrs.evolve(variant, goal=goal, bounds=(*variant.bounds, bound))
+            found = Solve(variant, (best.point,), Reach.NEAR, self.reported).run(
+                effort, should_stop
+            )
+            if found.has_plan:
+                best = attrs.evolve(found, status=status_of([best, found]))
+            else:
+                best = attrs.evolve(best, status=Status.FEASIBLE)
+        return best
+
+
+def _slack(found: Found) -> float:
+    return _LINEAR_SLACK if found.status == Status.OPTIMAL else _NONLINEAR_SLACK
+
+
+def _trace(
+    runner: Runner,
+    case: Case,
+    goals: tuple[Total, ...],
+    last: tuple[Total, ...],
+    bounds: tuple[Bound, ...],
+    points: int,
+) -> list[Found]:
+    """The best for each goal, and then the grid of levels between those ends."""
+    reported = goals + last
+    orders = [(goal, *(other for other in reported if other is not goal)) for goal in goals]
+    ends = runner.all(_InTurn(Variant(case, bounds=bounds), order, reported) for order in orders)
+    for goal, end in zip(goals, ends, strict=True):
+        end.required(f"the best {goal.name}")
+    levels = []
+    for index, total in enumerate(goals[1:], 1):
+        reached = [end.totals[index] for end in ends]
+        spread = np.linspace(min(reached), max(reached), points)
+        levels.append([Bound.no_worse_than(total, level) for level in np.unique(spread).tolist()])
+    grid = list(itertools.product(*(each[1:-1] if len(levels) == 1 else each for each in levels)))
+    tasks = [
+        _InTurn(Variant(case, bounds=bounds + held), reported, reported, points_of(*ends))
+        for held in grid
+        if held
+    ]
+    return ends + runner.all(tasks)
+
+
+def undominated(scores: Series) -> list[int]:
+    """The rows that no other matches or beats in every column, from the best first column down."""
+    margin = _SAME * np.abs(scores).max(axis=0)
+    kept: list[int] = []
+    for index in np.lexsort(-scores.T[::-1]).tolist():
+        if not (scores[kept] >= scores[index] - margin).all(axis=1).any():
+            kept = [k for k in kept if not (scores[index] >= scores[k] - margin).all()] + [index]
+    return kept
+
+
+def _bounds(
+    model: BasinModel, at_least: Mapping[str, float] | None, at_most: Mapping[str, float] | None
+) -> tuple[Bound, ...]:
+    bounds, case = [], model.case
+    for side, levels in (("least", at_least), ("most", at_most)):
+        for name, given in (levels or {}).items():
+            total, level = find_total(name, model), as_number(given)
+            if level is None or not math.isfinite(level):
+                _refuse(name, "expected a number, in the case's units")
+            level *= float(case.units.factor(None, total.dimension, case.time.mean_periods))
+            bounds.append(Bound(total, **{side: level}))
+    return tuple(bounds)
+
+
+def _total_cells(
+    case: Case, goals: Sequence[Total], headings: Sequence[str], plan: Found
+) -> dict[str, Any]:
+    cells = zip(goals, headings, plan.totals, strict=False)
+    return {heading: in_case_units(case, value, goal.dimension) for goal, heading, value in cells}
+
+
+def _refuse(key: str, cause: str) -> NoReturn:
+    raise InputError(Problem("trade-off", key, cause))

@@ -1,0 +1,208 @@
+"""One set of sizes for many scenarios, each operated in its own way.
+
+value of the stochastic solution = the hedged plan - the plan for the mean case, across scenarios
+value of perfect information = each scenario's own best plan - the hedged plan
+"""
+
+import math
+from collections.abc import Sequence
+from typing import Unpack
+
+import attrs
+import numpy as np
+import pandas as pd
+
+from basinkit.answers.study import Study, make_study
+from basinkit.api import CaseSource, Overrides
+from basinkit.case.case import Case
+from basinkit.case.reading import as_number
+from basinkit.case.units import Series
+from basinkit.errors import InputError, Problem
+from basinkit.results.charts import chart
+from basinkit.results.inputs import modelled_years
+from basinkit.results.tables import size_columns, sizes_by_facility, sizes_table
+from basinkit.solving.program import Status
+from basinkit.studies.family import CaseFamily
+from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
+from basinkit.studies.solving.searching import Reach
+from basinkit.studies.solving.solve import Found, Solve, at_least, best_of, points_of
+from basinkit.studies.solving.variant import Variant
+from basinkit.studies.uncertainty.averaging import mean_case
+from basinkit.studies.uncertainty.joint import JointSolve
+from basinkit.studies.uncertainty.risk import Attitude
+from basinkit.studies.uncertainty.scenarios import Scenarios, ScenarioSource, read_scenarios
+
+_MOST_DRAFTS = 3
+
+
+@attrs.frozen
+class _Plans:
+    """Besides the first, a result for each scenario."""
+
+    nominal: Found
+    status: Status
+    hedged: list[Found]
+    unhedged: list[Found]
+    foreseen: list[Found]
+
+
+def hedge(
+    case: CaseSource,
+    scenarios: ScenarioSource,
+    *,
+    risk_weight: float = 0.0,
+    tail: float = 0.1,
+    overrides: Overrides = None,
+    **options: Unpack[Options],
+) -> Study:
+    """The sizes with the greatest expected net benefit.
+
+    With a `risk_weight`, that share of the objective is the mean of the worst `tail` instead.
+    """
+
+    def study(runner: Runner) -> Study:
+        weight, share = as_number(risk_weight), as_number(tail)
+        if weight is None or not 0 <= weight <= 1:
+            raise InputError(Problem("risk weight", "", "expected a number from 0 to 1"))
+        if share is None or not 0 < share <= 1:
+            raise InputError(Problem("tail", "", "expected a probability above 0 and at most 1"))
+        family = CaseFamily(case, overrides)
+        futures = read_scenarios(scenarios, family)
+        attitude = Attitude(tuple(each.probability for each in futures.members), weight, share)
+        mean = mean_case(futures.before_records)
+        notes = list(futures.notes)
+        if mean is None:
+            notes.append(
+                "the scenarios differ in something that has no mean, so the value of the "
+                "stochastic solution is measured against the plan for the case as written"
+            )
+        if not futures.weighted:
+            notes.append("no probabilities are given, so the scenarios count as equally likely")
+        plans = _solve(runner, mean or family.base, futures, attitude)
+        return _report(runner, family.base, futures, attitude, plans, notes)
+
+    return conduct("hedge", options, study)
+
+
+def _solve(runner: Runner, mean: Case, futures: Scenarios, attitude: Attitude) -> _Plans:
+    cases = tuple(each.case for each in futures.members)
+    nominal = runner.one(Solve(Variant(mean)))
+    foreseen = runner.all(Solve(Variant(case), points_of(nominal)) for case in cases)
+    for each, found in zip(futures.members, foreseen, strict=True):
+        found.required(f"the scenario {each.name!r}")
+    unhedged = [nominal] * len(cases)
+    if nominal.has_plan:
+        unhedged = _operated(runner, cases, nominal, foreseen)
+    status, hedged = _hedged(runner, cases, attitude, unhedged, foreseen)
+    beaten = [n for n, own in enumerate(foreseen) if own.status != Status.OPTIMAL]
+    again = runner.all(Solve(Variant(cases[n]), points_of(hedged[n]), Reach.NEAR) for n in beaten)
+    for n, retried in zip(beaten, again, strict=True):
+        foreseen[n] = best_of(foreseen[n], retried)
+    return _Plans(
+        nominal, status, hedged, unhedged, list(map(at_least, foreseen, hedged, unhedged))
+    )
+
+
+def _hedged(
+    runner: Runner,
+    cases: tuple[Case, ...],
+    attitude: Attitude,
+    unhedged: list[Found],
+    foreseen: list[Found],
+) -> tuple[Status, list[Found]]:
+    """Sizes for all scenarios together, and each one's operation, in turn until they settle."""
+
+    def worth(plans: Sequence[Found]) -> float:
+        return float(np.nan_to_num(attitude.objective(_benefits(plans)), nan=-np.inf))
+
+    best, settled = unhedged, Status.FEASIBLE
+    starts = [points_of(*best)] * (worth(best) > -np.inf) + [points_of(*foreseen)]
+    for draft in (*range(_MOST_DRAFTS), None):
+        if draft is None and worth(best) > -np.inf:
+            break
+        joint = runner.one(JointSolve(cases, attitude, tuple(starts), draft))
+        if joint.status != Status.STOPPED:
+            joint.required("one set of sizes for all the scenarios")
+        plans = [Found(**plan) for plan in joint.details]
+        # Outside the tail a scenario may count for nothing, and then it is not yet well operated.
+        if joint.status != Status.OPTIMAL or attitude.risk_weight == 1:
+            plans = list(map(best_of, plans, _operated(runner, cases, joint, plans)))
+        best, starts = max(plans, best, key=worth), [points_of(*plans)]
+        if joint.has_plan:
+            level = math.isclose(worth(plans), worth(best), rel_tol=1e-6, abs_tol=1e-9)
+            settled = joint.status if level else Status.FEASIBLE
+            break
+    return settled, best
+
+
+def _operated(
+    runner: Runner, cases: Sequence[Case], built: Found, near: Sequence[Found]
+) -> list[Found]:
+    return runner.all(
+        Solve(Variant(case, built.design), points_of(start))
+        for case, start in zip(cases, near, strict=True)
+    )
+
+
+def _benefits(found: Sequence[Found]) -> Series:
+    return np.array([each.net_benefit for each in found])
+
+
+def _report(
+    runner: Runner,
+    base: Case,
+    futures: Scenarios,
+    attitude: Attitude,
+    plans: _Plans,
+    notes: list[str],
+) -> Study:
+    hedged, unhedged, foreseen = map(_benefits, (plans.hedged, plans.unhedged, plans.foreseen))
+    names, money = [each.name for each in futures.members], base.units.currency
+    outcomes = {
+        f"hedged_plan [{money}]": hedged,
+        f"mean_case_plan [{money}]": unhedged,
+        f"own_best_plan [{money}]": foreseen,
+    }
+    table = pd.DataFrame({"scenario": names, "probability": attitude.probabilities, **outcomes})
+    table["mean_case_plan_status"] = [str(each.status) for each in plans.unhedged]
+    designs = [("hedged", plans.hedged[0]), ("mean case", plans.nominal)]
+    designs += [(f"best for {name}", own) for name, own in zip(names, plans.foreseen, strict=True)]
+    sizes = pd.DataFrame(
+        {"plan": name, **size_columns(base, found.design)}
+        for name, found in designs
+        if found.has_plan
+    )
+    if failed := sum(not each.has_plan for each in plans.unhedged):
+        notes.append(
+            f"no way was found to operate the mean case's plan in {failed} of the {len(names)} "
+            "scenarios, so the value of the stochastic solution has no finite figure"
+        )
+    status = status_of([Found(plans.status), *plans.foreseen, *plans.unhedged])
+    if status != Status.OPTIMAL:
+        notes.append("the values of the solution and of information compare local optima")
+    objective = attitude.objective(hedged)
+    hedged_sizes = sizes_table(base, plans.hedged[0].design)
+    return make_study(
+        "hedge",
+        runner.origin(base),
+        {"hedge": table, "sizes": hedged_sizes, "plan_sizes": sizes},
+        [chart("Net benefit in each scenario", "hedge", "bar", "scenario", list(outcomes))],
+        notes,
+        {
+            "expected_net_benefit": ("Expected net benefit", money),
+            "tail_net_benefit": (f"Mean in the worst {attitude.tail:.0%} of futures", money),
+            "value_of_stochastic_solution": ("Value of the stochastic solution", money),
+            "value_of_perfect_information": ("Value of perfect information", money),
+        },
+        status=status,
+        objective=objective,
+        expected_net_benefit=attitude.expected(hedged),
+        tail_net_benefit=attitude.tail_mean(hedged),
+        mean_case_net_benefit=plans.nominal.net_benefit,
+        value_of_stochastic_solution=objective - attitude.objective(unhedged),
+        value_of_perfect_information=attitude.objective(foreseen) - objective,
+        risk_weight=attitude.risk_weight,
+        tail=attitude.tail,
+        sizes=sizes_by_facility(hedged_sizes),
+        modelled_years=modelled_years(base),
+    )

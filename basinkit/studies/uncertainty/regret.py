@@ -1,0 +1,112 @@
+"""What a plan loses when the future turns out otherwise, and how much of that was avoidable.
+
+change = unavoidable - regret
+unavoidable = the scenario's best plan - the built plan in the case
+regret = the scenario's best plan - the built plan in the scenario
+"""
+
+from collections.abc import Sequence
+from typing import Unpack
+
+import pandas as pd
+
+from basinkit.answers.designs import PlanSource
+from basinkit.answers.study import Study, make_study
+from basinkit.api import CaseSource, Overrides
+from basinkit.case.case import Case
+from basinkit.results.charts import chart
+from basinkit.results.tables import size_columns, sizes_by_facility, sizes_table
+from basinkit.studies.family import CaseFamily
+from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
+from basinkit.studies.solving.searching import Reach
+from basinkit.studies.solving.solve import Found, Solve, at_least, best_of, points_of
+from basinkit.studies.solving.variant import Variant
+from basinkit.studies.uncertainty.scenarios import ScenarioSource, read_scenarios
+
+AS_PLANNED = "as planned"
+
+
+def regret(
+    case: CaseSource,
+    scenarios: ScenarioSource,
+    *,
+    plan: PlanSource | None = None,
+    overrides: Overrides = None,
+    **options: Unpack[Options],
+) -> Study:
+    """Hold the sizes of `plan`, by default the case's best, and re-operate it in each scenario."""
+
+    def study(runner: Runner) -> Study:
+        family = CaseFamily(case, overrides)
+        base, futures = family.base, read_scenarios(scenarios, family)
+        design = runner.design_to_hold(plan, base)
+        planned = runner.one(Solve(Variant(base, design))).required("the plan in its own case")
+        cases = [each.case for each in futures.members]
+        held, best = _held_and_best(runner, [base] * (plan is not None) + cases, planned)
+        if plan is None:
+            held, best = [planned, *held], [planned, *best]
+        money, start = base.units.currency, held[0].net_benefit
+        names = [AS_PLANNED, *(each.name for each in futures.members)]
+        table = pd.DataFrame(
+            {
+                "scenario": name,
+                f"net_benefit [{money}]": kept.net_benefit,
+                f"best_net_benefit [{money}]": ideal.net_benefit,
+                f"change [{money}]": kept.net_benefit - start,
+                f"unavoidable [{money}]": ideal.net_benefit - start,
+                f"regret [{money}]": ideal.net_benefit - kept.net_benefit,
+                "status": str(kept.status),
+                "best_status": str(ideal.status),
+                "message": kept.message or ideal.message,
+            }
+            for name, kept, ideal in zip(names, held, best, strict=True)
+        )
+        sizes = pd.DataFrame(
+            {"scenario": name} | (size_columns(base, ideal.design) if ideal.has_plan else {})
+            for name, ideal in zip(names, best, strict=True)
+        )
+        regrets = table[f"regret [{money}]"].to_numpy()[1:]
+        expected = float(regrets @ [each.probability for each in futures.members])
+        notes = futures.notes + [
+            f"no way was found to operate the plan in {name!r} ({kept.status}), "
+            "so its regret there has no figure"
+            for name, kept in zip(names, held, strict=True)
+            if not kept.has_plan
+        ]
+        split = [f"{part} [{money}]" for part in ("change", "unavoidable", "regret")]
+        return make_study(
+            "regret",
+            runner.origin(base),
+            {"regret": table, "best_sizes": sizes},
+            [chart("The change in net benefit, and its parts", "regret", "bar", "scenario", split)],
+            notes,
+            {
+                "greatest_regret": ("Greatest regret", money),
+                "expected_regret": ("Expected regret", money),
+            },
+            status=status_of(held + best),
+            greatest_regret=float(regrets.max()),
+            sizes=sizes_by_facility(sizes_table(base, planned.design)),
+            **({"expected_regret": expected} if futures.weighted else {}),
+        )
+
+    return conduct("regret", options, study)
+
+
+def _held_and_best(
+    runner: Runner, cases: Sequence[Case], planned: Found
+) -> tuple[list[Found], list[Found]]:
+    """Each search starts from the other's plan, so luck in one is not taken for regret."""
+    design = planned.design
+    held = runner.all(Solve(Variant(case, design), points_of(planned)) for case in cases)
+    best = runner.all(
+        Solve(Variant(case), points_of(kept) or points_of(planned))
+        for case, kept in zip(cases, held, strict=True)
+    )
+    doubtful = [n for n, kept in enumerate(held) if kept.status != "optimal" and best[n].has_plan]
+    again = runner.all(
+        Solve(Variant(cases[n], design), points_of(best[n]), Reach.NEAR) for n in doubtful
+    )
+    for n, retried in zip(doubtful, again, strict=True):
+        held[n] = best_of(held[n], retried)
+    return held, [at_least(ideal, kept) for ideal, kept in zip(best, held, strict=True)]
