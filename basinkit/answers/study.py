@@ -11,6 +11,10 @@ import pandas as pd
 from basinkit.answers.answer import Answer, Folder
 from basinkit.errors import InputError, Problem
 from basinkit.results.folder import FORMAT, read_results
+from basinkit.results.wording import split_heading
+
+Headline = tuple[str, float, str]  # a name, a value and its unit
+_NOISE = 1e-7  # of the largest number in the same unit
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -35,12 +39,16 @@ def make_study(
     tables: Mapping[str, pd.DataFrame],
     charts: Iterable[Mapping[str, Any]],
     notes: Iterable[str] = (),
-    headlines: Mapping[str, tuple[str, str]] | None = None,
+    *,
+    explanation: Iterable[str],
+    headlines: Iterable[Headline],
+    headings: Mapping[str, str | None],
     **figures: Any,
 ) -> Study:
     """`origin` holds the name, the versions and whatever else it takes to repeat the study.
 
-    `headlines` gives a name and a unit for the `figures` that lead its report.
+    The `headlines` and the paragraphs of the `explanation` lead its report. `headings` gives
+    words, with any unit, for a column or a file; None keeps it out of the report.
     """
     known = {
         key: None if isinstance(value, float) and not math.isfinite(value) else value
@@ -49,8 +57,21 @@ def make_study(
     summary = {"format": FORMAT, "kind": kind, **origin, **known}
     summary |= {"notes": [*notes, *origin.get("notes", ())], "charts": list(charts)}
     summary["headlines"] = [
-        {"key": key, "name": name, "unit": unit}
-        for key, (name, unit) in (headlines or {}).items()
-        if key in known
+        {"name": name, "value": _without_noise(value, unit, tables), "unit": unit}
+        for name, value, unit in headlines
     ]
+    summary |= {"explanation": list(explanation), "headings": dict(headings)}
     return Study(summary, tables)
+
+
+def _without_noise(value: float, unit: str, tables: Mapping[str, pd.DataFrame]) -> float | None:
+    """The difference between two solves of one plan is no finding."""
+    if not math.isfinite(value):
+        return None
+    sizes = (
+        column.abs().max()
+        for table in tables.values()
+        for heading, column in table.select_dtypes("number").items()
+        if split_heading(str(heading))[1] == unit != "-"
+    )
+    return 0.0 if any(abs(value) < _NOISE * size for size in sizes) else float(value)

@@ -13,7 +13,7 @@ from basinkit.case.fields import declared_fields
 from basinkit.cli.terminal import figure, say, show_ending, show_notes, show_result, show_table
 from basinkit.plugin.registry import Registry
 from basinkit.reference import HEADINGS, field_rows, own_fields
-from basinkit.results.wording import count
+from basinkit.results.wording import count, key_figure
 
 if TYPE_CHECKING:
     from basinkit.answers.plan import Plan
@@ -72,9 +72,8 @@ def show_study(study: "Study", tables: Sequence[str], folder: Path) -> None:
     if status := summary.get("status"):
         say(f"Status: {_STUDY_MEANING.get(status, status)}")
     for headline in summary["headlines"]:
-        value = summary[headline["key"]]
-        shown = "no figure" if value is None else f"{figure(value)} {headline['unit']}"
-        say(f"{headline['name']}: {shown}".rstrip(" -"))
+        shown, unit = key_figure(headline["value"], headline["unit"])
+        say(f"{headline['name']}: {shown} {unit}".rstrip())
     for name in tables:
         if name in study.table_names:
             show_result(name, study.table(name))

@@ -8,7 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from basinkit.results.wording import number, scale_word, split_heading
+from basinkit.results.wording import number, reading_scale, split_heading
 
 SECONDS_PER_DAY = 86_400
 # The spacing of date ticks: its days, pandas' name for it, and how to write a tick.
@@ -48,9 +48,8 @@ def value_axis(heading: str, values: Any, from_zero: bool, intervals: int = 5) -
     step = _round_step((high - low) / intervals)
     first, last = math.floor(low / step + 1e-3), math.ceil(high / step - 1e-3)
     name, unit = split_heading(heading)
-    scale, word = scale_word(largest)
+    scale, unit = reading_scale(unit, largest)
     ticks = [(k * step, number(k * step / scale, 9)) for k in range(first, last + 1)]
-    unit = (word + unit).strip()
     return Axis(
         f"{name} [{unit}]" if name and unit else name or unit, first * step, last * step, ticks
     )

@@ -15,7 +15,7 @@ _STANDING = {
     "simulated": "This plan was run step by step under operating rules. No search was made for a "
     "better one.",
 }
-_LIMITS = {
+LIMITS = {
     "max": "the largest allowed",
     "min": "the smallest allowed",
     "fixed": "the only size on offer",
@@ -83,7 +83,7 @@ def _works(basin: PlannedBasin, built: list[str]) -> Table:
                     name * first,
                     size.field.replace("_", " "),
                     words,
-                    "" if basin.simulated else _LIMITS.get(size.limit, ""),
+                    "" if basin.simulated else LIMITS.get(size.limit, ""),
                     *[cell(size.year, "year")] * staged,
                     basin.money(facility["capital"]) * first,
                 )

@@ -11,7 +11,7 @@ from basinkit.report.clock import year_axis
 from basinkit.report.content import Block, Drawing, Section, Table
 from basinkit.report.panels import Panel, Trace, draw_bars, draw_panels
 from basinkit.report.plot import Plot
-from basinkit.results.wording import count
+from basinkit.results.wording import horizon_words
 
 
 def money_section(basin: PlannedBasin) -> Section:
@@ -35,8 +35,7 @@ def money_section(basin: PlannedBasin) -> Section:
 
 
 def horizon(basin: PlannedBasin) -> str:
-    counted = "discounted to the start" if basin.summary["discounted"] else "not discounted"
-    return f"over {count(basin.summary['years'], 'year')}, {counted}"
+    return horizon_words(basin.summary["years"], basin.summary["discounted"])
 
 
 def _totals(basin: PlannedBasin, key: str) -> pd.DataFrame:

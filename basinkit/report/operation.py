@@ -7,8 +7,9 @@ import numpy as np
 from basinkit.report.basin import Column, PlannedBasin
 from basinkit.report.canvas import BLUE, GREY
 from basinkit.report.clock import Clock
-from basinkit.report.content import Block, Drawing, Section, sentence
+from basinkit.report.content import Block, Drawing, Section
 from basinkit.report.panels import Panel
+from basinkit.results.wording import sentence
 
 NATURAL, PLANNED = "Natural flow", "With the plan"
 _MAIN = {"volume": "Storage", "energy/step": "Energy"}

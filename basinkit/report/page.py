@@ -7,7 +7,7 @@ import jinja2
 
 from basinkit.report.content import Drawing, Table, unbroken
 from basinkit.report.sections import Report
-from basinkit.results.wording import MARK, writable
+from basinkit.results.wording import MARK, split_heading, writable
 
 
 def render(report: Report) -> str:
@@ -25,5 +25,5 @@ def _template() -> jinja2.Template:
     )
     environment.tests["table"] = lambda block: isinstance(block, Table)
     environment.tests["drawing"] = lambda block: isinstance(block, Drawing)
-    environment.filters["unbroken"] = unbroken
+    environment.filters.update(unbroken=unbroken, split_heading=split_heading)
     return environment.get_template("report.html")

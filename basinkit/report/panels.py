@@ -72,7 +72,7 @@ def draw_bars(
 ) -> str:
     """A row for each name, and a panel for each heading. A trace's x holds numbers of rows.
 
-    `of` says what the names are.
+    A panel has only the rows that its traces have. `of` says what the names are.
     """
     canvas = Canvas()
     top = _draw_legend(canvas, [trace for traces in groups.values() for trace in traces])
@@ -84,17 +84,20 @@ def draw_bars(
         lengths = any(trace.kind == "columns" for trace in traces)
         axis = value_axis(heading, np.concatenate([trace.y for trace in traces]), lengths, 8)
         pitch = 10 + 12 * (len(traces) if lengths else 1)
-        frame = _Frame(left, WIDTH - 30, top + 6, top + 6 + pitch * len(names))
+        rows = sorted({row for trace in traces for row in trace.x})
+        frame = _Frame(left, WIDTH - 30, top + 6, top + 6 + pitch * len(rows))
+        tops = {row: frame.top + place * pitch for place, row in enumerate(rows)}
         _draw_x_axis(canvas, axis, frame, grid=True)
-        for row, name in enumerate(names):
-            middle = frame.top + (row + 0.5) * pitch
-            canvas.text(left - 8, middle + 4, name, left - 14, text_anchor="end")
+        for row in rows:
+            canvas.text(
+                left - 8, tops[row] + pitch / 2 + 4, names[row], left - 14, text_anchor="end"
+            )
         zero = axis.place(0.0, frame.left, frame.right)
         for index, trace in enumerate(traces):
             for row, value in zip(trace.x, trace.y, strict=True):
                 if not math.isfinite(value):
                     continue
-                end, y = axis.place(value, frame.left, frame.right), frame.top + row * pitch + 5
+                end, y = axis.place(value, frame.left, frame.right), tops[row] + 5
                 tip = f"{names[row]} {trace.label}: {number(value)}"
                 if lengths:
                     box = {"x": min(zero, end), "y": y + 12 * index, "width": abs(end - zero)}

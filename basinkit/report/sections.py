@@ -1,7 +1,6 @@
 """The sections of a report, in the order that a reader needs them."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import attrs
 
@@ -15,33 +14,37 @@ from basinkit.report.content import (
     Table,
     Tables,
     key_table,
-    sentence,
-    show_table,
 )
 from basinkit.report.decision import decision_section, key_figures
 from basinkit.report.declared import declared_charts, file_name
+from basinkit.report.findings import headline_figures, study_sections
 from basinkit.report.floods import flood_section
+from basinkit.report.further import further_section
 from basinkit.report.money import money_section
 from basinkit.report.operation import operation_section, other_series_section
 from basinkit.report.plot import Plot
+from basinkit.report.result_tables import show_table
 from basinkit.report.starts import starts_section
 from basinkit.report.water_value import water_value_section
+from basinkit.results.wording import sentence
 
 _SHORT = 60  # rows
 _PLAN_TABLES = ("series", "steps", "sizes", "ledger", "starts")
-# Keys of a summary: those that only describe its files, and those that a plan's sections show.
-_STRUCTURE = {"format", "kind", "name", "notes", "charts", "headlines", "tables", "files"}
-_BASIN = {"nodes", "facilities", "series", "modelled_years", "economics"}
-_SHOWN = {"net_benefit", "net_benefit_annual", "capital", "sizes", "search", "discounted", "years"}
 _RECORD = (
     "status",
     "max_violation",
+    "water_imbalance",
+    "rules",
     "seed",
     "options",
     "overrides",
     "input_hash",
     "units",
     "versions",
+)
+_STUDY_SETTINGS = (
+    *("risk_weight", "tail", "node", "method", "members", "model", "cv", "correlation"),
+    *("start", "end", "parameters"),
 )
 
 
@@ -64,63 +67,49 @@ class Report:
 
 
 def compose(summary: Summary, tables: Tables) -> Report:
-    charts, figures = declared_charts(summary, tables), []
+    charts = declared_charts(summary, tables)
     notes = Section("Warnings and notes", list(summary.get("notes", ())))
-    record = Section("How to repeat it", key_table(_pick(summary, _RECORD)))
-    rest = [key for key in summary if key not in {*_STRUCTURE, *_BASIN, *_RECORD}]
     if PlannedBasin.can_describe(summary, tables):
         basin = PlannedBasin(summary, tables)
         clock, figures = Clock.of(basin), key_figures(basin)
         extra = {name: table for name, table in tables.items() if name not in _PLAN_TABLES}
         long = {name: extra.pop(name) for name in list(extra) if len(extra[name]) > _SHORT}
-        further = _pick(summary, (key for key in rest if key not in _SHOWN))
         sections = [
             decision_section(basin),
             notes,
             money_section(basin),
-            Section("How it performs", [*_show_tables(extra), *charts]),
+            Section("How it performs", [*_show_tables(extra, summary), *charts]),
             operation_section(basin, clock),
             flood_section(basin),
             water_value_section(basin, clock),
             starts_section(basin),
             _inputs_section(basin),
-            record,
-            Section("Further figures", key_table(_with_units(further, basin))),
+            _record_section(summary, _RECORD),
+            further_section(basin),
             other_series_section(basin, clock),
-            Section("Long tables", _show_tables(long), folded=True),
+            Section("Long tables", _show_tables(long, summary), folded=True),
         ]
     else:
-        # A study's first table is its answer, and leads if it leaves room for the charts.
-        main = {name: table for name, table in list(tables.items())[:1] if len(table) <= _SHORT / 2}
-        sections = [
-            Section("Results", [*_show_tables(main), *charts]),
-            notes,
-            Section("Tables", _show_tables({k: tables[k] for k in tables if k not in main})),
-            Section("Summary", key_table(_pick(summary, rest))),
-            record,
-        ]
-    kind = "simulation" if summary.get("status") == "simulated" else summary.get("kind", "results")
+        answer, detail, long_tables = study_sections(summary, tables, charts)
+        record = _record_section(summary, (*_STUDY_SETTINGS, *_RECORD))
+        figures, sections = headline_figures(summary), [answer, notes, detail, record, long_tables]
+    kind = summary.get("kind", "results")
+    if kind == "plan" and summary.get("status") == "simulated":
+        kind = "simulation"
     filled = [section for section in sections if section.blocks]
     return Report(summary.get("name") or sentence(kind), sentence(kind), figures, filled, charts)
 
 
-def _pick(summary: Summary, keys: Iterable[str]) -> dict[str, Any]:
-    return {key: summary[key] for key in keys if key in summary}
+def _show_tables(tables: Tables, summary: Summary) -> list[Block]:
+    return [part for name, table in tables.items() for part in show_table(name, table, summary)]
 
 
-def _with_units(figures: dict[str, Any], basin: PlannedBasin) -> dict[str, Any]:
-    """With a unit in the key of each figure that has one."""
-    present_value = figures.pop("net_present_value", None)
-    years = basin.summary["economics"].get("life_years")
-    span = "" if basin.summary["discounted"] else f" of {years} mean year{'s' * (years != '1')}"
-    singles = figures.pop("values", {})
-    inflow = f"Inflow to the basin [{basin.summary['units']['volume']}/year]"
-    singles = {inflow: figures.pop("yearly_inflow"), **singles}
-    return {f"Net present value{span} [{basin.currency}]": present_value, **singles, **figures}
-
-
-def _show_tables(tables: Tables) -> list[Block]:
-    return [part for name, table in tables.items() for part in show_table(name, table)]
+def _record_section(summary: Summary, keys: Iterable[str]) -> Section:
+    """Under the summary's own keys, since it is for whoever runs it again."""
+    record = {key: summary[key] for key in keys if key in summary}
+    for key in record.keys() & {"rules", "units", "versions"}:
+        record[key] = "; ".join(f"{name}: {value}" for name, value in record[key].items())
+    return Section("How to repeat it", key_table(record))
 
 
 def _inputs_section(basin: PlannedBasin) -> Section:

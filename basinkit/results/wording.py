@@ -6,6 +6,7 @@ import re
 import numpy as np
 
 MARK = "Written by basinkit"  # near the top of a report, a plot or a workbook
+FRACTION = "fraction"  # as a unit, or the start of one: such numbers are shown in per cent
 # What neither XML nor a workbook can hold.
 _UNWRITABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
@@ -34,6 +35,40 @@ def duration(hours: float) -> str:
 def scale_word(largest: float) -> tuple[float, str]:
     """A divisor for large amounts, and the word to put before their unit."""
     return (1e6, "million ") if largest >= 1e6 else (1.0, "")
+
+
+def reading_scale(unit: str, largest: float) -> tuple[float, str]:
+    """A divisor that makes numbers in `unit` easy to read, and the unit that they are then in."""
+    if unit.partition("/")[0] == FRACTION:
+        return 0.01, "%" + unit.removeprefix(FRACTION)
+    scale, word = scale_word(largest) if unit not in ("", "-") else (1.0, "")
+    return scale, word + unit
+
+
+def key_figure(value: float | None, unit: str) -> tuple[str, str]:
+    """A headline's number and unit."""
+    if value is None:
+        return "no figure", ""
+    scale, unit = reading_scale(unit, abs(value))
+    return number(value / scale, 4 + (scale > 1)), "" if unit == "-" else unit
+
+
+def horizon_words(years: float, discounted: bool) -> str:
+    counted = "discounted to the start" if discounted else "not discounted"
+    return f"over {count(years, 'year')}, {counted}"
+
+
+def sentence(name: str) -> str:
+    """A key such as "firm_energy" as the start of a sentence."""
+    return name[:1].upper() + name[1:].replace("_", " ")
+
+
+def in_words(heading: str) -> str:
+    """A column's heading for people. What stands before a dot is the user's name, and is kept."""
+    name, unit = split_heading(heading)
+    owner, dot, quantity = name.rpartition(".")
+    name = f"{owner}: {quantity.replace('_', ' ')}" if dot else sentence(name)
+    return f"{name} [{unit}]" if unit else name
 
 
 def split_heading(heading: str) -> tuple[str, str]:

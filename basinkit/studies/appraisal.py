@@ -22,6 +22,7 @@ from basinkit.model.ledger import CAPITAL, UPKEEP
 from basinkit.model.operation import read_operation
 from basinkit.results.charts import chart
 from basinkit.results.tables import ledger_table
+from basinkit.results.wording import FRACTION, count
 from basinkit.solving.program import Solution
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
 from basinkit.studies.solving.solve import Solve
@@ -79,7 +80,9 @@ def _appraised(runner: Runner, base: Case, plan: Plan | None, without: Plan | No
         if plan is not None and plan.status == "simulated":
             notes.append("the plan is simulated, but the basin without it is run optimally")
     status = plan.status if plan else status_of(solved)
-    return _report(_Flows.between(base, before, ledger), runner.origin(base), notes, status)
+    baseline = "the basin with nothing built" if without is None else "the other plan given"
+    flows = _Flows.between(base, before, ledger)
+    return _report(flows, runner.origin(base), notes, status, baseline)
 
 
 @attrs.frozen
@@ -175,7 +178,9 @@ def _comparable(without: Plan, case: Case) -> pd.DataFrame:
     return ledger
 
 
-def _report(flows: _Flows, origin: dict[str, Any], notes: list[str], status: str) -> Study:
+def _report(
+    flows: _Flows, origin: dict[str, Any], notes: list[str], status: str, baseline: str
+) -> Study:
     case = flows.case
     economics, money = case.economics, case.units.currency
     rate, in_order = economics.real_rate, economics.discounted
@@ -234,4 +239,35 @@ def _report(flows: _Flows, origin: dict[str, Any], notes: list[str], status: str
     plain: dict[str, Any] = {
         heading.partition(" [")[0]: value for heading, value in figures.items()
     }
-    return make_study("appraisal", origin, tables, charts, notes, status=status, **plain)
+    per_year = f"{FRACTION}/year"
+    return make_study(
+        "appraisal",
+        origin,
+        tables,
+        charts,
+        notes,
+        explanation=[
+            f"Does the plan pay? Only what it adds to {baseline} counts: damage avoided is a "
+            "benefit, and what existing works earn anyway is not. It pays if the ratio is above 1. "
+            "The rate of return is the interest rate at which it just breaks even.",
+            f"Benefits and costs are present values over {count(plain['years'], 'year')}, at a "
+            f"real interest rate of {100 * rate:.4g}%. The chart gives the net benefit as an equal "
+            "sum each year, with the plan's sizes and operation unchanged.",
+        ],
+        headlines=[
+            ("Net present value", plain["net_present_value"], money),
+            ("Benefit-cost ratio", plain["benefit_cost_ratio"], "-"),
+            ("Internal rate of return", rate_of_return, per_year),
+        ],
+        headings={
+            "appraisal.csv": "Present values",
+            "rates.csv": "Net benefit at each interest rate",
+            "yearly.csv": "What the plan adds in one year, undiscounted"
+            + " (a row holds until the next, or the end)" * bool((case.time.axis.spans > 1).any()),
+            "benefit_cost_ratio": "Benefit-cost ratio [-]",
+            "internal_rate_of_return": f"Internal rate of return [{per_year}]",
+            "interest_rate": f"Real interest rate [{per_year}]",
+        },
+        status=status,
+        **plain,
+    )

@@ -18,13 +18,13 @@ class CaseFamily:
         if isinstance(source, Case):
             cause = "this study changes keys, so give the case's file or dict and not a loaded Case"
             raise InputError(Problem("case", "", cause))
-        self._document = read_document(source, overrides)
+        self.document = read_document(source, overrides)
         self._find_type = Registry.installed().find
-        self.base = read_case(self._document, self._find_type)
+        self.base = read_case(self.document, self._find_type)
 
     def changed(self, changes: Mapping[str, Any], source: Source) -> Case:
         """A dotted key replaces its value, as `--set` does; a table merges, as `extends` does."""
-        document = copy.deepcopy(self._document)
+        document = copy.deepcopy(self.document)
         for key, value in changes.items():
             if key.split(".")[0].strip() in ("units", "currency"):
                 cause = "cannot vary within a study, whose results share their units"

@@ -11,7 +11,7 @@ from typing import Any, NoReturn, Unpack
 import numpy as np
 import pandas as pd
 
-from basinkit.answers.study import Study, make_study
+from basinkit.answers.study import Headline, Study, make_study
 from basinkit.api import CaseSource, Overrides
 from basinkit.case.case import Case
 from basinkit.case.reading import Source, is_list
@@ -19,7 +19,10 @@ from basinkit.case.units import Series
 from basinkit.errors import InputError, Problem
 from basinkit.results.charts import chart
 from basinkit.results.tables import size_columns
+from basinkit.results.wording import count, in_words, split_heading
+from basinkit.studies.explaining import money_basis
 from basinkit.studies.family import CaseFamily
+from basinkit.studies.key_headings import UNKNOWN, key_unit, key_words
 from basinkit.studies.solving.neighbours import solve_in_waves
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
 from basinkit.studies.solving.searching import Reach
@@ -27,6 +30,7 @@ from basinkit.studies.solving.solve import Found, Solve
 from basinkit.studies.solving.variant import Variant
 
 MOST_POINTS = 10_000
+_MOST_CHARTS = 12
 Points = Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Any]]
 
 
@@ -56,15 +60,61 @@ def sweep(
         is_grid = isinstance(points, Mapping) and len(keys) <= 2
         x, by = (keys[0], keys[1] if keys[1:] else None) if is_grid else ("point", None)
         shape = "line" if is_grid and pd.api.types.is_numeric_dtype(table[x]) else "scatter"
+        benefit, *sizes = results.columns[1:]
+        drawn = [benefit, *(size for size in sizes if _varies(results[size]))][:_MOST_CHARTS]
         charts = [
-            chart(column.rpartition(" [")[0], "sweep", shape, x, [column], by)
-            for column in results.columns[1:13]
+            chart(split_heading(in_words(column))[0], "sweep", shape, x, [column], by)
+            for column in drawn
             if results[column].notna().any()
         ]
-        origin = runner.origin(family.base)
-        return make_study("sweep", origin, {"sweep": table}, charts, notes, status=status_of(found))
+        return make_study(
+            "sweep",
+            runner.origin(family.base),
+            {"sweep": table},
+            charts,
+            notes,
+            explanation=_explanation(cases),
+            headlines=_headlines(results[benefit], family.base.units.currency),
+            headings={"sweep.csv": "The best plan at each point"}
+            | {key: _heading(key, inputs, cases[0], family) for key in keys},
+            status=status_of(found),
+        )
 
     return conduct("sweep", options, study)
+
+
+def _varies(sizes: "pd.Series[float]") -> bool:
+    return bool(sizes.max() - sizes.min() > max(1e-5 * sizes.max(), 1e-9))
+
+
+def _explanation(cases: Sequence[Case]) -> list[str]:
+    bases = {money_basis(case) for case in cases}
+    return [
+        "How does the best plan change with the inputs? It was found anew at "
+        f"{count(len(cases), 'point')}. A size that hardly moves does not depend on them; one "
+        "that moves much depends on getting them right. Sizes that never move have no chart.",
+        bases.pop()
+        if len(bases) == 1
+        else "The points differ in their horizon or in whether they are discounted, so their net "
+        "benefits cannot be compared directly.",
+    ]
+
+
+def _headlines(benefits: "pd.Series[float]", money: str) -> list[Headline]:
+    return [
+        ("Lowest net benefit", benefits.min(), money),
+        ("Highest net benefit", benefits.max(), money),
+        ("Points with a plan", benefits.count(), f"of {len(benefits):,}"),
+    ]
+
+
+def _heading(key: str, inputs: pd.DataFrame, case: Case, family: CaseFamily) -> str:
+    values = inputs[key].dropna()
+    if all(isinstance(value, str | bool) for value in values):  # they speak for themselves
+        return key_words(key)
+    # A series' own unit may be swept too, and text among the numbers may name another.
+    plain = pd.api.types.is_numeric_dtype(values) and f"{key.rpartition('.')[0]}.unit" not in inputs
+    return f"{key_words(key)} [{key_unit(key, case, family.document.tables) if plain else UNKNOWN}]"
 
 
 def plan_row(case: Case, found: Found) -> dict[str, Any]:
@@ -77,11 +127,11 @@ def _listed(points: Points) -> list[Mapping[str, Any]]:
         for key, values in points.items():
             if not (is_list(values) or isinstance(values, range)) or not len(values):
                 _refuse(key, "expected a list of at least one value")
-        count = math.prod(map(len, points.values())) if points else 0
+        size = math.prod(map(len, points.values())) if points else 0
     else:
-        count = len(points)
-    if not 0 < count <= MOST_POINTS:
-        _refuse("", f"has {count:,} points; expected from 1 to {MOST_POINTS:,}")
+        size = len(points)
+    if not 0 < size <= MOST_POINTS:
+        _refuse("", f"has {size:,} points; expected from 1 to {MOST_POINTS:,}")
     if isinstance(points, Mapping):
         return [dict(zip(points, row, strict=True)) for row in itertools.product(*points.values())]
     if not all(isinstance(point, Mapping) for point in points):

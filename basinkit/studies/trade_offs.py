@@ -9,7 +9,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
-from basinkit.answers.study import Study, make_study
+from basinkit.answers.study import Headline, Study, make_study
 from basinkit.api import CaseSource, Overrides, loaded
 from basinkit.case.case import Case
 from basinkit.case.reading import as_number
@@ -18,7 +18,9 @@ from basinkit.errors import InputError, Problem
 from basinkit.model.assembly import BasinModel, build_model
 from basinkit.results.charts import chart
 from basinkit.results.tables import in_case_units
+from basinkit.results.wording import in_words, number, split_heading
 from basinkit.solving.program import Status
+from basinkit.studies.explaining import money_basis
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
 from basinkit.studies.solving.searching import Effort, Reach
 from basinkit.studies.solving.solve import Found, Solve, points_of
@@ -70,8 +72,8 @@ def trade_off(
         front = [plans[index] for index in undominated(scores)]
         headings = [f"{total.name} [{base.units.label(total.dimension)}]" for total in goals]
         table = pd.DataFrame(
-            {"point": number} | _total_cells(base, goals, headings, plan) | plan_row(base, plan)
-            for number, plan in enumerate(front, 1)
+            {"point": point} | _total_cells(base, goals, headings, plan) | plan_row(base, plan)
+            for point, plan in enumerate(front, 1)
         )
         notes = []
         if failed := [each for each in found if not (each.has_plan or each.is_infeasible)]:
@@ -86,6 +88,10 @@ def trade_off(
             {"trade_off": table},
             charts,
             notes,
+            explanation=_explanation(base, goals, at_least, at_most),
+            headlines=_headlines(table, goals, headings),
+            headings={"trade_off.csv": "The plans to choose from"}
+            | dict(zip(headings, map(_in_words, goals, headings), strict=True)),
             status=status_of(front),
             levels_without_plan=len(found) - len(plans),
             dominated_or_repeated=len(plans) - len(front),
@@ -181,6 +187,52 @@ def _total_cells(
 ) -> dict[str, Any]:
     cells = zip(goals, headings, plan.totals, strict=False)
     return {heading: in_case_units(case, value, goal.dimension) for goal, heading, value in cells}
+
+
+def _in_words(goal: Total, heading: str) -> str:
+    name, unit = split_heading(heading)
+    if goal.in_ledger and name != NET_BENEFIT:
+        return f"Net money, {name.replace(':', ' ').replace(',', ', ')} [{unit}]"
+    words = in_words(heading)
+    return "All" + words.removeprefix("*") if name.startswith("*.") else words
+
+
+def _headlines(
+    table: pd.DataFrame, goals: Sequence[Total], headings: Sequence[str]
+) -> list[Headline]:
+    """Each total at the two ends of the curve."""
+    found: list[Headline] = []
+    for goal, heading in zip(goals, headings, strict=True):
+        name, unit = split_heading(_in_words(goal, heading))
+        worst, best = (table[heading].min(), table[heading].max())[:: goal.sense]
+        found.append((f"{name}, at best", best, unit))
+        found += [(f"{name}, at the other end", worst, unit)] * (len(table) > 1)
+    return found
+
+
+def _explanation(
+    case: Case,
+    goals: Sequence[Total],
+    at_least: Mapping[str, float] | None,
+    at_most: Mapping[str, float] | None,
+) -> list[str]:
+    text = "How far can this aim be taken? The plan below does best by it."
+    if len(goals) > 1:
+        text = (
+            "What does more of one aim cost another? Each point is a plan, and no plan found does "
+            "better by one aim without doing worse by another. The choice among them is a matter "
+            "of policy. A line between two points is only a guide: no plan need lie on it."
+        )
+    if less := [goal.name for goal in goals if goal.sense < 0]:
+        text += f" Less is better for {' and '.join(less)}."
+    held = [
+        f"{name} is at {side} {number(float(level), 9)}"
+        for side, levels in (("least", at_least), ("most", at_most))
+        for name, level in (levels or {}).items()
+    ]
+    text += f" Throughout, in the case's units, {' and '.join(held)}." * bool(held)
+    summed = " Totals such as energy or water are summed over the horizon, undiscounted."
+    return [text, money_basis(case) + summed * any(not goal.in_ledger for goal in goals)]
 
 
 def _refuse(key: str, cause: str) -> NoReturn:

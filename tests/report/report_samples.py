@@ -1,5 +1,8 @@
 """Small results whose every figure can be worked out by hand."""
 
+import html
+import re
+
 import attrs
 import pandas as pd
 from helpers import changed, river
@@ -24,6 +27,25 @@ class Cistern(Facility):
     def add_flows(self, site):
         site.withdraw(site["held"] - site.before("held"))
         site.define("silt", "mass/step", 2 * site["held"])
+
+
+def read_page(results, folder):
+    """Its words, with the cells of a table between bars."""
+    results.save(folder)
+    page = (folder / "report.html").read_text(encoding="utf-8").partition("<main>")[2]
+    page = re.sub(r"<svg.*?</svg>", "", page, flags=re.S).replace("</td>", "|")
+    return html.unescape(re.sub(r"<.*?>", "", page))
+
+
+def store(**capacity):
+    """10 MCM come in the first step, worth 3 million each in the second, and 1 million to store."""
+    dam = {"type": "reservoir", "capacity": {"max": 100, "unit_cost": 1e6, **capacity}}
+    town = {"type": "demand", "max": [0, 100], "value": 3e6, "purpose": SCRIPT}
+    return river([10, 0], big_dam=dam, town=town)
+
+
+def wet_or_dry():
+    return {"scenarios": {SCRIPT: {"nodes.site.inflow": [2, 0]}, "very_wet": {}}}
 
 
 def flooded_town(**more):

@@ -4,10 +4,10 @@ import shutil
 
 import pytest
 from helpers import changed
-from report_samples import SCRIPT, flooded_town, study
+from report_samples import SCRIPT, flooded_town, store, study, wet_or_dry
 
 import basinkit
-from basinkit.studies import Study
+from basinkit.studies import Study, hedge
 
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")
 QUIET = [
@@ -47,7 +47,13 @@ def save_study(folder):
     Study(*study(title=SCRIPT)).save(folder)
 
 
-@pytest.mark.parametrize("save", [save_plan, save_study])
+def save_hedge(folder):
+    futures = wet_or_dry()
+    futures["scenarios"] |= {f"{'A long name ' * 4}{k}": {} for k in range(3)}
+    hedge(store(), futures, jobs=1).save(folder)
+
+
+@pytest.mark.parametrize("save", [save_plan, save_study, save_hedge])
 def test_it_opens_offline_and_shows_names_as_text(browser, tmp_path, save):
     save(tmp_path)
     address, requests, complaints = (tmp_path / "report.html").as_uri(), [], []

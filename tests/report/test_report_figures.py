@@ -1,6 +1,5 @@
 """The report's numbers, against answers worked out by hand."""
 
-import html
 import re
 from xml.etree import ElementTree
 
@@ -8,20 +7,12 @@ import attrs
 import numpy as np
 import pytest
 from helpers import changed, column, river, valley
-from report_samples import Cistern, flooded_town
+from report_samples import Cistern, flooded_town, read_page
 
 import basinkit
 from basinkit.plugin import Facility, hookimpl
 from basinkit.report import plots
 from basinkit.results.wording import number
-
-
-def read_page(plan, folder):
-    """Its words, with the cells of a table between bars."""
-    plan.save(folder)
-    page = (folder / "report.html").read_text(encoding="utf-8").partition("<main>")[2]
-    page = re.sub(r"<svg.*?</svg>", "", page, flags=re.S).replace("</td>", "|")
-    return html.unescape(re.sub(r"<.*?>", "", page))
 
 
 def shapes(plot, tag):
@@ -135,6 +126,7 @@ def test_a_simulation_recommends_nothing(tmp_path):
     page = read_page(basinkit.simulate(case), tmp_path)
     assert page.split()[:3] == ["The", "simulated", "plan"]
     assert "Reliability" in page
+    assert "Inflow to the basin|4|MCM/year|" in page
     assert not re.search("optimal|recommended", page)
 
 

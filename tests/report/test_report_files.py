@@ -26,7 +26,7 @@ def test_a_study_gets_its_charts_and_all_its_tables(tmp_path):
     files = json.loads((tmp_path / "summary.json").read_text())["files"]
     assert files == ["sweep.csv", "other.csv", "net-benefit.svg", "report.html", "summary.json"]
     words, dots = drawn(tmp_path / "net-benefit.svg")
-    assert {"net [million USD]", "rate", "dry", SCRIPT} <= set(words)
+    assert {"Net [million USD]", "Rate", "dry", SCRIPT} <= set(words)
     assert len(dots) == 5  # the missing value is left out, and is not drawn as zero
     dot = dots["dry 2,000,000"]
     assert dot.get("cx") == words["0.04"].get("x")
@@ -40,7 +40,8 @@ def test_a_study_gets_its_charts_and_all_its_tables(tmp_path):
 @pytest.mark.parametrize("x", ["rate", "climate"])
 def test_two_units_never_share_an_axis(tmp_path, kind, x):
     Study(*study(kind=kind, x=x, y=["net [USD]", "dam [MCM]"], by=None)).save(tmp_path)
-    assert {"net [million USD]", "dam [MCM]", x} <= set(drawn(tmp_path / "net-benefit.svg")[0])
+    words = drawn(tmp_path / "net-benefit.svg")[0]
+    assert {"Net [million USD]", "Dam [MCM]", x.title()} <= set(words)
 
 
 def test_chart_files_stay_in_the_folder_and_go_with_their_study(tmp_path):
@@ -95,3 +96,24 @@ def test_the_workbook_holds_numbers_as_numbers_and_names_as_text(tmp_path):
     assert [cell.value for cell in book["ledger"][2]][:5] == ["=SUM(A1)", "#N/A", "capital", 1, -3]
     assert {cell.data_type for sheet in book for row in sheet for cell in row} <= {"s", "n", "b"}
     assert [cell.value for cell in book["series"]["B"]] == ["site.inflow [MCM/step]", 1, 2]
+
+
+def test_every_kind_of_cell_comes_back_from_the_workbook(tmp_path):
+    table = pd.DataFrame(
+        {
+            "=name": [f" {SCRIPT} & </sheetData>", "", "Chiriquí"],
+            "number": [1e-300, float("nan"), -1 / 3],
+            "year": pd.array([2016, None, 7], dtype="Int64"),
+            "flag": [True, False, True],
+        }
+    )
+    summary = {**study()[0], "headlines": [{"name": "Cost", "value": 5.0, "unit": "USD"}]}
+    write_workbook(Study(summary, {"all": table}), tmp_path / "all.xlsx")
+    book = openpyxl.load_workbook(tmp_path / "all.xlsx")
+    assert list(book["all"].values) == [
+        tuple(table),
+        (f" {SCRIPT} & </sheetData>", 1e-300, 2016, True),
+        (None, None, None, False),
+        ("Chiriquí", -1 / 3, 7, True),
+    ]
+    assert list(book["summary"].values)[1] == ("Cost [USD]", 5)

@@ -23,11 +23,12 @@ from basinkit.model.ledger import CAPITAL, UPKEEP
 from basinkit.studies.allocation.coalitions import serving
 from basinkit.studies.allocation.shares import (
     allocation_chart,
-    allocation_headlines,
+    allocation_findings,
     shapley,
     share_out,
     warnings_of,
 )
+from basinkit.studies.explaining import horizon_of
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
 from basinkit.studies.solving.solve import Found, Solve, points_of
 from basinkit.studies.solving.totals import Total
@@ -91,16 +92,15 @@ def allocate_case(
             }
             for group, found in (least | {everyone: whole}).items()
         )
+        basis = f"Money is totalled {horizon_of(base)}."
         return make_study(
             "allocation",
             runner.origin(base),
             {"allocation": table, "coalitions": coalitions},
             [allocation_chart(table)],
             notes,
-            allocation_headlines(base.units.currency),
             status=status_of([whole, *solved]),
-            joint_cost=joint_cost,
-            total_cost=cost[everyone],
+            **allocation_findings(table, joint_cost, cost[everyone], base.units.currency, basis),
         )
 
     return conduct("allocation", options, study)

@@ -22,7 +22,7 @@ from basinkit.errors import InputError, Problem
 from basinkit.studies.allocation.shares import (
     JUSTIFICATIONS,
     allocation_chart,
-    allocation_headlines,
+    allocation_findings,
     share_out,
     warnings_of,
 )
@@ -30,6 +30,7 @@ from basinkit.studies.allocation.shares import (
 _MONEY = ("separable_cost", *JUSTIFICATIONS)
 _COLUMNS = ("purpose", *_MONEY)
 _TOTALS = ("total", "totals", "sum", "grand total")
+_NO_UNIT = "money units"
 _HEADING = r"separable[ _-]cost"
 _UNIT = re.compile(r"\s*[\[(](.*)[\])]\s*$")
 
@@ -53,11 +54,11 @@ def allocate(
     source = "the table" if isinstance(table, pd.DataFrame) else str(table)
     try:
         if isinstance(table, pd.DataFrame):
-            purposes, notes = _from_frame(table)
+            purposes, unit, notes = _from_frame(table)
         else:
             # A sum of money such as 999 is no gap marker.
             layout = Layout(decimal=decimal, encoding=encoding, sheet=sheet, missing=())
-            purposes, notes = _from_file(Path(table), layout)
+            purposes, unit, notes = _from_file(Path(table), layout)
     except RecordError as error:
         cause = str(error).partition(", or list it under missing")[0]
         raise InputError(Problem(source, "", cause)) from None
@@ -73,19 +74,23 @@ def allocate(
         "name": source if isinstance(table, pd.DataFrame) else Path(table).stem,
         "versions": {"basinkit": importlib.metadata.version("basinkit")},
     }
+    shared, total = shared.dropna(axis=1, how="all"), joint + float(shared["separable_cost"].sum())
+    basis = "The figures are worked out from the table as given; no basin was modelled. " + (
+        f"Its headings give the unit, {unit}, and the joint cost is taken to be in it too."
+        if unit
+        else f'Its headings name no unit, so "{_NO_UNIT}" are whatever its author used.'
+    )
     return make_study(
         "allocation",
         origin,
-        {"allocation": shared.dropna(axis=1, how="all")},
+        {"allocation": shared},
         [allocation_chart(shared)],
         warnings_of(shared, joint) + notes,
-        allocation_headlines(""),
-        joint_cost=joint,
-        total_cost=joint + float(shared["separable_cost"].sum()),
+        **allocation_findings(shared, joint, total, unit or _NO_UNIT, basis),
     )
 
 
-def _from_file(path: Path, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
+def _from_file(path: Path, layout: Layout) -> tuple[pd.DataFrame, str, list[str]]:
     table = read_table(path, layout)
     body = table.body
     headings = [n for n, text in body.skipped.items() if re.search(_HEADING, text, re.IGNORECASE)]
@@ -95,7 +100,7 @@ def _from_file(path: Path, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
         and headings
     ):
         return _from_file(path, attrs.evolve(layout, header_line=headings[0]))
-    places, notes = _find_columns(body.labels)
+    places, unit, notes = _find_columns(body.labels)
     _check_skipped(body)
     if layout.encoding is None and (encoding := table.encoding or "").startswith("cp"):
         notes.append(f"the file was read as {encoding}; if the names look wrong, give --encoding")
@@ -109,7 +114,7 @@ def _from_file(path: Path, layout: Layout) -> tuple[pd.DataFrame, list[str]]:
                 raise RecordError(
                     f"line {body.lines[row]}, column {name}: {cell!r} is not a number"
                 )
-    return frame[~frame["purpose"].map(fold).isin(_TOTALS)].reindex(columns=_COLUMNS), notes
+    return frame[~frame["purpose"].map(fold).isin(_TOTALS)].reindex(columns=_COLUMNS), unit, notes
 
 
 def _check_skipped(body: Body) -> None:
@@ -128,18 +133,19 @@ def _check_skipped(body: Body) -> None:
             )
 
 
-def _from_frame(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
-    places, notes = _find_columns([str(label) for label in frame.columns])
+def _from_frame(frame: pd.DataFrame) -> tuple[pd.DataFrame, str, list[str]]:
+    places, unit, notes = _find_columns([str(label) for label in frame.columns])
     purposes = frame.iloc[:, list(places.values())].set_axis(list(places), axis=1)
     purposes = purposes.reindex(columns=_COLUMNS).fillna({"purpose": ""})
     purposes.index = pd.Index([f"row {number + 1}" for number in range(len(purposes))])
     try:
-        return purposes.astype({"purpose": str, **dict.fromkeys(_MONEY, float)}), notes
+        return purposes.astype({"purpose": str, **dict.fromkeys(_MONEY, float)}), unit, notes
     except (TypeError, ValueError) as error:
         raise RecordError(f"expected numbers: {error}") from None
 
 
-def _find_columns(labels: list[str]) -> tuple[dict[str, int], list[str]]:
+def _find_columns(labels: list[str]) -> tuple[dict[str, int], str, list[str]]:
+    """Each column's place, the unit of money if a heading gives one, and notes."""
     places: dict[str, int] = {}
     units, notes = set(), []
     for place, label in enumerate(labels):
@@ -160,7 +166,7 @@ def _find_columns(labels: list[str]) -> tuple[dict[str, int], list[str]]:
         raise RecordError(f"needs at least one of the columns {', '.join(JUSTIFICATIONS)}")
     if len(units) > 1:
         raise RecordError(f"the columns are in different units: {' and '.join(sorted(units))}")
-    return places, notes
+    return places, "".join(units).translate(str.maketrans("[]", "()")).strip(), notes
 
 
 def _faults(purposes: pd.DataFrame) -> list[tuple[str, str]]:

@@ -14,6 +14,7 @@ import numpy as np
 import pandas as pd
 
 from basinkit.results.charts import chart
+from basinkit.results.wording import in_words, number
 
 JUSTIFICATIONS = ("benefit", "alternative_cost", "alternative_net_benefit")
 
@@ -46,8 +47,8 @@ def warnings_of(table: pd.DataFrame, joint_cost: float) -> list[str]:
     notes, remaining = [], float(table["remaining_benefit"].sum())
     if remaining < joint_cost and (table["better_alone"] | table["exceeds_benefit"]).any():
         notes.append(
-            f"the remaining benefits ({remaining:,.6g}) fall short of the joint cost "
-            f"({joint_cost:,.6g}), so no allocation leaves every purpose content"
+            f"the remaining benefits ({number(remaining, 6)}) fall short of the joint cost "
+            f"({number(joint_cost, 6)}), so no allocation leaves every purpose content"
         )
     for row in table.to_dict("records"):
         if row["better_alone"]:
@@ -57,8 +58,36 @@ def warnings_of(table: pd.DataFrame, joint_cost: float) -> list[str]:
     return notes
 
 
-def allocation_headlines(money: str) -> dict[str, tuple[str, str]]:
-    return {"joint_cost": ("Joint cost", money), "total_cost": ("Total cost", money)}
+def allocation_findings(
+    table: pd.DataFrame, joint_cost: float, total_cost: float, money: str, basis: str
+) -> dict[str, Any]:
+    """What `make_study` takes besides tables and notes. `basis` says how money is counted."""
+    sharing = (
+        "It is shared in proportion to the remaining benefits: what each purpose could justify "
+        "paying beyond its separable cost."
+    )
+    if joint_cost < 0:
+        sharing = "Here it is below zero, and is returned in proportion to the separable costs."
+    elif not table["remaining_benefit"].any():
+        sharing = "No purpose has any benefit left to share it by, so it is split equally."
+    method = (
+        "Who pays? Each purpose pays its separable cost, which is what leaving it out would save. "
+        f"The rest is the joint cost. {sharing} A purpose's total cost is its bill."
+    )
+    if "shapley_cost" in table:
+        method += (
+            " The Shapley cost is a second opinion on that bill: what the purpose adds to the "
+            "cost, averaged over every order in which the purposes could join."
+        )
+    amounts = map(str, table.select_dtypes("number"))
+    return {
+        "explanation": [method, basis],
+        "headlines": [("Total cost", total_cost, money), ("Joint cost", joint_cost, money)],
+        "headings": {name: f"{in_words(name)} [{money}]" for name in amounts}
+        | {"coalitions.csv": "The least cost of serving each group of purposes"},
+        "joint_cost": joint_cost,
+        "total_cost": total_cost,
+    }
 
 
 def allocation_chart(table: pd.DataFrame) -> dict[str, Any]:

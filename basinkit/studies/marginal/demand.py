@@ -16,7 +16,9 @@ from basinkit.case.units import Series
 from basinkit.errors import InputError, Problem, suggest
 from basinkit.results.charts import chart
 from basinkit.results.natural import natural_flows
+from basinkit.results.wording import FRACTION, number
 from basinkit.solving.program import Solution
+from basinkit.studies.explaining import money_basis
 from basinkit.studies.marginal.slopes import row_slope
 from basinkit.studies.solving.neighbours import solve_in_waves
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
@@ -54,12 +56,14 @@ def demand_curve(
         # Water is discounted like the money that it earns, which gives a price in the year of use.
         counted = float(volumes @ base.economics.year_weights(time)[time.year])
         gains = np.diff([each.net_benefit for each in found], append=np.nan)
-        price = f"[{units.label('money/volume')}]"
+        unit = units.label("money/volume")
+        price = f"[{unit}]"
         x, y = f"supply [{units.label('volume')}/year]", f"marginal_value {price}"
+        values = [math.nan if each.details is None else each.details / counted for each in found]
         curve = {
             "share_of_natural_flow": shares,
             x: shares * yearly,
-            y: [math.nan if each.details is None else each.details / counted for each in found],
+            y: values,
             f"mean_value_to_next {price}": gains / (shares[1] - shares[0]) / counted,
         }
         plans = pd.DataFrame(map(plan_row, cases, found))
@@ -70,6 +74,23 @@ def demand_curve(
             {"demand_curve": pd.concat([pd.DataFrame(curve), plans], axis=1)},
             [chart(f"Demand for water at {node}", "demand_curve", "line", x, [y])],
             notes + ["the plan's sizes are held fixed"] * (plan is not None),
+            explanation=[
+                f"What is water worth at {node}? Its supply was scaled down and up, in the same "
+                "seasons, and the best plan was found for each. The marginal value is what one "
+                "more unit would add, in the year of its use: the most that is worth paying for "
+                "it.",
+                money_basis(base),
+            ],
+            headlines=[
+                (f"One more unit, at {number(100 * share)}% of the natural flow", value, unit)
+                for row, (share, value) in enumerate(zip(shares, values, strict=True))
+                if row in (0, points - 1) or math.isclose(share, 1)
+            ],
+            headings={
+                "demand_curve.csv": "The best plan at each supply",
+                "share_of_natural_flow": f"Share of the natural flow [{FRACTION}]",
+                f"mean_value_to_next {price}": f"Mean value up to the next supply {price}",
+            },
             status=status_of(found),
             node=node,
         )

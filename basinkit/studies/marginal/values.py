@@ -18,6 +18,8 @@ from basinkit.model.design import Design
 from basinkit.model.ledger import CAPITAL, UPKEEP
 from basinkit.results.charts import chart
 from basinkit.results.tables import in_case_units
+from basinkit.results.wording import in_words
+from basinkit.studies.explaining import horizon_of
 from basinkit.studies.marginal.levers import (
     Lever,
     LimitLever,
@@ -33,6 +35,10 @@ from basinkit.studies.solving.variant import Point, Variant, VariantBasin
 _AGREEMENT = 0.01
 # What two solves of one plan may differ by, as a share of the money that it turns over.
 _LINEAR_NOISE, _NONLINEAR_NOISE = 1e-12, 2e-9
+_TITLES = {
+    "marginal_sizes": "One more unit of each size",
+    "marginal_limits": "Easing each limit by one unit",
+}
 
 
 def marginal_values(
@@ -71,7 +77,7 @@ def marginal_values(
         tables = {name: table for name, table in tables.items() if len(table)}
         shown = {"marginal_sizes": ("benefit", "cost"), "marginal_limits": ("value",)}
         charts = [
-            chart("One more unit", name, "bar", "of", [f"{y} [{money}/unit]" for y in shown[name]])
+            chart(_TITLES[name], name, "bar", "of", [f"{y} [{money}/unit]" for y in shown[name]])
             for name in tables
         ]
         notes = []
@@ -90,6 +96,37 @@ def marginal_values(
             tables or {"marginal_sizes": pd.DataFrame(columns=["of"])},
             charts,
             notes,
+            explanation=[
+                "What is one more unit worth? For each size, its benefit stands beside its cost, "
+                "with the other sizes held. Where the benefit is greater, something keeps the size "
+                "from growing, such as its largest allowed value or a budget. A benefit below "
+                "the cost does not show that a size is too large: one unit fewer may lose more "
+                "than one unit more gains. For each limit that the plan reaches, the value is the "
+                "gain from easing it by one unit in every step, with the sizes "
+                f"{'free to follow' if plan is None else 'held'}. All are for small changes.",
+                f"Money is totalled {horizon_of(base)}. Each row is for one of its own unit, so "
+                "rows in different units cannot be compared. A size that exists, or comes only in "
+                "given sizes, has no cost for one more unit. Where a figure could be found in two "
+                "ways, the check says whether they agree.",
+            ],
+            headlines=[
+                ("Net benefit of the plan", found.net_benefit, money),
+                ("Limits that the plan reaches", len(limit_rows), "-"),
+            ],
+            headings={
+                "marginal_sizes.csv": "Sizes",
+                "marginal_limits.csv": "Limits",
+                "of": "What",
+                "eased_by": "Raised (1) or lowered (-1)",
+                "binding_steps": "Steps at the limit",
+                f"multiplier [{money}/unit]": None,
+                f"difference [{money}/unit]": None,
+            }
+            | {row["of"]: in_words(row["of"]) for row in size_rows}
+            | {
+                row["of"]: f"{lever.limit.owner}: {lever.limit.name.replace('_', ' ')}"
+                for row, lever in zip(limit_rows, limits, strict=True)
+            },
             status=status_of([found]),
             net_benefit=found.net_benefit,
         )

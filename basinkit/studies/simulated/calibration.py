@@ -16,6 +16,7 @@ from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
 from basinkit.errors import InputError, Problem
 from basinkit.results.charts import chart
+from basinkit.results.wording import FRACTION, in_words
 from basinkit.studies.simulated.batches import attempt_all
 from basinkit.studies.simulated.findings import simulated_origin
 from basinkit.studies.simulated.observed import Observed, ObservedSource, read_observed
@@ -24,6 +25,25 @@ from basinkit.studies.simulated.parameters import Experiment
 Date = datetime.date | str | None
 _NUDGE = 2e-3  # of a range: wide enough to step over the kinks that limits leave
 _MOST_ROUNDS = 60
+_EXPLANATION = (
+    "How well does the model match what was measured? The values below were adjusted until the "
+    "simulation came closest to the observations. An efficiency of 1 is a perfect match, and 0 is "
+    "no better than the observed mean. Only observations held out of the fit say what to expect "
+    "at other times. The search is local, so other values may fit as well, and the standard "
+    "errors are on the low side."
+)
+_HEADINGS = {
+    "parameters.csv": "The fitted values",
+    "fit.csv": "How well each series is matched",
+    "comparison.csv": "Observed and simulated",
+    "low": "Least allowed",
+    "high": "Most allowed",
+    "values": "Observations",
+    "nash_sutcliffe [-]": "Nash-Sutcliffe efficiency [-]",
+    "bias [-]": f"Bias [{FRACTION}]",
+    "observed": "Observed mean",
+    "simulated": "Simulated mean",
+}
 
 
 def calibrate(
@@ -102,6 +122,7 @@ def _least_squares(misfit: _Misfit, jobs: int) -> Any:
 def _findings(misfit: _Misfit, solution: Any, summary: dict[str, Any]) -> Study:
     experiment, values = misfit.experiment, misfit.values(solution.x)
     run, scores, columns, charts = experiment.run(values), [], {}, []
+    headings = _HEADINGS | experiment.headings
     for each, used in zip(misfit.series, misfit.fitted, strict=True):
         simulated = each.simulated(run)
         for period, chosen in (("fitted", used), ("held out", ~used)):
@@ -110,7 +131,9 @@ def _findings(misfit: _Misfit, solution: Any, summary: dict[str, Any]) -> Study:
         pair = [f"{each.name} {kind} [{each.unit}]" for kind in ("observed", "simulated")]
         for heading, numbers in zip(pair, (each.values, simulated), strict=True):
             columns[heading] = pd.Series(numbers, np.datetime_as_string(each.starts, "auto"))
-        charts.append(chart(each.name, "comparison", "line", "time", pair))
+        for heading, kind in zip(pair, ("observed", "simulated"), strict=True):
+            headings[heading] = f"{in_words(each.name)}, {kind} [{each.unit}]"
+        charts.append(chart(in_words(each.name), "comparison", "line", "time", pair))
     fit = pd.DataFrame(
         scores,
         columns=[
@@ -143,7 +166,18 @@ def _findings(misfit: _Misfit, solution: Any, summary: dict[str, Any]) -> Study:
     comparison = pd.DataFrame(columns).sort_index().reset_index(names="time")
     tables = {"parameters": found, "fit": fit, "comparison": comparison}
     return make_study(
-        "calibration", summary, tables, charts, notes, parameters=experiment.settings(values)
+        "calibration",
+        summary,
+        tables,
+        charts,
+        notes,
+        explanation=[_EXPLANATION],
+        headlines=[
+            (f"Mean Nash-Sutcliffe efficiency, {period}", each.mean(skipna=False), "-")
+            for period, each in fit.groupby("period")["nash_sutcliffe [-]"]
+        ],
+        headings=headings,
+        parameters=experiment.settings(values),
     )
 
 

@@ -16,11 +16,13 @@ from basinkit.batch.ranks import together
 from basinkit.case.case import Case
 from basinkit.progress import progress_bar
 from basinkit.results.charts import chart
+from basinkit.results.wording import FRACTION, in_words, split_heading
 from basinkit.simulation import measures
 from basinkit.simulation.replay import Run
 from basinkit.simulation.targets import Guide
+from basinkit.studies.explaining import money_basis
 from basinkit.studies.simulated.batches import PortableEngine, attempt_all, default_jobs
-from basinkit.studies.simulated.findings import simulated_origin
+from basinkit.studies.simulated.findings import MEASURE_HEADINGS, simulated_origin
 from basinkit.studies.synthetic import Records
 
 _PERCENTILES = (5, 50, 95)
@@ -65,7 +67,7 @@ def ensemble(
         broken = collections.Counter(tuple(limit) for _, limits in found for limit in limits)
         rows = [(*limit, count) for limit, count in broken.most_common()]
         limits = pd.DataFrame(rows, columns=["name", "limit", "members"])
-        return _findings(table, limits, as_given, summary)
+        return _findings(basin, table, limits, as_given, summary)
 
     return together(lead)
 
@@ -90,6 +92,7 @@ def _figures(run: Run) -> dict[str, float]:
 
 
 def _findings(
+    case: Case,
     members: pd.DataFrame,
     limits: pd.DataFrame,
     as_given: Mapping[str, float],
@@ -111,11 +114,44 @@ def _findings(
     below = "share of members below [-]"
     members[below] = (members[benefit].rank(method="first") - 0.5) / len(members)
     broken = int((members["limits_broken [-]"] > 0).sum())
+    money, outcomes = case.units.currency, spread.to_dict("index")[benefit]
+    reliabilities = {
+        heading: f"{split_heading(in_words(heading))[0]} [{FRACTION}]"
+        for heading in as_given
+        if heading.endswith(" reliability [-]")
+    }
     return make_study(
         "ensemble",
         summary,
         {"spread": spread.reset_index(names="measure"), "members": members, "limits": limits},
         [chart("Net benefit of the members", "members", "scatter", below, [benefit])],
         [f"{broken} of the members break limits, at no cost in the ledger"] * bool(broken),
+        explanation=[
+            "How do the works fare in flows other than those on record? They were run step by "
+            f"step, with no foresight, through {len(members):,} synthetic records, the members. "
+            "The spread comes from the inflows alone, and is only as good as the way they were "
+            "generated. Reliability is the share of the time in which a target is met.",
+            money_basis(case),
+        ],
+        headlines=[
+            ("Mean net benefit", outcomes["mean"], money),
+            ("One member in 20 is below", outcomes["p5"], money),
+            ("On the case's own inflows", outcomes["as given"], money),
+            ("Members that break a limit", broken, f"of {len(members):,}"),
+        ],
+        headings={
+            "spread.csv": "The spread across the members",
+            "limits.csv": "Broken limits",
+            "as given": "Own inflows",
+            "sd": "Standard deviation",
+            "min": "Least",
+            "p5": "5% are below",
+            "p50": "Median",
+            "p95": "95% are below",
+            "max": "Most",
+            below: f"Share of members below [{FRACTION}]",
+            **MEASURE_HEADINGS,
+            **reliabilities,
+        },
         spread=spread.to_dict("index"),
     )

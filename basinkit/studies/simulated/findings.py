@@ -4,8 +4,14 @@ from typing import Any
 
 from basinkit.case.fingerprint import fingerprint
 from basinkit.results.summary import origin
+from basinkit.results.wording import FRACTION
 from basinkit.simulation.api import PACKAGES, plan_options, setting_notes
 from basinkit.simulation.engine import Engine
+
+MEASURE_HEADINGS = {
+    "operating_share [-]": f"Time that the plants run [{FRACTION}]",
+    "limits_broken [-]": "Number of limits broken",
+}
 
 
 def simulated_origin(engine: Engine) -> dict[str, Any]:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -9,12 +10,14 @@ import numpy as np
 from basinkit.answers.designs import PlanSource
 from basinkit.api import CaseSource, Overrides
 from basinkit.case.case import Case
+from basinkit.case.document import read_document
 from basinkit.case.rereading import Rereader
 from basinkit.errors import InputError, Problem
 from basinkit.plugin.registry import Registry
 from basinkit.simulation.engine import Engine
 from basinkit.simulation.replay import Run
 from basinkit.simulation.targets import Guide
+from basinkit.studies.key_headings import UNKNOWN, key_unit, key_words
 from basinkit.studies.simulated.batches import PortableEngine
 
 _REST = "1-"  # before a key: it takes one less the value
@@ -82,6 +85,21 @@ class Experiment:
         for end in ("low", "high"):  # a bad key or range is named now, not in some worker
             for parameter in self.parameters:
                 self._rereader.with_values(parameter.settings(getattr(parameter, end)))
+        self.headings = self._headings(read_document(source, overrides).tables)
+
+    def _headings(self, written: Mapping[str, Any]) -> dict[str, str]:
+        """Words and a unit for each parameter, and for each key within one."""
+        headings: dict[str, str] = {}
+        for parameter in self.parameters:
+            units = {key: key_unit(key, self.case, written) for key in parameter.settings(0)}
+            headings |= {key: f"{key_words(key)} [{unit}]" for key, unit in units.items()}
+            words = [
+                "1 - " * key.startswith(_REST) + key_words(key.removeprefix(_REST))
+                for key in map(str.strip, parameter.name.split(","))
+            ]
+            unit, *others = set(units.values())
+            headings[parameter.name] = f"{' = '.join(words)} [{UNKNOWN if others else unit}]"
+        return headings
 
     def settings(self, values: Sequence[float]) -> dict[str, float]:
         pairs = zip(self.parameters, values, strict=True)

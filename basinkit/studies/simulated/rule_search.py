@@ -17,9 +17,11 @@ from basinkit.batch.ranks import together
 from basinkit.errors import InputError, Problem
 from basinkit.progress import Progress, progress_bar
 from basinkit.results.charts import chart
+from basinkit.results.wording import count, sentence, split_heading
 from basinkit.simulation import measures
+from basinkit.studies.explaining import horizon_of
 from basinkit.studies.simulated.batches import attempt_all, default_jobs
-from basinkit.studies.simulated.findings import simulated_origin
+from basinkit.studies.simulated.findings import MEASURE_HEADINGS, simulated_origin
 from basinkit.studies.simulated.parameters import Experiment
 
 OBJECTIVES = ("revenue", "energy", "net_benefit")
@@ -147,11 +149,41 @@ def _findings(experiment: Experiment, tried: Candidates, summary: dict[str, Any]
     if len({figures[objective] for _, figures in tried}) == 1:
         notes.append(f"no candidate changes the {objective}")
     settings = experiment.settings(values)
+    titles = {
+        name: f"Candidates by {split_heading(experiment.headings[name])[0]}" for name in names
+    }
     charts = [
-        chart(f"Candidates by {name}", "candidates", "scatter", name, [headings[objective]])
-        for name in names
+        chart(titles[name], "candidates", "scatter", name, [headings[objective]]) for name in names
     ]
     found = pd.DataFrame(settings.items(), columns=["key", "value"])
     tables = {"parameters": found, "comparison": comparison, "candidates": candidates}
     figures: dict[str, Any] = {"candidates": len(tried), "best": best, "parameters": settings}
-    return make_study("rule_search", summary, tables, charts, notes, **figures)
+    aim, unit = objective.replace("_", " "), split_heading(headings[objective])[1]
+    as_given = summary["as_given"][objective]
+    return make_study(
+        "rule_search",
+        summary,
+        tables,
+        charts,
+        notes,
+        explanation=[
+            f"Which settings give the most {aim}? The basin was simulated step by step with each "
+            f"of {count(len(tried), 'candidate')}, and each dot in a chart is one of them. The "
+            "best is the best of those tried: it is not proven that no other does better.",
+            f"Money is totalled {horizon_of(experiment.case)}. Energy and spill are totals over "
+            "the same time.",
+        ],
+        headlines=[
+            (f"{sentence(aim)} with the best candidate", best[objective], unit),
+            ("With the case as given", as_given, unit),
+            ("Gain over the case as given", best[objective] - as_given, unit),
+        ],
+        headings={
+            "parameters.csv": "The best settings",
+            "comparison.csv": "What they change",
+            "key": "Setting",
+            **MEASURE_HEADINGS,
+            **experiment.headings,
+        },
+        **figures,
+    )

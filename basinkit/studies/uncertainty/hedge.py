@@ -21,7 +21,9 @@ from basinkit.errors import InputError, Problem
 from basinkit.results.charts import chart
 from basinkit.results.inputs import modelled_years
 from basinkit.results.tables import size_columns, sizes_by_facility, sizes_table
+from basinkit.results.wording import FRACTION, count, number
 from basinkit.solving.program import Status
+from basinkit.studies.explaining import money_basis
 from basinkit.studies.family import CaseFamily
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
 from basinkit.studies.solving.searching import Reach
@@ -148,6 +150,23 @@ def _benefits(found: Sequence[Found]) -> Series:
     return np.array([each.net_benefit for each in found])
 
 
+def _explanation(attitude: Attitude) -> str:
+    aim = "the expected net benefit"
+    if weight := attitude.risk_weight:
+        aim = (
+            f"a blend: {number(100 * (1 - weight))}% {aim}, and {number(100 * weight)}% its mean "
+            f"in the worst {number(100 * attitude.tail)}% of futures"
+        )
+    return (
+        "Which sizes serve all the futures? The hedged plan below was chosen across "
+        f"{count(len(attitude.probabilities), 'scenario')} to maximise {aim}. By that measure, the "
+        "value of the stochastic solution is its gain over planning for the mean case alone. The "
+        "value of perfect information is the most that it is worth paying to learn which future "
+        "will come. Each scenario is run with its flows known ahead, so these are ceilings for "
+        "real operation."
+    )
+
+
 def _report(
     runner: Runner,
     base: Case,
@@ -182,25 +201,37 @@ def _report(
         notes.append("the values of the solution and of information compare local optima")
     objective = attitude.objective(hedged)
     hedged_sizes = sizes_table(base, plans.hedged[0].design)
+    expected, tail = attitude.expected(hedged), attitude.tail_mean(hedged)
+    of_hedging = objective - attitude.objective(unhedged)
+    of_knowing = attitude.objective(foreseen) - objective
     return make_study(
         "hedge",
         runner.origin(base),
         {"hedge": table, "sizes": hedged_sizes, "plan_sizes": sizes},
         [chart("Net benefit in each scenario", "hedge", "bar", "scenario", list(outcomes))],
         notes,
-        {
-            "expected_net_benefit": ("Expected net benefit", money),
-            "tail_net_benefit": (f"Mean in the worst {attitude.tail:.0%} of futures", money),
-            "value_of_stochastic_solution": ("Value of the stochastic solution", money),
-            "value_of_perfect_information": ("Value of perfect information", money),
+        explanation=[_explanation(attitude), money_basis(base)],
+        headlines=[
+            ("Expected net benefit", expected, money),
+            (f"Mean in the worst {number(100 * attitude.tail)}% of futures", tail, money),
+            ("Value of the stochastic solution", of_hedging, money),
+            ("Value of perfect information", of_knowing, money),
+        ],
+        headings={
+            "hedge.csv": "Net benefit of each plan",
+            "plan_sizes.csv": "The sizes of all the plans",
+            "probability": f"Probability [{FRACTION}]",
+            f"mean_case_plan [{money}]": f"Plan for the mean case [{money}]",
+            f"own_best_plan [{money}]": f"The scenario's own best plan [{money}]",
+            "mean_case_plan_status": "Status of the plan for the mean case",
         },
         status=status,
         objective=objective,
-        expected_net_benefit=attitude.expected(hedged),
-        tail_net_benefit=attitude.tail_mean(hedged),
+        expected_net_benefit=expected,
+        tail_net_benefit=tail,
         mean_case_net_benefit=plans.nominal.net_benefit,
-        value_of_stochastic_solution=objective - attitude.objective(unhedged),
-        value_of_perfect_information=attitude.objective(foreseen) - objective,
+        value_of_stochastic_solution=of_hedging,
+        value_of_perfect_information=of_knowing,
         risk_weight=attitude.risk_weight,
         tail=attitude.tail,
         sizes=sizes_by_facility(hedged_sizes),

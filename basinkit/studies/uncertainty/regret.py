@@ -8,6 +8,7 @@ regret = the scenario's best plan - the built plan in the scenario
 from collections.abc import Sequence
 from typing import Unpack
 
+import numpy as np
 import pandas as pd
 
 from basinkit.answers.designs import PlanSource
@@ -16,6 +17,7 @@ from basinkit.api import CaseSource, Overrides
 from basinkit.case.case import Case
 from basinkit.results.charts import chart
 from basinkit.results.tables import size_columns, sizes_by_facility, sizes_table
+from basinkit.studies.explaining import money_basis
 from basinkit.studies.family import CaseFamily
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
 from basinkit.studies.solving.searching import Reach
@@ -24,6 +26,13 @@ from basinkit.studies.solving.variant import Variant
 from basinkit.studies.uncertainty.scenarios import ScenarioSource, read_scenarios
 
 AS_PLANNED = "as planned"
+_EXPLANATION = (
+    "What does the plan lose if the future differs? Its works stay as built, and are run as well "
+    "as they can be in each scenario. The change is the gain or loss against what was planned. "
+    "The unavoidable part would have come even with the best plan for that scenario. The regret "
+    "is what that best plan would have earned more, so the change is the unavoidable part less "
+    "the regret. If the regret is small, the plan is a sound choice whichever of them comes."
+)
 
 
 def regret(
@@ -80,9 +89,18 @@ def regret(
             {"regret": table, "best_sizes": sizes},
             [chart("The change in net benefit, and its parts", "regret", "bar", "scenario", split)],
             notes,
-            {
-                "greatest_regret": ("Greatest regret", money),
-                "expected_regret": ("Expected regret", money),
+            explanation=[_EXPLANATION, money_basis(base)],
+            headlines=[
+                ("Greatest regret", regrets.max(), money),
+                *[("Expected regret", expected, money)] * futures.weighted,
+                ("Net benefit as planned", start, money),
+                ("In the worst scenario", np.min([kept.net_benefit for kept in held[1:]]), money),
+            ],
+            headings={
+                "regret.csv": "The plan in each scenario",
+                "best_sizes.csv": "The sizes that would have been best",
+                f"best_net_benefit [{money}]": f"With the best plan for it [{money}]",
+                "best_status": "Status of the best plan",
             },
             status=status_of(held + best),
             greatest_regret=float(regrets.max()),

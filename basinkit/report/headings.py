@@ -1,0 +1,35 @@
+"""The words and units that a report gives to the columns of result files."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import attrs
+
+from basinkit.report.content import Summary, cell
+from basinkit.results.wording import in_words, sentence
+
+
+@attrs.frozen
+class Headings:
+    """Those that a summary declares, or else a column's own heading in words."""
+
+    _declared: Mapping[str, str | None]
+
+    @classmethod
+    def of(cls, summary: Summary) -> "Headings":
+        return cls(summary.get("headings", {}))
+
+    def column(self, heading: str) -> str:
+        return self._declared.get(heading) or in_words(heading)
+
+    def cell(self, value: Any, heading: str) -> str:
+        """Only basinkit's own words are respelt. The user's names stay as they are."""
+        if heading.endswith("status") or heading == "limit":
+            return cell(value).replace("_", " ")
+        return (heading == "of" and self._declared.get(value)) or cell(value, heading)
+
+    def table(self, name: str) -> str:
+        return self._declared.get(f"{name}.csv") or sentence(name)
+
+    def hides(self, heading: str) -> bool:
+        return self._declared.get(heading, "") is None
