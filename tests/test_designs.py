@@ -135,3 +135,16 @@ def test_allocation_keeps_the_works_that_a_purpose_refers_to():
     plant |= {"capacity": {"min": 1, "max": 1, "fixed_cost": 1}, "requires": "dam"}
     table = studies.allocate_case(river([10], dam=dam, plant=plant), jobs=1).table()
     assert table.set_index("purpose").loc["hydropower", "alternative_cost"] == approx(3)
+
+
+@pytest.mark.parametrize(
+    ("keys", "delivered"),
+    [({"economics__periods": [{"year": 2}]}, 0), ({"facilities__dam__ramp_up_years": 2}, 4)],
+)
+def test_a_simulated_dam_starts_with_no_more_than_then_stands(keys, delivered):
+    dam = {"type": "reservoir", "capacity": {"min": 8, "max": 8}}
+    case = river([0, 10], dam=dam, town={"type": "demand", "max": [100, 0], "value": 3})
+    case = changed(case, time__years=2, **keys)
+    simulated = basinkit.simulate(case)
+    assert column(simulated, "town.flow")[0] == approx(delivered)
+    assert simulated.net_benefit == approx(basinkit.solve(case).net_benefit)

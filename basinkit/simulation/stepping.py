@@ -157,7 +157,10 @@ class StepSite(SimulatedSite):
         if name not in self._before:
             first, slot = self.setting.scales.first, ("chosen", self.name, name)
             start = self._start(name, stock)
-            known = self._graph.earlier(slot, self.time.previous, start is None or ~first)
+            known: Values = self._graph.earlier(slot, self.time.previous, start is None or ~first)
+            if start is None and self.setting.works[self.name].grows(self.facility):
+                # The end's water may be in room that is not yet built at the start.
+                known = np.where(first, np.fmin(known, stock.capacity), known)
             self._before[name] = known if start is None else np.where(first, start, known)
         return self._before[name]
 
