@@ -148,3 +148,26 @@ def test_a_simulated_dam_starts_with_no_more_than_then_stands(keys, delivered):
     simulated = basinkit.simulate(case)
     assert column(simulated, "town.flow")[0] == approx(delivered)
     assert simulated.net_benefit == approx(basinkit.solve(case).net_benefit)
+
+
+def test_an_extra_that_is_paid_for_at_no_size_stays_built(tmp_path):
+    case = changed(fair(2, 99), facilities__fair__left__unit_cost=5)
+    shop = {"left": {"max": 3, "optional": True}, "right": {"max": 0}, "requires": "fair"}
+    case["facilities"]["shop"] = {"type": Fair, "at": "site", **shop}
+    plan = basinkit.solve(case)
+    plan.save(tmp_path)
+    assert plan.net_benefit == approx(3 - 2)
+    assert plan.sizes.loc["fair", "limit"].tolist() == ["min", "not built"]
+    simulated = basinkit.simulate(case, tmp_path, foresight=True)
+    assert simulated.net_benefit == approx(1)
+    assert simulated.summary["foresight"]["net_benefit"] == approx(1)
+    assert studies.regret(case, SAME, jobs=1).table()["net_benefit [USD]"].tolist() == approx(
+        [1, 1]
+    )
+
+
+def test_requiring_what_has_a_free_extra_is_noted():
+    case = fair(0, 9)
+    case["facilities"]["fair"]["left"]["optional"] = True
+    case["facilities"]["shop"] = {"type": Fair, "at": "site", "left": 1, "requires": "fair"}
+    assert any("fair" in note for note in basinkit.load(case).notes)

@@ -37,6 +37,7 @@ def design_of(plan: Answer | None, case: Case) -> Design:
     rows, problems = _rows(plan), []
     built: dict[str, int | None] = {}
     sizes: dict[str, dict[str, float]] = {}
+    empty: dict[str, list[str]] = {}
     for name, facility in case.facilities.items():
         years = open_years(facility, case.economics) if is_candidate(facility) else [0]
         built[name] = years[0]
@@ -53,12 +54,14 @@ def design_of(plan: Answer | None, case: Case) -> Design:
             sizes[name][field] = _amount(row, facility, case)
             if row["limit"] not in ("not built", "existing") and built[name] is not None:
                 built[name] = _year(row, plan, case)
+                if not sizes[name][field]:
+                    empty.setdefault(name, []).append(field)
         if _is_unbuilt(facility, rows):
             built[name] = None
     if problems:
         raise InputError(*problems)
     try:
-        return Design(built, sizes).within(case)
+        return Design(built, sizes, empty).within(case)
     except UnbuildableError as error:
         raise InputError(Problem(case.name, *error.args)) from None
 

@@ -61,7 +61,9 @@ def empty_requirements(facilities: Mapping[str, Facility]) -> Iterator[tuple[str
     for name, facility in facilities.items():
         for other in facility.requires:
             sizes = [size for size, _ in size_fields(facilities[other]).values()]
-            if sizes and not any(s.exists or s.min or s.fixed_cost or s.cost for s in sizes):
+            free = [not (s.exists or s.min or s.fixed_cost or s.cost) for s in sizes]
+            # Where every size is an extra, any one of them meets the requirement.
+            if sizes and (any if len(extras(facilities[other])) == len(sizes) else all)(free):
                 yield name, other
 
 

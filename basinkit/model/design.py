@@ -1,6 +1,6 @@
 """What a plan builds, apart from how it is run."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -34,10 +34,13 @@ class Decision(NamedTuple):
 class Design:
     built: Mapping[str, int | None]  # in which year of the horizon, from 0
     sizes: Mapping[str, Mapping[str, float]]  # in internal units
+    # Extras that are built and paid for at a size of zero, as one may be to meet `requires`.
+    empty: Mapping[str, Sequence[str]] = attrs.Factory(dict)
 
     def leaves_out(self, facility: Facility, field: str) -> bool:
         unbuilt = self.built[facility.name] is None
-        return unbuilt or (field in extras(facility) and not self.sizes[facility.name][field])
+        there = self.sizes[facility.name][field] or field in self.empty.get(facility.name, ())
+        return unbuilt or (field in extras(facility) and not there)
 
     def within(self, case: Case) -> "Design":
         """With each size exactly one that the case offers. Raises `UnbuildableError`."""
@@ -55,7 +58,7 @@ class Design:
                     key, amount = f"facilities.{name}.{field}", sizes[name][field]
                     left_out = self.leaves_out(facility, field)
                     sizes[name][field] = 0.0 if left_out else _on_offer(size, amount, key)
-        return Design(self.built, sizes)
+        return attrs.evolve(self, sizes=sizes)
 
     def value_of(self, decision: Decision, case: Case) -> float:
         """The design must be `within` the case."""

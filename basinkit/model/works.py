@@ -45,12 +45,13 @@ class Works:
         """The year in which it is built, and its sizes, from the values that its decisions hold."""
         year = next((year for year, chosen in self.chosen.items() if evaluate(chosen) > 0.5), None)
         sizes = {
-            field: float(
-                evaluate(size) if evaluate(sum(self.included[field].values())) > 0.5 else 0
-            )
+            field: float(evaluate(size) if self.includes(field) else 0)
             for field, size in self.sizes.items()
         }
         return year, sizes
+
+    def includes(self, field: str) -> bool:
+        return bool(evaluate(sum(self.included[field].values())) > 0.5)
 
     def grows(self, facility: Facility) -> bool:
         """Whether less of it may stand at the start than later."""
@@ -65,6 +66,10 @@ def read_design(works: Mapping[str, Works]) -> Design:
     return Design(
         {name: year for name, (year, _) in found.items()},
         {name: sizes for name, (_, sizes) in found.items() if sizes},
+        {
+            name: [field for field in sizes if not sizes[field] and works[name].includes(field)]
+            for name, (_, sizes) in found.items()
+        },
     )
 
 

@@ -1,7 +1,7 @@
 """One audited solve of a variant, as a task of a study."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -31,6 +31,7 @@ class Found:
     max_violation: float = math.nan
     built: Mapping[str, int | None] = attrs.Factory(dict)
     sizes: Mapping[str, Mapping[str, float]] = attrs.Factory(dict)
+    empty: Mapping[str, Sequence[str]] = attrs.Factory(dict)
     money: dict[str, dict[str, float]] = attrs.Factory(dict)  # by facility and kind
     totals: list[float] = attrs.Factory(list)
     point: Point = attrs.Factory(dict)
@@ -46,7 +47,7 @@ class Found:
 
     @property
     def design(self) -> Design:
-        return Design(self.built, self.sizes)
+        return Design(self.built, self.sizes, self.empty)
 
     def required(self, what: str) -> "Found":
         """Itself, where the study cannot go on without a plan."""
@@ -130,6 +131,7 @@ class Solve:
             worst.size,
             operation.design.built,
             operation.design.sizes,
+            operation.design.empty,
             money,
             [total.value(model) for total in self.reported],
             basin.point_of(solution.x) if self.keeps_point else {},

@@ -72,9 +72,9 @@ class JointSolve:
 def _unfinished(basins: list[VariantBasin], stack: Stack, x: Series) -> Found:
     points = [basin.point_of(x[own]) for basin, own in zip(basins, stack.columns, strict=True)]
     basins[0].compiled.load(x[stack.columns[0]])
-    works = basins[0].model.design()
+    works = attrs.asdict(basins[0].model.design())
     details = [{"status": Status.STOPPED, "point": point} for point in points]
-    return Found(Status.STOPPED, built=works.built, sizes=works.sizes, details=details)
+    return Found(Status.STOPPED, **works, details=details)
 
 
 def _audited(basin: VariantBasin, status: Status, x: Series) -> Found:
