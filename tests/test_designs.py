@@ -171,3 +171,19 @@ def test_requiring_what_has_a_free_extra_is_noted():
     case["facilities"]["fair"]["left"]["optional"] = True
     case["facilities"]["shop"] = {"type": Fair, "at": "site", "left": 1, "requires": "fair"}
     assert any("fair" in note for note in basinkit.load(case).notes)
+
+
+def test_foresight_pays_the_plan_s_linked_costs():
+    case = changed(store(), facilities__dam__flood_storage={"min": 2, "max": 4, "fixed_cost": 50})
+    link = {"facility": "dam", "size": "flood_storage", "cost": {"polynomial": [0, 1]}}
+    case["facilities"]["town"]["linked_costs"] = [link]
+    plan = basinkit.solve(case)
+    ideal = basinkit.simulate(case, plan, foresight=True).summary["foresight"]
+    assert (plan.net_benefit, ideal["net_benefit"]) == approx([30 - 10 - 2] * 2)
+
+
+def test_foresight_runs_the_works_whatever_the_budget():
+    plan = basinkit.solve(store())
+    simulated = basinkit.simulate(changed(store(), economics__budget=9), plan, foresight=True)
+    assert simulated.summary["foresight"]["net_benefit"] == approx(20)
+    assert any("budget" in note for note in simulated.summary["notes"])

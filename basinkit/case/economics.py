@@ -50,6 +50,11 @@ class Economics:
         """From 0."""
         return [period.year - 1 for period in self.periods] or [0]
 
+    def unlimited(self) -> "Economics":
+        """The same with no budgets."""
+        periods = tuple(attrs.evolve(period, budget=None) for period in self.periods)
+        return attrs.evolve(self, budget=None, periods=periods)
+
     def capital_recovery_factor(self, life_years: float | None = None) -> float:
         """r / (1 - (1 + r)^-T): the yearly payment that repays one unit of capital."""
         return 1 / self.annuity_factor(life_years or self.life_years)

@@ -7,7 +7,9 @@ import attrs
 
 from basinkit.case.case import Case
 from basinkit.case.conditions import extras, is_candidate, may_be_left_out, open_years
+from basinkit.case.curves import Polynomial
 from basinkit.case.facility import Facility, size_fields
+from basinkit.case.linked_costs import LinkedCost
 from basinkit.case.sizes import Size
 
 _ROUNDING = 1e-8  # result files keep 11 digits
@@ -75,21 +77,36 @@ class Design:
 
     def imposed_on(self, case: Case) -> Case:
         """The case with nothing left to decide but its operation."""
-        facilities = dict(case.facilities)
-        for name, facility in case.facilities.items():
+        facilities = {
+            name: attrs.evolve(
+                facility,
+                requires=(),
+                excludes=(),
+                linked_costs=tuple(self._settled(link, case) for link in facility.linked_costs),
+            )
+            for name, facility in case.facilities.items()
+        }
+        for name, facility in facilities.items():
             if not is_candidate(facility):
                 continue
             if (year := self.built[name]) is None:
                 # What excludes itself can never be built.
                 facilities[name] = attrs.evolve(_made_optional(facility), excludes=(name,))
                 continue
-            changes: dict[str, Any] = {"build_years": (year + 1,), "requires": (), "excludes": ()}
+            changes: dict[str, Any] = {"build_years": (year + 1,)}
             for field, (size, _) in size_fields(facility).items():
                 if not size.exists:
                     left_out, amount = self.leaves_out(facility, field), self.sizes[name][field]
                     changes[field] = Size(0.0, 0.0) if left_out else _only(size, amount)
             facilities[name] = attrs.evolve(facility, **changes)
-        return attrs.evolve(case, facilities=facilities)
+        # A budget steers nothing now, and sizes that spend it all may pass it by rounding.
+        return attrs.evolve(case, facilities=facilities, economics=case.economics.unlimited())
+
+    def _settled(self, link: LinkedCost, case: Case) -> LinkedCost:
+        """At the one cost that it comes to. A size that is not built is read at its min."""
+        other = case.facilities[link.facility]
+        amount = max(self.sizes[other.name][link.field], getattr(other, link.field).min)
+        return attrs.evolve(link, cost=Polynomial((float(link.cost(amount)),)))
 
 
 def with_nothing_built(case: Case) -> tuple[Case, Design]:

@@ -57,14 +57,13 @@ class SizeLever:
         size = attrs.evolve(
             size, min=least, max=max(size.max, larger) if least < larger else larger
         )
-        periods = tuple(attrs.evolve(period, budget=None) for period in case.economics.periods)
         case = attrs.evolve(
             case,
             facilities={
                 **case.facilities,
                 self.facility: attrs.evolve(facility, **{self.field: size}),
             },
-            economics=attrs.evolve(case.economics, budget=None, periods=periods),
+            economics=case.economics.unlimited(),
         )
         sizes = {**design.sizes, self.facility: {**design.sizes[self.facility], self.field: larger}}
         return Variant(case, attrs.evolve(design, sizes=sizes))
