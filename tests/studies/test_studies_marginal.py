@@ -65,3 +65,19 @@ def test_held_sizes_give_the_short_run_curve():
     held = studies.demand_curve(store(), "site", plan=basinkit.solve(store()), **span)
     assert values(free.table(), "marginal_value") == pytest.approx([2, 2])
     assert values(held.table(), "marginal_value") == pytest.approx([3, 0])
+
+
+def old_dam(flood_storage, **keys):
+    dam = {"capacity": 8, "min_storage": 1, "flood_storage": flood_storage}
+    return changed(store(), **{f"facilities__dam__{key}": v for key, v in dam.items()}, **keys)
+
+
+def test_an_existing_dam_keeps_its_limits_when_its_addition_is_not_built():
+    study = studies.marginal_values(old_dam({"max": 2, "fixed_cost": 5}), jobs=1)
+    assert by_name(study, "marginal_limits", "value")["dam: min_storage"] == pytest.approx(3)
+
+
+def test_an_existing_size_has_a_value_when_its_addition_comes_later():
+    case = old_dam({"max": 2, "unit_cost": 5}, time__years=2, economics__periods=[{"year": 2}])
+    study = studies.marginal_values(case, jobs=1)
+    assert by_name(study, "marginal_sizes", "benefit")["dam.capacity"] == pytest.approx(2 * 3)

@@ -40,7 +40,8 @@ class SizeLever:
 
     def slope(self, basin: VariantBasin, x: Series) -> float:
         works = basin.model.sites[self.facility].works
-        year = max(works.chosen, key=lambda year: _value(basin, x, works.chosen[year]))
+        included = works.included[self.field]
+        year = max(included, key=lambda year: _value(basin, x, included[year]))
         column = int(basin.compiled.columns(works.added[self.field][year]))
         if column < 0:  # it exists, or comes only in given sizes
             return np.nan
@@ -102,10 +103,15 @@ def limit_levers(basin: VariantBasin, x: Series, design: Design) -> Iterator[Lim
     program = basin.program
     values, scales = program.rows(x)[:-1], program.row_scales()[:-1]
     slack = np.minimum(values - program.row_lower, program.row_upper - values)
+    unbuilt = {
+        name
+        for name, facility in basin.case.facilities.items()
+        if design.built[name] is None and not stands_already(facility)
+    }
     for limit, members in limits_of(basin.model).items():
         rows, units = _rows(basin, members)
         binding = slack[rows] <= _BINDING * scales[rows]
-        if binding.any() and design.built.get(limit.owner, 0) is not None:
+        if binding.any() and limit.owner not in unbuilt:
             step = STEP * float(np.median((scales[rows] / units)[binding]))
             yield LimitLever(limit, int(binding.sum()), step)
 
