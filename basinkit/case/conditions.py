@@ -43,6 +43,23 @@ def open_years(facility: Facility, economics: Economics) -> list[int]:
     return sorted({year - 1 for year in facility.build_years}) or economics.building_years
 
 
+def linked_facilities(facilities: Mapping[str, Facility]) -> set[str]:
+    """Those for which being built matters, whatever their sizes."""
+    return {
+        name
+        for facility in facilities.values()
+        if facility.requires or facility.excludes or facility.linked_costs
+        for name in (facility.name, *facility.requires, *facility.excludes)
+    }
+
+
+def is_yes_or_no(facility: Facility, economics: Economics, linked: bool) -> bool:
+    """Whether building a candidate, or its year, is a decision apart from its sizes."""
+    optional = any(size.optional for size in joint_sizes(facility))
+    several = len(open_years(facility, economics)) > 1
+    return several or optional or (linked and may_be_left_out(facility))
+
+
 def _decided(facility: Facility) -> dict[str, Size]:
     return {field: size for field, (size, _) in size_fields(facility).items() if not size.exists}
 

@@ -13,7 +13,9 @@ from basinkit.case.case import Case
 from basinkit.case.conditions import (
     extras,
     is_candidate,
+    is_yes_or_no,
     joint_sizes,
+    linked_facilities,
     may_be_left_out,
     open_years,
     stands_already,
@@ -74,12 +76,7 @@ def read_design(works: Mapping[str, Works]) -> Design:
 
 
 def add_works(case: Case, decider: Decider) -> dict[str, Works]:
-    linked = {
-        name
-        for facility in case.facilities.values()
-        if facility.requires or facility.excludes or facility.linked_costs
-        for name in (facility.name, *facility.requires, *facility.excludes)
-    }
+    linked = linked_facilities(case.facilities)
     works = {
         name: _Builder(facility, case, decider).build(name in linked)
         for name, facility in case.facilities.items()
@@ -122,8 +119,7 @@ class _Builder:
         if not is_candidate(facility):
             return {0: 1.0}
         years = open_years(facility, self.case.economics)
-        optional = any(size.optional for size in joint_sizes(facility))
-        if len(years) == 1 and not optional and not (linked and may_be_left_out(facility)):
+        if not is_yes_or_no(facility, self.case.economics, linked):
             return {years[0]: 1.0}
         chosen = {year: self._yes_or_no(Decision(facility.name, year), "built") for year in years}
         sense = "at_most" if may_be_left_out(facility) else "equal_to"

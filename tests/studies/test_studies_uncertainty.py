@@ -166,3 +166,18 @@ def test_bad_scenarios_are_refused_before_any_solve(tmp_path, scenarios, cause):
     assert (done.exit_code, cause in done.output) == (2, True), done.output
     assert "futures.toml" in done.output
     assert not (tmp_path / "out").exists()
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"facilities.dam.capacity.min": 1},
+        {"facilities.town.requires": []},
+        {"facilities.pipe.linked_costs": [{"facility": "dam", "size": "capacity", "cost": 1}]},
+    ],
+)
+def test_a_scenario_cannot_make_or_unmake_a_yes_or_no_decision(change):
+    case = changed(store(), facilities__town__requires="dam")
+    case["facilities"]["pipe"] = {"type": "export", "at": "site", "capacity": {"max": 1}}
+    with pytest.raises(basinkit.InputError, match="yes-or-no"):
+        studies.hedge(case, {"scenarios": {"same": {}, "other": change}}, jobs=1)

@@ -11,6 +11,7 @@ import attrs
 
 from basinkit.arguments import choice, whole
 from basinkit.case.case import Case
+from basinkit.case.conditions import is_yes_or_no, linked_facilities
 from basinkit.case.document import read_toml
 from basinkit.case.facility import size_fields
 from basinkit.case.reading import Source, as_number
@@ -134,8 +135,10 @@ def _case(name: str, table: Mapping[str, Any], source: Source, family: CaseFamil
 def _choices_of(case: Case) -> dict[str, object]:
     """What must be alike in cases that are to share one design."""
     choices: dict[str, object] = {"economics.periods": case.economics.building_years}
+    linked = linked_facilities(case.facilities)
     for name, facility in case.facilities.items():
-        links = facility.requires, facility.excludes, facility.build_years
+        whether = is_yes_or_no(facility, case.economics, name in linked)
+        links = facility.requires, facility.excludes, facility.build_years, whether
         for field, (size, _) in size_fields(facility).items():
             if not size.exists:
                 offered = [option for option, _ in size.options] or [size.max] * (
