@@ -187,3 +187,23 @@ def test_foresight_runs_the_works_whatever_the_budget():
     simulated = basinkit.simulate(changed(store(), economics__budget=9), plan, foresight=True)
     assert simulated.summary["foresight"]["net_benefit"] == approx(20)
     assert any("budget" in note for note in simulated.summary["notes"])
+
+
+def test_the_input_hash_tells_neighbouring_numbers_apart():
+    levels = ({"polynomial": terms} for terms in ([1, 23], [1.02, 3]))
+    cases = [basinkit.load(changed(store(), facilities__dam__level=each)) for each in levels]
+    assert len({basinkit.solve(case).summary["input_hash"] for case in cases}) == 2
+
+
+def test_a_priority_changes_a_simulation_s_hash_and_no_plan_s():
+    plan, ranked = basinkit.solve(store()), changed(store(), facilities__town__priority=2)
+    assert studies.appraise(ranked, plan=plan, jobs=1).summary["benefit_cost_ratio"] == approx(3)
+    runs = [basinkit.simulate(case, plan).summary for case in (store(), ranked)]
+    assert runs[0]["input_hash"] != runs[1]["input_hash"]
+    assert runs[1]["foresight"]["share"] == approx(1)
+
+
+def test_a_simulation_under_rules_can_be_appraised():
+    case = changed(store(), rules__steady={"type": "standard", "reservoir": "dam"})
+    simulated = basinkit.simulate(case, basinkit.solve(case))
+    assert studies.appraise(case, plan=simulated, jobs=1).summary["benefit_cost_ratio"] == approx(3)

@@ -17,12 +17,16 @@ from basinkit.case.fields import declared_fields, is_default
 
 
 def fingerprint(case: Case, with_rules: bool = False) -> str:
-    """Rules change a simulation, and no plan."""
+    """Rules and priorities change a simulation, and no plan."""
     time, digest = case.time, hashlib.sha256()
     axis = time.axis
     steps = [time.hours, time.host, time.event, axis.year, axis.year_shares, axis.spans, axis.edges]
     _feed(digest, [case.units.currency, case.units.chosen, steps])
-    _feed(digest, [case.economics, case.nodes, case.facilities])
+    facilities = {
+        name: facility if with_rules else attrs.evolve(facility, priority=1)
+        for name, facility in case.facilities.items()
+    }
+    _feed(digest, [case.economics, case.nodes, facilities])
     if with_rules and case.rules:
         _feed(digest, case.rules)
     return digest.hexdigest()
@@ -34,15 +38,16 @@ def _feed(digest: Any, value: Any) -> None:
     elif isinstance(value, Mapping):
         _feed(digest, [[key, value[key]] for key in sorted(value)])
     elif isinstance(value, np.ndarray) and value.dtype.kind != "U":
-        digest.update(b"<%d" % value.size + value.astype("<f8").tobytes())
+        digest.update(b"<%d:" % value.size + value.astype("<f8").tobytes())
     elif isinstance(value, np.ndarray):
         digest.update("\0".join(value.tolist()).encode(errors="surrogatepass"))
     elif isinstance(value, list | tuple):
-        digest.update(b"[%d" % len(value))
+        digest.update(b"[%d:" % len(value))
         for item in value:
             _feed(digest, item)
     else:
         digest.update(repr(float(value) if isinstance(value, numbers.Real) else value).encode())
+    digest.update(b";")  # or 1.0 and 23.0 would read as 1.02 and 3.0 do
 
 
 def _given(part: Any) -> dict[str, Any]:

@@ -60,7 +60,7 @@ def _appraised(runner: Runner, base: Case, plan: Plan | None, without: Plan | No
     if plan is None:
         solved.append(runner.one(_Booked(Variant(base))).required("the case"))
         ledger = pd.DataFrame(solved[0].details)
-    elif plan.summary.get("input_hash") != fingerprint(base):
+    elif plan.summary.get("input_hash") != fingerprint(base, with_rules=plan.status == "simulated"):
         cause = "was made from other inputs; give its own case, with the same --set values"
         raise InputError(Problem("--plan", "", cause))
     else:
