@@ -91,7 +91,7 @@ class Design:
                 continue
             if (year := self.built[name]) is None:
                 # What excludes itself can never be built.
-                facilities[name] = attrs.evolve(_made_optional(facility), excludes=(name,))
+                facilities[name] = attrs.evolve(made_optional(facility), excludes=(name,))
                 continue
             changes: dict[str, Any] = {"build_years": (year + 1,)}
             for field, (size, _) in size_fields(facility).items():
@@ -111,7 +111,7 @@ class Design:
 
 def with_nothing_built(case: Case) -> tuple[Case, Design]:
     """The basin as it stands. Candidates stay in the case unbuilt, for others may refer to them."""
-    facilities = {name: _made_optional(facility) for name, facility in case.facilities.items()}
+    facilities = {name: made_optional(facility) for name, facility in case.facilities.items()}
     sizes = {name: dict.fromkeys(size_fields(each), 0.0) for name, each in facilities.items()}
     return attrs.evolve(case, facilities=facilities), Design(dict.fromkeys(facilities), sizes)
 
@@ -130,7 +130,7 @@ def _only(size: Size, amount: float) -> Size:
     return attrs.evolve(size, min=amount, max=amount, options=options, optional=False)
 
 
-def _made_optional(facility: Facility) -> Facility:
+def made_optional(facility: Facility) -> Facility:
     changes: dict[str, Any] = {
         field: attrs.evolve(size, optional=True)
         for field, (size, _) in size_fields(facility).items()

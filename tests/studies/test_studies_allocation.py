@@ -102,3 +102,18 @@ def test_an_obligation_pays_by_its_alternative_cost_and_free_water_is_no_benefit
     table = studies.allocate_case(case, jobs=1).table()
     assert table["benefit"].tolist() == pytest.approx([float("nan"), 20], nan_ok=True)
     assert table["total_cost"].tolist() == pytest.approx([7, 5])
+
+
+@pytest.mark.parametrize("choice", [{"optional": False}, {}])
+def test_an_existing_dam_stays_for_all_though_one_purpose_adds_to_it(choice):
+    floods = [{"return_period": 2, "peak": 100}, {"return_period": 100, "peak": 400}]
+    risk = {"type": "flood_risk", "frequency": floods, "safe_stage": 1, "duration": 1}
+    risk |= {"rating": {"polynomial": [0, 0.01]}, "damage": {"polynomial": [-100, 100]}}
+    room = {"min": 2, "max": 2, "fixed_cost": 3, **choice}
+    dam = {"type": "reservoir", "purpose": "flood control", "capacity": 10, "flood_storage": room}
+    pipe = {"type": "export", "capacity": {"max": 4, "unit_cost": 1}, "benefit": [0, 5]}
+    case = river([10, 0], dam=dam, pipe=pipe, risk={**risk, "storage": "dam"})
+    table = studies.allocate_case(case, jobs=1, starts=1).table().set_index("purpose")
+    expected = {"flood control": 3, "transfers": 4}
+    assert table["separable_cost"].to_dict() == pytest.approx(expected, abs=1e-4)
+    assert table["alternative_cost"].to_dict() == pytest.approx(expected, abs=1e-4)

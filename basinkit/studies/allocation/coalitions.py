@@ -5,26 +5,34 @@ from collections.abc import Collection, Iterator
 import attrs
 
 from basinkit.case.case import Case
-from basinkit.case.conditions import is_candidate
+from basinkit.case.conditions import stands_already
 from basinkit.case.facility import Facility, size_fields
 from basinkit.case.fields import named_facilities
+from basinkit.model.design import made_optional
 
 
 def serving(case: Case, purposes: Collection[str]) -> Case:
     """Of the other purposes' facilities there stay those that stand, and those that are needed."""
+    offered = {
+        # What another purpose must add to an existing facility is no duty of these.
+        name: made_optional(facility)
+        if facility.purpose not in purposes and stands_already(facility)
+        else facility
+        for name, facility in case.facilities.items()
+    }
     waiting = [
         name
-        for name, facility in case.facilities.items()
-        if facility.purpose in purposes or (size_fields(facility) and not is_candidate(facility))
+        for name, facility in offered.items()
+        if facility.purpose in purposes or (size_fields(facility) and stands_already(facility))
     ]
     kept = set()
     while waiting:
         if (name := waiting.pop()) not in kept:
             kept.add(name)
-            waiting += _needs(case.facilities[name])
+            waiting += _needs(offered[name])
     facilities = {
         name: attrs.evolve(facility, excludes=tuple(n for n in facility.excludes if n in kept))
-        for name, facility in case.facilities.items()
+        for name, facility in offered.items()
         if name in kept
     }
     return attrs.evolve(case, facilities=facilities)
