@@ -30,6 +30,7 @@ from basinkit.studies.solving.variant import Variant, VariantBasin
 
 _TRIAL_RATES = np.expm1(np.linspace(math.log(0.5), math.log(1001), 800))
 _CURVE_POINTS = 41
+Lives = dict[str, float | None]  # by facility; None for the case's
 
 
 def appraise(
@@ -65,8 +66,9 @@ def _appraised(runner: Runner, base: Case, plan: Plan | None, without: Plan | No
         raise InputError(Problem("--plan", "", cause))
     else:
         ledger = plan.ledger
+    lives = old_lives = {name: each.life_years for name, each in base.facilities.items()}
     if without is not None:
-        before = _comparable(without, base)
+        before, old_lives = _comparable(without, base), _lives(without)
     elif (unbuilt := runner.one(_Booked(Variant(*with_nothing_built(base))))).is_infeasible:
         before = ledger.iloc[:0]
         notes.append(
@@ -81,7 +83,7 @@ def _appraised(runner: Runner, base: Case, plan: Plan | None, without: Plan | No
             notes.append("the plan is simulated, but the basin without it is run optimally")
     status = plan.status if plan else status_of(solved)
     baseline = "the basin with nothing built" if without is None else "the other plan given"
-    flows = _Flows.between(base, before, ledger)
+    flows = _Flows.between(base, before, ledger, old_lives, lives)
     return _report(flows, runner.origin(base), notes, status, baseline)
 
 
@@ -101,7 +103,9 @@ class _Flows:
     standing: list[tuple[float | None, Series]]  # a facility's life, and its capital in use
 
     @classmethod
-    def between(cls, case: Case, before: pd.DataFrame, after: pd.DataFrame) -> "_Flows":
+    def between(
+        cls, case: Case, before: pd.DataFrame, after: pd.DataFrame, old_lives: Lives, lives: Lives
+    ) -> "_Flows":
         """A cost that is avoided is a benefit, and a benefit that is lost lowers the benefits."""
         old, new, zero = (
             _lines(case, before),
@@ -114,8 +118,9 @@ class _Flows:
             amounts = new.get((name, kind), zero)
             added = amounts - old.get((name, kind), zero)
             if kind == CAPITAL:
-                life = case.facilities[name].life_years if name in case.facilities else None
-                standing.append((life, -added / case.economics.capital_recovery_factor(life)))
+                charges = (lives.get(name), -amounts), (old_lives.get(name), amounts - added)
+                for life, charged in charges:
+                    standing.append((life, charged / case.economics.capital_recovery_factor(life)))
             elif kind == UPKEEP or (weights @ added < 0 and weights @ amounts < 0):
                 costs -= added
             else:
@@ -175,7 +180,24 @@ def _comparable(without: Plan, case: Case) -> pd.DataFrame:
         alike = np.allclose(ledger["year"].map(weights) * ledger["yearly_amount"], ledger["amount"])
     if not alike:
         raise InputError(Problem("--without", "", "has another horizon, currency or discounting"))
+    rates = [_given(summary["economics"], key) for key in ("interest_rate", "inflation")]
+    ours = [case.economics.interest_rate, case.economics.inflation]
+    if summary["capital"] and not np.allclose(rates, ours, rtol=1e-5):
+        raise InputError(Problem("--without", "", "repays its capital at another interest rate"))
     return ledger
+
+
+def _lives(plan: Plan) -> Lives:
+    usual = _given(plan.summary["economics"], "life_years")
+    return {
+        name: _given(facility["inputs"], "life_years") or usual
+        for name, facility in plan.summary["facilities"].items()
+    }
+
+
+def _given(inputs: dict[str, str], key: str) -> float:
+    """A summary gives its case's numbers as text, to six digits, and leaves out defaults."""
+    return float(inputs.get(key, "0").replace(",", ""))
 
 
 def _report(

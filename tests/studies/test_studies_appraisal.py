@@ -60,3 +60,23 @@ def test_a_plan_from_other_inputs_is_refused(tmp_path):
         "appraise", write(store(), tmp_path), "--plan", tmp_path / "plan", "--out", tmp_path / "out"
     )
     assert (done.exit_code, "other inputs" in done.output) == (2, True)
+
+
+def weir(life_years, **keys):
+    """Half the dam, as another project."""
+    case = investment(**keys)
+    dam = case["facilities"].pop("dam")
+    case["facilities"]["weir"] = changed(dam, capacity__max=5, life_years=life_years)
+    return basinkit.solve(changed(case, facilities__weir__capacity__unit_cost=2))
+
+
+def test_the_plan_without_must_repay_its_capital_at_the_same_rate():
+    with pytest.raises(basinkit.InputError, match="interest"):
+        studies.appraise(investment(), without=weir(2, economics__interest_rate=0.3), jobs=1)
+
+
+def test_the_plan_without_keeps_its_own_lives():
+    # 30 more a year, for 100 every two years in place of 10 every year.
+    summary = studies.appraise(investment(), without=weir(1), jobs=1).summary
+    growth = 1 + summary["internal_rate_of_return"]
+    assert 100 * growth**2 / (1 + growth) - 10 * growth == pytest.approx(30)
