@@ -33,7 +33,7 @@ class Document:
 
     def override(self, dotted: str, value: object, source: Source) -> None:
         """Replace whatever is at a dotted key."""
-        key = _split_key(dotted, source)
+        key = split_key(dotted, source)
         if key[0] in ("extends", "format"):
             _fail(source, dotted, "can be given only in a case file")
         if key[0] == "units":
@@ -149,7 +149,7 @@ def _add_layer(
     document.merge(layer, source)
 
 
-def _split_key(dotted: str, source: Source) -> Key:
+def split_key(dotted: str, source: Source) -> Key:
     dotted = unicodedata.normalize("NFC", dotted)
     if not any(quote in dotted for quote in "\"'"):
         key = tuple(part.strip() for part in dotted.split("."))

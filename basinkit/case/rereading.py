@@ -10,7 +10,7 @@ import attrs
 import numpy as np
 
 from basinkit.case.case import Case
-from basinkit.case.document import Document, read_document
+from basinkit.case.document import Document, read_document, split_key
 from basinkit.case.fields import declared_fields
 from basinkit.case.loading import TypeFinder, read_case
 from basinkit.case.reading import Context, Place, Source, carrying_on
@@ -18,6 +18,7 @@ from basinkit.errors import InputError, Problem, suggest
 
 _REMEMBERED = 64
 _SECTIONS = ("nodes", "facilities", "rules")
+_SOURCE = Source("a parameter", Path())
 
 
 class Rereader:
@@ -77,12 +78,12 @@ class Rereader:
                 if raw is None:
                     raise InputError(Problem(self.case.name, dotted, f"the case gives no {field}"))
                 table[field] = copy.deepcopy(raw if isinstance(raw, dict) else {"value": raw})
-            scratch.override(dotted, value, Source("a parameter", Path()))
+            scratch.override(dotted, value, _SOURCE)
             changed[section, name, field] = table[field]
         return changed
 
     def _split(self, dotted: str) -> list[str]:
-        key = dotted.split(".")
+        key = list(split_key(dotted, _SOURCE))
         known: Any = _SECTIONS
         for depth, part in enumerate(key[:3]):
             if part not in known:

@@ -143,3 +143,10 @@ def test_a_model_is_fitted_to_a_record_but_not_to_a_mean_year(tmp_path):
     assert cli("ensemble", case, "--members", 100, "--out", tmp_path / "out").exit_code == 0
     spread = json.loads((tmp_path / "out" / "summary.json").read_text())["spread"]
     assert spread["net_benefit [USD]"]["mean"] == pytest.approx(inflow.sum(), rel=0.03)
+
+
+def test_a_parameter_s_key_can_quote_a_name():
+    case = hydro()
+    case["rules"] = {"St. Mary": case["rules"]["rule"]}
+    key = 'rules."St. Mary".release'
+    assert search_rules(case, {key: (2, 6, 5)}).summary["parameters"] == {key: 4}
