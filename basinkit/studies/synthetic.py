@@ -58,6 +58,9 @@ class Records:
         self.notes = ["inserted floods are the same in every record"] * int(time.inserted.any())
         if kept := [name for name, node in case.nodes.items() if node.inflow.min() < 0]:
             self.notes.append(f"losing reaches are the same in every record: {', '.join(kept)}")
+        whole_years = record[~np.isnan(record).any(axis=(1, 2))]
+        if not np.allclose(whole_years, whole_years[:1], rtol=0.04, atol=0):
+            self.notes.append("every year is drawn alike, so a trend in the case's inflows is lost")
         if cv is None and correlation is not None:
             refuse("correlation", "goes with cv; without it the record gives both")
         self._generator = (

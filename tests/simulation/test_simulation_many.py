@@ -150,3 +150,13 @@ def test_a_parameter_s_key_can_quote_a_name():
     case["rules"] = {"St. Mary": case["rules"]["rule"]}
     key = 'rules."St. Mary".release'
     assert search_rules(case, {key: (2, 6, 5)}).summary["parameters"] == {key: 4}
+
+
+def test_synthetic_records_say_that_they_drop_a_trend():
+    def notes(growth):
+        inflow = {"value": 5, "growth": growth}
+        case = changed(river([1, 1]), time__years=10, nodes__site__inflow=inflow)
+        return " ".join(Records(basinkit.load(case), cv=0.3).notes)
+
+    assert "trend" in notes(-0.05)
+    assert "trend" not in notes(0)
