@@ -5,6 +5,7 @@ from helpers import changed, column, faults, river
 from pytest import approx  # noqa: PT013
 
 import basinkit
+from basinkit import studies
 
 PERIODS = [{"year": 1}, {"year": 2}]
 PLANT = {"type": "hydropower", "reservoir": "dam", "tailwater": 0, "efficiency": 1, "price": 0}
@@ -186,3 +187,36 @@ def test_a_curve_is_not_read_past_its_points_in_silence(facility):
     with pytest.raises(basinkit.InputError, match="2 times its x, in step 2"):
         basinkit.solve(flood, starts=1)
     assert "past its last point" in " ".join(basinkit.simulate(flood).summary["notes"])
+
+
+@pytest.mark.parametrize(
+    "text", ["step,q\n-,cfs\n1,5\n2,6\n", "step,q\n,cfs\n1,5\n2,6\n", "step q\n(cfs)\n1 5\n2 6\n"]
+)
+def test_a_row_of_units_is_not_overruled_in_silence(text, tmp_path):
+    (file := tmp_path / "flows.csv").write_text(text)
+    case = changed(river([1, 1]), nodes__site__inflow={"file": str(file)})
+    assert "says cfs" in faults(case)["nodes.site.inflow"]
+    plan = basinkit.solve(changed(case, nodes__site__inflow__unit="cfs", units__flow="cfs"))
+    assert column(plan, "site.inflow") == approx([5, 6])
+
+
+def test_a_survey_s_units_are_not_overruled_in_silence(tmp_path):
+    (file := tmp_path / "survey.csv").write_text("volume (TAF),level (m)\n0,1\n9,5\n")
+    level = {"file": str(file), "x": "volume", "y": "level"}
+    assert (
+        "says TAF" in faults(river([1], dam=dam(capacity=1, level=level)))["facilities.dam.level.x"]
+    )
+    assert net(river([1], dam=dam(capacity=1, level=level | {"x_unit": "TAF"}))) == 0
+
+
+def test_a_bare_series_can_be_scaled():
+    case = river([1, 3], town=town(value=1))
+    assert basinkit.solve(basinkit.load(case, {"nodes.site.inflow.scale": 2})).net_benefit == 8
+    wetter = {"scenarios": {"wet": {"nodes": {"site": {"inflow": {"scale": 2}}}}}}
+    assert studies.regret(case, wetter, jobs=1).table()["change [USD]"].tolist() == [0, 4]
+
+
+def test_a_case_in_a_code_page_says_so(tmp_path):
+    text = 'format = 1\nname = "Río"\ntime.steps_per_year = 1\nnodes.a.catchment_area = "1 sq mi"'
+    (tmp_path / "case.toml").write_bytes(text.encode("cp1252"))
+    assert "read as cp1252" in basinkit.load(tmp_path).notes[0]

@@ -207,3 +207,21 @@ def test_a_simulation_under_rules_can_be_appraised():
     case = changed(store(), rules__steady={"type": "standard", "reservoir": "dam"})
     simulated = basinkit.simulate(case, basinkit.solve(case))
     assert studies.appraise(case, plan=simulated, jobs=1).summary["benefit_cost_ratio"] == approx(3)
+
+
+def test_hedged_sizes_are_appraised():
+    futures = {"scenarios": {"dry": {"nodes.site.inflow.scale": 0.2}, "wet": {}}}
+    hedged = studies.hedge(store(), futures, risk_weight=1, jobs=1)
+    assert studies.appraise(store(), plan=hedged, jobs=1).summary["net_present_value"] == approx(4)
+
+
+def test_regret_names_a_budget_that_an_overrun_breaks():
+    dearer = {"scenarios": {"dearer": {"facilities.dam.capacity.unit_cost": 2}}}
+    study = studies.regret(changed(store(), economics__budget=12), dearer, jobs=1)
+    assert "break the limit 'budget'" in study.summary["notes"][0]
+
+
+def test_a_head_does_not_ramp_up():
+    plant = {"type": "hydropower", "efficiency": 1, "price": 1, "ramp_up_years": 2}
+    plant |= {"capacity": {"min": 9, "max": 9}, "design_head": {"max": 10}}
+    assert basinkit.solve(river([1], plant=plant)).net_benefit == approx(27.25)

@@ -20,7 +20,7 @@ PlanSource = Plan | Study | Folder
 Rows = dict[tuple[str, str], Any]  # of sizes.csv, by facility and field
 
 
-def open_plan(source: PlanSource) -> Answer:
+def open_plan(source: PlanSource) -> Plan | Study:
     if isinstance(source, Answer):
         answer, label = source, "plan"
     else:

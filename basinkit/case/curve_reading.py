@@ -7,7 +7,7 @@ import numpy as np
 
 from basinkit.case import fitting
 from basinkit.case.curves import Curve, Polynomial, PowerLaw
-from basinkit.case.files import FILE_FIELDS, explaining, open_table
+from basinkit.case.files import FILE_FIELDS, check_stated_unit, explaining, open_table
 from basinkit.case.reading import (
     Field,
     Place,
@@ -71,6 +71,10 @@ def read_curve(raw: object, place: Place, x_dimension: str, y_dimension: str) ->
         scaled = significant([coefficient, law["exponent"], law["offset"] * y_factor])
         return PowerLaw(*scaled.tolist())
     x, y = _survey_points(given, place)
+    for axis, dimension in (("x", x_dimension), ("y", y_dimension)) if "file" in given else ():
+        if given[f"{axis}_unit"] is None:
+            stated = open_table(given, place).stated_unit(given[axis])
+            check_stated_unit(stated, dimension, place / axis, f"{axis}_unit")
     x, y = significant(x * x_factor), significant(y * y_factor)
     curve = _fit(given, x, y, place)
     unit = given["y_unit"] or place.context.units.label(y_dimension)

@@ -4,7 +4,7 @@ import math
 import os
 import tomllib
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -16,6 +16,7 @@ from basinkit.errors import InputError, Problem, suggest
 
 DEEPEST_EXTENDS = 20
 _DEEPEST_TABLE = 20
+_MODIFIERS = {"scale", "growth", "in_events"}
 
 
 @attrs.define
@@ -44,6 +45,8 @@ class Document:
                 _fail(source, dotted, f"{key[0]} has no {part!r}{suggest(part, table)}")
             if part not in table:
                 self.sources[key[:depth]] = source
+            if depth == len(key) - 1:
+                _open_series(table, part, [key[-1]])
             table = table.setdefault(part, {})
             if not isinstance(table, dict):
                 _fail(source, dotted, f"{'.'.join(key[:depth])} is no table; set it whole")
@@ -57,6 +60,8 @@ class Document:
             _fail(source, ".".join(parent[:3]), "tables are nested too deeply")
         for name, value in layer.items():
             key = (*parent, name)
+            if isinstance(value, Mapping):
+                _open_series(table, name, value)
             if not (isinstance(value, Mapping) and isinstance(table.get(name), dict)):
                 table[name] = {} if isinstance(value, Mapping) else value
                 self.sources[key] = source
@@ -72,6 +77,12 @@ class Document:
                 for name, unit in units.items()
                 if unit != earlier.get(name)
             ]
+
+
+def _open_series(table: dict[str, Any], name: str, keys: Collection[str]) -> None:
+    """A series that was written bare becomes a table, to take a key such as `scale`."""
+    if name in table and not isinstance(table[name], dict) and keys and set(keys) <= _MODIFIERS:
+        table[name] = {"value": table[name]}
 
 
 def read_document(
@@ -134,7 +145,8 @@ def _add_layer(
 ) -> None:
     version = layer.get("format", 1)
     if version != 1 or isinstance(version, bool):
-        _fail(source, "format", f"is {version!r}, and this basinkit reads format 1")
+        hint = "; write it without quotes" * isinstance(version, str)
+        _fail(source, "format", f"is {version!r}, and this basinkit reads format 1{hint}")
     if (base := layer.pop("extends", None)) is not None:
         if not isinstance(base, str | os.PathLike) or "\0" in str(base):
             _fail(source, "extends", "expected a file's name")

@@ -77,6 +77,6 @@ class Economics:
         if years != sorted(set(years)):
             yield "periods", "their years must rise"
         elif years[-1] >= len(time.axis.spans):
-            yield "periods", f"year {years[-1] + 1} is past the horizon"
+            yield "periods", f"year {years[-1] + 1} is past the horizon, whose years count from 1"
         if self.life_years > 1000 and self.interest_rate != self.inflation:
             yield "life_years", "must be at most 1000"

@@ -61,13 +61,16 @@ def series(
     return declare(Field(read, default, "series", dimension, doc))
 
 
-def size(dimension: str, doc: str, *, default: Any = REQUIRED) -> Any:
-    """A `Size`. basinkit makes its variables and books its capital cost."""
+def size(dimension: str, doc: str, *, default: Any = REQUIRED, ramps: bool = True) -> Any:
+    """A `Size`. basinkit makes its variables and books its capital cost.
+
+    Unless it `ramps`, all of it can be used at once, whatever the facility's `ramp_up_years`.
+    """
 
     def read(raw: object, place: Place) -> Any:
         return read_size(raw, place, dimension)
 
-    return declare(Field(read, default, "size", dimension, doc))
+    return declare(Field(read, default, "size", dimension, doc, ramps=ramps))
 
 
 def curve(x: str, y: str, doc: str, *, default: Any = REQUIRED) -> Any:

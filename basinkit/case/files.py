@@ -1,11 +1,13 @@
 """The data files that a case names."""
 
 import contextlib
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from basinkit.case import records
 from basinkit.case.reading import Field, Place, as_given, read_mapping, read_text
+from basinkit.case.units import UnitError, is_amount
 
 _LAYOUT_KEYS = records.Layout.keys()
 
@@ -40,3 +42,18 @@ def open_table(given: Mapping[str, Any], place: Place) -> records.Table:
         place.context.tables[key] = records.read_table(path, layout)
     table: records.Table = place.context.tables[key]
     return table
+
+
+def check_stated_unit(stated: str, dimension: str, place: Place, key: str) -> None:
+    """A file's unit is never taken on trust, but nor do bare numbers overrule it in silence."""
+    units, periods = place.context.units, place.periods
+    with contextlib.suppress(UnitError):
+        if not stated:
+            return
+        total = is_amount(dimension) and units.measures(stated, dimension.removesuffix("/step"))
+        factor = units.factor(f"({stated})/step" if total else stated, dimension, periods)
+        if not math.isclose(factor, units.factor(None, dimension, periods), rel_tol=1e-9):
+            place.fail(
+                f"its heading says {stated}, but bare numbers are in {units.label(dimension)}; "
+                f'give the unit, such as {key} = "{stated}"'
+            )

@@ -107,6 +107,7 @@ class Field:
     dimension: str = ""
     doc: str = ""
     parts: "Mapping[str, Field] | None" = None  # the keys of each table in a list of tables
+    ramps: bool = False  # whether a size comes into use by degrees
 
 
 @attrs.frozen

@@ -1,7 +1,5 @@
 """Series: a value for each step, from a quantity, a list, a file or pandas."""
 
-import contextlib
-import re
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -11,7 +9,7 @@ import numpy as np
 
 from basinkit.case import records
 from basinkit.case.axis import calendar_periods, hours_between, year_pattern
-from basinkit.case.files import FILE_FIELDS, explaining, open_table
+from basinkit.case.files import FILE_FIELDS, check_stated_unit, explaining, open_table
 from basinkit.case.reading import (
     Field,
     Place,
@@ -25,6 +23,7 @@ from basinkit.case.reading import (
     read_text,
     split_quantity,
 )
+from basinkit.case.records.words import split_unit
 from basinkit.case.timeline import Axis, Timeline
 from basinkit.case.units import Periods, Series, UnitError, is_amount, significant
 
@@ -126,7 +125,9 @@ class _SeriesReader:
         return self._resample(records.Record(column="monthly", values=values, edges=edges))
 
     def from_record(self, record: records.Record) -> Series:
-        self._check_heading(record.column)
+        if self.unit is None:
+            stated = record.stated_unit or split_unit(record.column)[1]
+            check_stated_unit(stated, self.dimension, self.place, "unit")
         if record.edges is not None and self.axis.edges is not None:
             factor = self._row_factor(self.unit, record.edges)
             if self.fill is not None:
@@ -147,24 +148,6 @@ class _SeriesReader:
         unit = f"({self.unit})/step" if self._is_row_total(self.unit) else self.unit
         factor = self.place.factor(unit, self.dimension, self.axis.periods)
         return np.asarray(numbers[self._spread(len(numbers))] * factor)
-
-    def _check_heading(self, heading: str) -> None:
-        """A heading's unit is never taken on trust, but nor is it overruled in silence."""
-        found = re.search(r"[(\[]([^()\[\]]+)[)\]]\s*$", heading)
-        if self.unit is not None or found is None:
-            return
-        units, periods = self.place.context.units, self.place.periods
-        with contextlib.suppress(UnitError):
-            named = found[1].strip()
-            total = is_amount(self.dimension) and units.measures(
-                named, self.dimension.removesuffix("/step")
-            )
-            factor = units.factor(f"({named})/step" if total else named, self.dimension, periods)
-            if not np.isclose(factor, units.factor(None, self.dimension, periods), 1e-9, 0):
-                self.place.fail(
-                    f"its heading says {named}, but bare numbers are in "
-                    f'{units.label(self.dimension)}; give the unit, such as unit = "{named}"'
-                )
 
     def _filled(self, record: records.Record) -> records.Record:
         """Gaps are filled in the file's own unit, for rates and totals interpolate differently."""

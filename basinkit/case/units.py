@@ -53,6 +53,7 @@ _SPELLINGS = {
     r"\bcfs[- ]months?\b": "sfm",
     r"\bcfs[- ]days?\b": "sfd",
     r"\bMm(?:\^|\*\*)?3\b": "MCM",
+    r"\bsq(?:uare|\.)? (\w+)": r"\g<1>2",
     r"\bin\b": "inch",
     r"\s+per\s+": "/",
     r"%": "percent",

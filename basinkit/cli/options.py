@@ -41,3 +41,7 @@ Guide = Annotated[
 SizesOnly = Annotated[
     bool, typer.Option("--sizes-only", help="Take no targets from --plan: release on demand.")
 ]
+Layout = Annotated[
+    list[str] | None,
+    typer.Option(metavar="KEY=VALUE", help="How to read the file, as in decimal=,. Repeatable."),
+]

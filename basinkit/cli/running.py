@@ -49,6 +49,22 @@ def overrides_of(settings: list[str] | None) -> dict[str, object]:
     return dict(map(parse_setting, settings or []))
 
 
+def layout_of(settings: list[str] | None) -> dict[str, object]:
+    return {setting.partition("=")[0].strip(): _layout_value(setting) for setting in settings or []}
+
+
+def _layout_value(setting: str) -> object:
+    from basinkit.case.document import parse_setting
+
+    key, _, text = setting.partition("=")
+    if key == "sheet" or (key == "separator" and len(text) == 1):  # 2019 and a space are text
+        return text.strip("\"'")
+    try:
+        return parse_setting(setting.replace("=\\t", '="\\t"'))[1]
+    except InputError as error:
+        raise InputError(error.problems[0]._replace(source="--layout")) from None
+
+
 def load_case(path: Path, settings: list[str] | None) -> "Case":
     from basinkit import load
 

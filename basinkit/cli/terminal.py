@@ -26,7 +26,7 @@ def say(text: str = "", style: str = "") -> None:
 
 def show_table(headings: Sequence[str], rows: Iterable[Sequence[str]], numbers: range) -> None:
     """`numbers` gives the columns to align on the right."""
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table = Table(box=box.SIMPLE_HEAD, show_header=any(headings), show_edge=False, pad_edge=False)
     for index, heading in enumerate(headings):
         justify: Any = "right" if index in numbers else "left"
         table.add_column(Text(printable(heading)), justify=justify, overflow="fold")

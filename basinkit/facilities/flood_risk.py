@@ -39,7 +39,8 @@ class FloodRisk(Facility):
     storage cuts the top off a triangular flood:  room >= duration x cut^2 / (2 x natural peak)
     stage = rating(natural peak - cut - diversion) - channel works
     expected damage = the integral of damage(stage) over the probability of exceedance
-    It earns the damage that it avoids.
+    It earns the damage that it avoids. Between the given floods the peak is linear in Gumbel's
+    variate; a rarer flood counts as the last, and a more frequent one does no damage.
     """
 
     type_name = "flood_risk"
@@ -125,11 +126,7 @@ class FloodRisk(Facility):
         self.guess_start(site)  # with the sizes given, that guess is exact
 
     def _floods(self) -> tuple[Series, Series]:
-        """Peaks, and the probability that each stands for in the trapezoidal rule.
-
-        Between given floods the peak is linear in Gumbel's variate. Floods rarer than the last
-        count as that one, and floods more frequent than the first do no damage.
-        """
+        """Peaks, and the probability that each stands for in the trapezoidal rule."""
         floods = sorted(self.frequency, key=lambda flood: flood.return_period)
         given = -np.log(-np.log1p([-1 / flood.return_period for flood in floods]))
         variates = np.union1d(given, np.linspace(given[0], given[-1], _FLOODS))

@@ -56,7 +56,9 @@ class Hydropower(Facility):
         default=None,
         at_least=-math.inf,
     )
-    design_head: Size | None = size("length", "A gross head that is a decision", default=None)
+    design_head: Size | None = size(
+        "length", "A gross head that is a decision", default=None, ramps=False
+    )
     intake_depth: float = quantity(
         "length", "How far the reservoir may fall below tailwater + design head", default=0
     )

@@ -194,6 +194,8 @@ class Reservoir(Facility):
         for field in ("initial", "final", "min_final"):
             if isinstance(volume := getattr(self, field), float) and volume > largest:
                 yield field, "is above the capacity"
+        if (room := self.flood_storage) is not None and room.exists and room.max > largest:
+            yield "flood_storage", "is above the capacity"
         for limit, name in ((largest, "the capacity"), (self.max_storage, "max_storage")):
             if (over := self.min_storage > limit).any():
                 yield "min_storage", f"is above {name} in {time.name_steps(over)}"

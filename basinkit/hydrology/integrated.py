@@ -35,8 +35,8 @@ class _Site(NamedTuple):
 
 def integrated_hydro(
     flows: Columns,
-    unit: str,
     sites: Mapping[str, Mapping[str, object]],
+    unit: str,
     *,
     step_hours: float | None = None,
 ) -> Estimate:

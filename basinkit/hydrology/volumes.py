@@ -1,7 +1,7 @@
 """The units of a record: what volume each of its values stands for."""
 
+import contextlib
 import math
-import re
 
 import attrs
 import numpy as np
@@ -9,13 +9,13 @@ import numpy as np
 from basinkit.arguments import amount, refuse
 from basinkit.case.axis import calendar_periods
 from basinkit.case.records.errors import quote
+from basinkit.case.records.words import split_unit
 from basinkit.case.units import HOURS_PER_YEAR, Periods, UnitError, Units
 from basinkit.hydrology.checks import blaming
 from basinkit.hydrology.flows import Flows
 from basinkit.hydrology.marginals import Floats
 
 _UNITS = Units()
-_BRACKETED = re.compile(r"(.*?)\s*[(\[]([^\[\]]*)[)\]]")
 
 
 @attrs.frozen(eq=False)
@@ -102,15 +102,12 @@ def periods_of(flows: Flows, step_hours: float | None = None) -> Periods:
 
 def stated_unit(name: str) -> str | None:
     """The flow or volume unit in brackets at the end of a column's name."""
-    if match := _BRACKETED.fullmatch(name):
-        try:
-            if _UNITS.measures(match[2], "volume") or _UNITS.measures(match[2], "flow"):
-                return match[2]
-        except UnitError:
-            return None
+    unit = split_unit(name)[1]
+    with contextlib.suppress(UnitError):
+        if unit and (_UNITS.measures(unit, "volume") or _UNITS.measures(unit, "flow")):
+            return unit
     return None
 
 
 def site_name(name: str) -> str:
-    match = _BRACKETED.fullmatch(name)
-    return match[1] if match and match[1] and stated_unit(name) else name
+    return (stated_unit(name) and split_unit(name)[0]) or name

@@ -22,6 +22,7 @@ from basinkit.case.conditions import (
 )
 from basinkit.case.curves import Curve
 from basinkit.case.facility import Facility, size_fields
+from basinkit.case.fields import declared_fields
 from basinkit.case.sizes import Size
 from basinkit.model.algebra import evaluate, is_number, objects
 from basinkit.model.deciding import Decider
@@ -105,7 +106,8 @@ class _Builder:
                     decision = Decision(facility.name, year, field)
                     works.added[field][year], cost = self._add_size(decision, dimension, built)
                     works.capital[year] = works.capital[year] + cost
-            ramp = facility.ramp_up_years if not size.exists else None
+            ramps = declared_fields(type(facility))[field].ramps and not size.exists
+            ramp = facility.ramp_up_years if ramps else None
             works.standing[field] = self._standing(works.added[field], ramp)
         if linked and extras(facility) and not joint_sizes(facility):
             # Or building nothing would meet what requires it.

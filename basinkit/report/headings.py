@@ -26,7 +26,7 @@ class Headings:
         """Only basinkit's own words are respelt. The user's names stay as they are."""
         if heading.endswith("status") or heading == "limit":
             return cell(value).replace("_", " ")
-        return (heading == "of" and self._declared.get(value)) or cell(value, heading)
+        return (heading == "item" and self._declared.get(value)) or cell(value, heading)
 
     def table(self, name: str) -> str:
         return self._declared.get(f"{name}.csv") or sentence(name)

@@ -125,18 +125,18 @@ def plants_table(run: Run) -> pd.DataFrame:
         rows.append(
             {
                 "plant": name,
-                f"energy a year [{label('energy')}]": (
+                f"yearly_energy [{label('energy')}]": (
                     _total(energy, spans) / time.years,
                     "energy",
                 ),
-                f"firm energy a year [{label('energy')}]": (
+                f"firm_yearly_energy [{label('energy')}]": (
                     yearly.min() if len(yearly) else np.nan,
                     "energy",
                 ),
-                f"firm power [{label('power')}]": (_exceeded(power, hours, FIRM_SHARE), "power"),
-                f"spill a year [{label('volume')}]": (spill / time.years, "volume"),
-                "spill share [-]": (spill / (spill + flow) if spill + flow else np.nan, "1"),
-                "operating hours a year [h]": (_total(_running(energy), hours) / time.years, "1"),
+                f"firm_power [{label('power')}]": (_exceeded(power, hours, FIRM_SHARE), "power"),
+                f"yearly_spill [{label('volume')}]": (spill / time.years, "volume"),
+                "spill_share [-]": (spill / (spill + flow) if spill + flow else np.nan, "1"),
+                "yearly_operating_hours [h]": (_total(_running(energy), hours) / time.years, "1"),
             }
         )
     return pd.DataFrame(

@@ -69,11 +69,14 @@ class Needs:
     def lacking(self, node: str, asker: str) -> Values:
         """What a transfer from `asker`'s node would have to bring."""
         source = self._sites[asker].facility.at
-        joined = node in self._schedule.below(source) or source in self._schedule.below(node)
+        course = list(self._schedule.below(source))
+        joined = node in course or source in self._schedule.below(node)
         if joined or asker in self._asking or node in self._river.outflows:
             return 0.0  # the river itself carries that call, or it would chase its own tail
         self._asking.add(asker)
-        lacking = self._short(node, self.wanted(node, {}), but=None)
+        # From where the two rivers meet, the needs are met down the source's own.
+        until = course if node != source else None
+        lacking = self._short(node, self.wanted(node, {}, until=until), but=None)
         self._asking.remove(asker)
         return lacking
 

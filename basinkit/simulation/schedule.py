@@ -2,7 +2,7 @@
 
 import graphlib
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
@@ -105,7 +105,20 @@ class Schedule:
                     graphlib.TopologicalSorter(sources).prepare()
                 except graphlib.CycleError:
                     sources[node].pop()
-        return list(graphlib.TopologicalSorter(sources).static_order())
+        return _depth_first(sources)
+
+
+def _depth_first(sources: Mapping[str, list[str]]) -> list[str]:
+    """One branch is run to its end before the next, which then sees what is still lacking."""
+    feeding = {source for above in sources.values() for source in above}
+    waiting = [node for node in reversed(list(sources)) if node not in feeding]
+    order: dict[str, None] = {}
+    while waiting:
+        if pending := [source for source in sources[waiting[-1]] if source not in order]:
+            waiting += reversed(pending)
+        else:
+            order[waiting.pop()] = None
+    return list(order)
 
 
 class _Probe(SimulatedSite):

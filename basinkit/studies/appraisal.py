@@ -10,6 +10,7 @@ import pandas as pd
 from scipy.optimize import brentq
 
 from basinkit.answers.answer import Folder
+from basinkit.answers.designs import PlanSource, open_plan
 from basinkit.answers.plan import Plan
 from basinkit.answers.study import Study, make_study
 from basinkit.api import CaseSource, Overrides, loaded
@@ -36,7 +37,7 @@ Lives = dict[str, float | None]  # by facility; None for the case's
 def appraise(
     case: Case | CaseSource,
     *,
-    plan: Plan | Folder | None = None,
+    plan: PlanSource | None = None,
     without: Plan | Folder | None = None,
     overrides: Overrides = None,
     **options: Unpack[Options],
@@ -47,19 +48,20 @@ def appraise(
     """
 
     def study(runner: Runner) -> Study:
-        return _appraised(runner, loaded(case, overrides), _opened(plan), _opened(without))
+        other = without if isinstance(without, Plan | None) else Plan.read(without)
+        given = None if plan is None else open_plan(plan)
+        return _appraised(runner, loaded(case, overrides), given, other)
 
     return conduct("appraisal", options, study)
 
 
-def _opened(plan: Plan | Folder | None) -> Plan | None:
-    return plan if isinstance(plan, Plan | None) else Plan.read(plan)
-
-
-def _appraised(runner: Runner, base: Case, plan: Plan | None, without: Plan | None) -> Study:
+def _appraised(
+    runner: Runner, base: Case, plan: Plan | Study | None, without: Plan | None
+) -> Study:
     notes, solved = [], []
-    if plan is None:
-        solved.append(runner.one(_Booked(Variant(base))).required("the case"))
+    if not isinstance(plan, Plan):  # a study gives only sizes, which are operated here
+        held = runner.design_to_hold(plan, base)
+        solved.append(runner.one(_Booked(Variant(base, held))).required("the case"))
         ledger = pd.DataFrame(solved[0].details)
     elif plan.summary.get("input_hash") != fingerprint(base, with_rules=plan.status == "simulated"):
         cause = "was made from other inputs; give its own case, with the same --set values"
@@ -79,9 +81,9 @@ def _appraised(runner: Runner, base: Case, plan: Plan | None, without: Plan | No
     else:
         solved.append(unbuilt.required("the basin with nothing built"))
         before = pd.DataFrame(unbuilt.details)
-        if plan is not None and plan.status == "simulated":
+        if isinstance(plan, Plan) and plan.status == "simulated":
             notes.append("the plan is simulated, but the basin without it is run optimally")
-    status = plan.status if plan else status_of(solved)
+    status = plan.status if isinstance(plan, Plan) else status_of(solved)
     baseline = "the basin with nothing built" if without is None else "the other plan given"
     flows = _Flows.between(base, before, ledger, old_lives, lives)
     return _report(flows, runner.origin(base), notes, status, baseline)

@@ -35,14 +35,18 @@ def search():
     }
     for otherwise in ("follow", "stop"):
         settings = SEARCHED | {f"rules.{pond}.otherwise": otherwise for pond in PONDS}
-        tried = search_rules(PEAKING, grid, overrides=settings, jobs=1).table("candidates")
+        tried = search_rules(PEAKING, grid, objective="revenue", overrides=settings, jobs=1).table(
+            "candidates"
+        )
         tried.columns = ["R", "P", *(heading.split(" [")[0] for heading in tried.columns[2:])]
         for objective in ("energy", "revenue"):
             best = tried.loc[tried[objective].idxmax()]
             show(f"grid, {otherwise}, for {objective}, R {best.R} P {best.P}", best, base)
     ranges = {f"rules.{pond}.fill_share": (0.3, 1) for pond in PONDS}
     ranges |= {f"rules.{pond}.price_ratio": (0.8, 1.8) for pond in PONDS}
-    found = search_rules(PEAKING, ranges, method="global", overrides=SEARCHED, jobs=1).summary
+    found = search_rules(
+        PEAKING, ranges, objective="revenue", method="global", overrides=SEARCHED, jobs=1
+    ).summary
     show("global, stop, for revenue", found["best"], base)
     print({key: round(value, 2) for key, value in found["parameters"].items()})
     return found["parameters"]

@@ -63,7 +63,7 @@ def cascade(**lower):
         "low": {"inflow": "b", "head": "0.04 km", "efficiency": 1} | lower,
     }
     flows = pd.DataFrame({"a": [10, 0], "b": [5, 5]})
-    return hydrology.integrated_hydro(flows, "MCM", sites, step_hours=272.5)
+    return hydrology.integrated_hydro(flows, sites, "MCM", step_hours=272.5)
 
 
 def test_inflows_and_stores_count_by_the_head_below_them():

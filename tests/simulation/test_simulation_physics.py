@@ -187,3 +187,39 @@ def test_the_order_of_a_file_changes_nothing():
         **{k: dict(reversed(case[k].items())) for k in ("nodes", "facilities", "rules")},
     }
     assert basinkit.simulate(case).series.equals(basinkit.simulate(turned).series)
+
+
+def network(nodes, **facilities):
+    return river([0] * 4) | {
+        "nodes": {name: {"to": to} if to else {} for name, to in nodes.items()},
+        "facilities": facilities,
+    }
+
+
+FULL = {"type": "reservoir", "capacity": 40, "initial": 40}
+
+
+def test_a_canal_whose_end_drains_back_calls_only_for_its_own_users():
+    case = network(
+        {"top": "forks", "forks": "city", "bench": "city", "city": None},
+        dam={**FULL, "at": "top"},
+        ditch={"type": "canal", "at": "forks", "to": "bench", "capacity": 50},
+        farm={"type": "demand", "at": "bench", "target": 3},
+        town={"type": "demand", "at": "city", "target": 6},
+    )
+    run = basinkit.simulate(case)
+    assert_allclose(column(run, "ditch.flow"), 3)
+    assert_allclose(column(run, "dam.storage"), [31, 22, 13, 4])
+
+
+def test_two_canals_to_one_town_do_not_both_call_for_all():
+    case = network(
+        {"a": "a_weir", "a_weir": None, "b": "b_weir", "b_weir": None, "city": None},
+        a_dam={**FULL, "at": "a"},
+        b_dam={**FULL, "at": "b"},
+        a_canal={"type": "canal", "at": "a_weir", "to": "city", "capacity": 4},
+        b_canal={"type": "canal", "at": "b_weir", "to": "city", "capacity": 50},
+        town={"type": "demand", "at": "city", "target": 6},
+    )
+    run = basinkit.simulate(case)
+    assert_allclose([column(run, f"{dam}.storage")[-1] for dam in ("a_dam", "b_dam")], [24, 32])

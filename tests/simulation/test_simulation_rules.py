@@ -123,7 +123,7 @@ def peaking(inflow, price, initial, **keys):
 def test_peaking_starts_on_price_and_keeps_its_least_run():
     case = peaking([1] * 6, [1, 9, 1, 1, 1, 1], 5)
     result = check(case, plant__flow=[0, 3, 3, 0, 0, 0])
-    hours = result.table("plants")["operating hours a year [h]"]
+    hours = result.table("plants")["yearly_operating_hours [h]"]
     assert hours.tolist() == [2]
 
 

@@ -8,7 +8,7 @@ from basinkit import studies
 
 def by_name(study, table, column):
     rows = study.table(table)
-    return dict(zip(rows["of"], values(rows, column), strict=True))
+    return dict(zip(rows["item"], values(rows, column), strict=True))
 
 
 def test_a_size_at_its_max_is_worth_more_than_it_costs():

@@ -66,3 +66,12 @@ def test_unknown_totals_are_refused(goal, cause):
 def test_a_total_that_cannot_be_held_is_infeasible():
     with pytest.raises(basinkit.InfeasibleError):
         studies.trade_off(TWO, "purpose:hydropower", at_least={"purpose:irrigation": 57}, jobs=1)
+
+
+def test_a_shortage_is_traded_with_proof():
+    case = store(value=0)
+    case["facilities"]["town"] = {"type": "demand", "at": "site", "target": [2, 6]}
+    study = studies.trade_off(case, "net_benefit", "min:town.shortage", points=3, jobs=1)
+    assert study.summary["status"] == "optimal"
+    assert values(study.table(), "town.shortage") == pytest.approx([6, 3, 0], abs=1e-6)
+    assert values(study.table(), "net_benefit") == pytest.approx([0, -3, -6], abs=1e-6)

@@ -12,7 +12,14 @@ from basinkit.case.records.grid import Grid, Row, check_size
 from basinkit.case.records.header import check_overflow, column_names, find_header
 from basinkit.case.records.layout import Layout
 from basinkit.case.records.spaced import align_spaced
-from basinkit.case.records.words import SUMMARY_WORDS, TOTAL_WORDS, time_role, tokens
+from basinkit.case.records.words import (
+    SUMMARY_WORDS,
+    TOTAL_WORDS,
+    is_unit,
+    split_unit,
+    time_role,
+    tokens,
+)
 
 _Signature = tuple[tuple[int, Kind], ...]
 _MISTYPED_VALUE = re.compile(r"[-+<>~]?\d|[^\W\d]{1,8}\.? \d+[.,]\d+$")
@@ -26,6 +33,7 @@ class Body:
         names: Each column's name; empty where it has none.
         lines: The line of each row.
         skipped: The text of the rows that are neither data nor the header, by line.
+        units: What stands under each name, if a row of units does.
     """
 
     names: list[str]
@@ -33,6 +41,12 @@ class Body:
     lines: list[int]
     header_line: int | None = None
     skipped: dict[int, str] = attrs.field(factory=dict)
+    units: list[str] = attrs.field(factory=list)
+
+    def stated_unit(self, column: int) -> str:
+        """Whatever is in brackets after the name, or below it. It may be no unit at all."""
+        below = self.units[column] if column < len(self.units) else ""
+        return split_unit(self.names[column])[1] or split_unit(below)[1] or below
 
     def label(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
@@ -107,7 +121,12 @@ def find_body(grid: Grid, layout: Layout) -> Body:
         for line, row in zip(grid.lines, grid.rows, strict=True)
         if line not in used
     }
-    return Body(column_names(header, width), columns, lines, header_line, skipped | grid.comments)
+    between = grid.rows[bisect.bisect_right(grid.lines, header_line or lines[0]) : kept[0]]
+    units = next((row for row in between if any(map(is_unit, row))), [])
+    if grid.separator == " ":  # spaces leave no empty cell under the dates
+        units = [""] * (width - len(units)) + units
+    names = column_names(header, width)
+    return Body(names, columns, lines, header_line, skipped | grid.comments, units)
 
 
 def _signature(row: Row) -> _Signature:

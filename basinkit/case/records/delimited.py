@@ -100,6 +100,8 @@ def _lines_hold_two_cells(lines: list[str], separator: str, layout: Layout) -> b
     if not any(separator in line.strip() for line in lines[first:]):
         return False
     cells = split_line(header, separator)
+    if len(cells) > 1 and all(cell in ("", "-") or is_unit(cell) for cell in cells):
+        return True  # A row of units, with a cell for each column.
     # The comma of "Flow, m3/s" is punctuation.
     return len(cells) > 1 and not is_unit(cells[-1])
 

@@ -24,6 +24,7 @@ class Record:
         words: What stands in the file in place of a value, by position.
         step: The length of a period in words, such as ``"month"`` or ``"15 minutes"``.
         first_month: For a file of months without years, the month of the first value.
+        stated_unit: What the file gives as its unit, unchecked.
     """
 
     column: str
@@ -33,3 +34,4 @@ class Record:
     words: Mapping[int, str] = attrs.field(factory=dict)
     step: str | None = None
     first_month: int | None = None
+    stated_unit: str = ""

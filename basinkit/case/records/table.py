@@ -88,6 +88,12 @@ class Table:
             arrays.append(values)
         return arrays
 
+    def stated_unit(self, column: str) -> str:
+        return self.body.stated_unit(find_column(self.body.labels, column))
+
+    def series_names(self) -> list[str]:
+        return [self._long.label(column) for column in self._series]
+
     def describe(self) -> dict[str, Any]:
         """Say how the file was understood, as data that JSON can hold.
 
@@ -170,7 +176,8 @@ class Table:
                 "which differ from the first. Give the file one column of dates"
             )
         values = self._reader.read(column)
-        return axis.record(body.label(column), values, body.lines, body.columns[column])
+        record = axis.record(body.label(column), values, body.lines, body.columns[column])
+        return attrs.evolve(record, stated_unit=body.stated_unit(column))
 
     def _series_column(self, name: str | None) -> int:
         body = self._long

@@ -98,7 +98,7 @@ def _months_across(
     ):
         columns = [[str(month) for month in order], [body.columns[at][0] for at in across]]
         return attrs.evolve(
-            body, names=["month", VALUE], columns=columns, lines=body.lines * len(order)
+            body, names=["month", VALUE], columns=columns, units=[], lines=body.lines * len(order)
         )
     if rotated or "water year" not in roles:
         layout = attrs.evolve(layout, first_month=first_month)
@@ -199,4 +199,6 @@ def _long(body: Body, dates: Mapping[int, Sequence[tuple[int, int, int | None]]]
             lines.append(line)
     if not lines:
         raise RecordError("the file has no rows of numbers")
-    return attrs.evolve(body, names=["date", VALUE], columns=[stamps, values], lines=lines)
+    return attrs.evolve(
+        body, names=["date", VALUE], columns=[stamps, values], lines=lines, units=[]
+    )

@@ -22,6 +22,12 @@ def without_unit(name: str) -> str:
     return re.split(r"[(\[]", name, maxsplit=1)[0].strip() or name
 
 
+def split_unit(name: str) -> tuple[str, str]:
+    """Split a name from what stands in brackets at its end, which may be a unit."""
+    found = re.fullmatch(r"(.*?)\s*[(\[]([^()\[\]]+)[)\]]\s*", name, re.S)
+    return (found[1], found[2].strip()) if found else (name, "")
+
+
 def tokens(name: str) -> list[str]:
     """Split a column's name into folded words, at punctuation and at camel-case humps."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit(name))

@@ -10,7 +10,7 @@ from basinkit import hydrology
 from basinkit.cli.flows import options as shared
 from basinkit.cli.flows.job import deliver, read
 from basinkit.cli.flows.options import numbers, option
-from basinkit.cli.options import Debug
+from basinkit.cli.options import Debug, Layout
 from basinkit.cli.running import carry_out
 from basinkit.errors import InputError, Problem
 
@@ -18,7 +18,7 @@ from basinkit.errors import InputError, Problem
 def show(
     file: shared.File,
     as_json: Annotated[bool, option("", "Print JSON, with every gap.", "--json")] = False,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     debug: Debug = False,
 ) -> None:
     """Show how a file is understood: columns, period, step and gaps."""
@@ -45,7 +45,7 @@ def mass(
     volume_unit: shared.VolumeUnit = "MCM",
     step_hours: shared.StepHours = None,
     out: shared.OptionalOut = None,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     debug: Debug = False,
 ) -> None:
     """The mass curve and the residual mass curve."""
@@ -70,7 +70,7 @@ def double_mass(
     step_hours: shared.StepHours = None,
     out: shared.OptionalOut = None,
     basis: shared.Basis = None,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     reference_layout: shared.ReferenceLayout = None,
     debug: Debug = False,
 ) -> None:
@@ -99,7 +99,7 @@ def storage_yield(
     volume_unit: shared.VolumeUnit = "MCM",
     step_hours: shared.StepHours = None,
     out: shared.OptionalOut = None,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     debug: Debug = False,
 ) -> None:
     """The storage that a steady yield needs."""
@@ -130,7 +130,7 @@ def floods(
     column: shared.Column = None,
     out: shared.OptionalOut = None,
     basis: shared.Basis = None,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     debug: Debug = False,
 ) -> None:
     """Floods by return period, with confidence limits."""
@@ -160,7 +160,7 @@ def hydro(
     step_hours: shared.StepHours = None,
     out: shared.OptionalOut = None,
     basis: shared.Basis = None,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     debug: Debug = False,
 ) -> None:
     """An upper estimate of what a system of plants can make."""
@@ -169,6 +169,6 @@ def hydro(
         from basinkit.case.document import read_toml
 
         flows = read(file, layout).frame(columns)
-        return hydrology.integrated_hydro(flows, unit, read_toml(sites), step_hours=step_hours)
+        return hydrology.integrated_hydro(flows, read_toml(sites), unit, step_hours=step_hours)
 
     deliver(estimate, [file, sites], out, basis, shown="both", debug=debug)

@@ -9,7 +9,7 @@ from basinkit import hydrology
 from basinkit.cli.flows import options as shared
 from basinkit.cli.flows.job import deliver, read
 from basinkit.cli.flows.options import numbers, option
-from basinkit.cli.options import Debug, Seed
+from basinkit.cli.options import Debug, Layout, Seed
 from basinkit.errors import InputError, Problem
 
 # So that the file stays within what the reader takes back.
@@ -26,7 +26,7 @@ def fill(
     ] = None,
     unit: shared.OptionalUnit = None,
     basis: shared.Basis = None,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     debug: Debug = False,
 ) -> None:
     """Fill a record's gaps, and list them."""
@@ -46,7 +46,7 @@ def transfer(
     runoff_ratio: Annotated[float, option("X", "Specific runoff: site over gauge.")] = 1.0,
     exponent: Annotated[float, option("X", "Of the ratio of the areas.")] = 1.0,
     column: shared.Column = None,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     debug: Debug = False,
 ) -> None:
     """Move a gauge's record to an ungauged site."""
@@ -70,7 +70,7 @@ def blend(
     columns: Annotated[
         list[str] | None, option("NAME", "One for each file, or several of one.", "--column")
     ] = None,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     debug: Debug = False,
 ) -> None:
     """Add up weighted gauges."""
@@ -100,7 +100,7 @@ def extend(
     unit: shared.OptionalUnit = None,
     reference_unit: shared.ReferenceUnit = None,
     basis: shared.Basis = None,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     reference_layout: shared.ReferenceLayout = None,
     debug: Debug = False,
 ) -> None:
@@ -123,7 +123,7 @@ def scale(
     out: shared.Out,
     factors: Annotated[str, option("X[,X...]", "One, or twelve from January. 0.88 is 12% less.")],
     columns: shared.Columns = None,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     debug: Debug = False,
 ) -> None:
     """Scale a record for another climate."""
@@ -147,7 +147,7 @@ def generate(
     start_year: Annotated[int, option("YEAR", "Of the dates written.")] = 2001,
     columns: shared.Columns = None,
     basis: shared.Basis = None,
-    layout: shared.Layout = None,
+    layout: Layout = None,
     debug: Debug = False,
 ) -> None:
     """Generate synthetic monthly records."""

@@ -18,9 +18,6 @@ File = Annotated[Path, typer.Argument(metavar="FILE", help="A text table or an x
 Reference = Annotated[Path, typer.Argument(metavar="REFERENCE", help="May be FILE itself.")]
 Column = Annotated[str | None, option("NAME", "Needed if the file has several series.")]
 Columns = Annotated[list[str] | None, option("NAME", "Repeatable. Default: all.", "--column")]
-Layout = Annotated[
-    list[str] | None, option("KEY=VALUE", "How to read the file, as in decimal=,. Repeatable.")
-]
 ReferenceLayout = Annotated[
     list[str] | None, option("KEY=VALUE", "How to read REFERENCE. Default: as --layout.")
 ]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from basinkit.case import records
-from basinkit.case.document import parse_setting
+from basinkit.cli.running import layout_of
 from basinkit.errors import InputError, Problem
 
 _ROW_FILTER = "where."
@@ -20,14 +20,9 @@ class SeriesFile:
 
     def __init__(self, path: Path, settings: Sequence[str] | None) -> None:
         self.path = path
-        self.where: dict[str, str] = {}
-        layout = {}
-        for setting in settings or []:
-            key, _, text = setting.partition("=")
-            if key.startswith(_ROW_FILTER):
-                self.where[key.removeprefix(_ROW_FILTER)] = text
-            else:
-                layout[key.strip()] = _layout_value(setting)
+        rows = [setting for setting in settings or [] if setting.startswith(_ROW_FILTER)]
+        self.where = dict(row.removeprefix(_ROW_FILTER).partition("=")[::2] for row in rows)
+        layout = layout_of([setting for setting in settings or [] if setting not in rows])
         with self._explaining():
             self.table = records.read_table(path, records.Layout.from_mapping(layout))
 
@@ -57,7 +52,7 @@ class SeriesFile:
         if self.where:
             cause = "name the series with --column when rows are selected"
             raise InputError(Problem(str(self.path), "", cause))
-        names = [series["column"] for series in self.table.describe()["series"]]
+        names = self.table.series_names()
         return names if len(names) > 1 else [None]
 
     @contextlib.contextmanager
@@ -66,16 +61,6 @@ class SeriesFile:
             yield
         except records.RecordError as error:
             raise InputError(Problem(str(self.path), "", str(error))) from error
-
-
-def _layout_value(setting: str) -> object:
-    key, _, text = setting.partition("=")
-    if key == "sheet" or (key == "separator" and len(text) == 1):  # 2019 and a space are text
-        return text.strip("\"'")
-    try:
-        return parse_setting(setting.replace("=\\t", '="\\t"'))[1]
-    except InputError as error:
-        raise InputError(error.problems[0]._replace(source="--layout")) from None
 
 
 def _name(column: str) -> str:

@@ -56,7 +56,11 @@ def parameter_ranges(given: list[str], option: str) -> dict[str, list[float]]:
         try:
             ranges[key] = [float(number) for number in numbers.split(":")]
         except ValueError:
-            _refuse(option, text, "expected KEY=LOW:HIGH, in bare numbers")
+            _refuse(
+                option,
+                text,
+                "expected KEY=LOW:HIGH, or for a grid KEY=LOW:HIGH:COUNT, in bare numbers",
+            )
     return ranges
 
 

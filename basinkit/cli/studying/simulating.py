@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from basinkit import studies
-from basinkit.cli.options import CasePath, Guide, Seed, SizesOnly
+from basinkit.cli.options import CasePath, Guide, Layout, Seed, SizesOnly
+from basinkit.cli.running import layout_of
 from basinkit.cli.studying.declaring import SIMULATING, study_verb
 from basinkit.cli.studying.parsing import parameter_ranges
 
@@ -19,8 +20,8 @@ def search_rules(
         typer.Option(metavar="KEY=LOW:HIGH[:COUNT]", help="COUNT is for a grid. Repeatable."),
     ],
     objective: Annotated[
-        str, typer.Option(metavar="NAME", help="revenue, energy or net_benefit.")
-    ] = "revenue",
+        str, typer.Option(metavar="NAME", help="net_benefit, revenue or energy.")
+    ] = "net_benefit",
     method: Annotated[str, typer.Option(metavar="NAME", help="grid or global.")] = "grid",
     evaluations: Annotated[int, typer.Option(metavar="N", help="For the global method.")] = 600,
     plan: Guide = None,
@@ -48,9 +49,13 @@ def calibrate(
     unit: Annotated[str | None, typer.Option(help="Of columns whose heading has none.")] = None,
     start: Annotated[str | None, typer.Option(metavar="DATE", help="Hold out all before.")] = None,
     end: Annotated[str | None, typer.Option(metavar="DATE", help="Hold out all after.")] = None,
+    layout: Layout = None,
+    plan: Guide = None,
+    sizes_only: SizesOnly = False,
     **options: Any,
 ) -> "studies.Study":
     """Fit numbers of a case to measured generation, flows or storage."""
+    options |= {"layout": layout_of(layout), "plan": plan, "sizes_only": sizes_only}
     ranges = parameter_ranges(fit, "--fit")
     return studies.calibrate(case, observed, ranges, unit=unit, start=start, end=end, **options)
 

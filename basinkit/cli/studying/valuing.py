@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 from basinkit import studies
-from basinkit.cli.options import CasePath
+from basinkit.cli.options import CasePath, Layout
+from basinkit.cli.running import layout_of
 from basinkit.cli.studying.declaring import Held, study_verb
 from basinkit.errors import InputError, Problem
 
@@ -41,15 +42,7 @@ def allocate(
     joint_cost: Annotated[
         float | None, typer.Option(metavar="X", help="With a table: the cost to be shared.")
     ] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar=".|,", help="With a table: its decimal mark.")
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="With a table: such as cp1250.")
-    ] = None,
-    sheet: Annotated[
-        str | None, typer.Option(metavar="NAME", help="With a workbook: which sheet.")
-    ] = None,
+    layout: Layout = None,
     joint: Annotated[
         list[str] | None,
         typer.Option(
@@ -62,14 +55,14 @@ def allocate(
 ) -> "studies.Study":
     """Share a project's cost among its purposes, by separable costs and remaining benefits."""
     if source.is_dir() or source.suffix.lower() == ".toml":
-        if any(given is not None for given in (joint_cost, decimal, encoding, sheet)):
-            cause = "is a case, so --joint-cost, --decimal, --encoding and --sheet do not apply"
+        if joint_cost is not None or layout:
+            cause = "is a case, so --joint-cost and --layout do not apply"
             raise InputError(Problem(str(source), "", cause))
         return studies.allocate_case(source, joint=joint, **options)
     if joint_cost is None or joint or options["overrides"]:
         cause = "a table needs --joint-cost, and takes neither --joint nor --set"
         raise InputError(Problem(str(source), "", cause))
-    return studies.allocate(source, joint_cost, decimal=decimal, encoding=encoding, sheet=sheet)
+    return studies.allocate(source, joint_cost, layout=layout_of(layout))
 
 
 @study_verb("appraisal")

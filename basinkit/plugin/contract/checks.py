@@ -94,6 +94,8 @@ class FacilityContract:
             "the case has no plan without it: limits must be scaled by `site.built`, and other "
             "facilities must be able to do without it",
         )
+        if any(stock.natural for stock in solved.sites[self.facility].stocks.values()):
+            return  # a lake fills and drains without its works
         conduct = self._conduct(solved)
         _expect(
             _close(conduct.water_moved, 0, _water(case)) and conduct.earnings <= _TOLERANCE * money,

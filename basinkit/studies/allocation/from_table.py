@@ -5,6 +5,7 @@ import importlib.metadata
 import math
 import os
 import re
+from collections.abc import Mapping
 from pathlib import Path
 
 import attrs
@@ -39,14 +40,12 @@ def allocate(
     table: str | os.PathLike[str] | pd.DataFrame,
     joint_cost: float,
     *,
-    decimal: str | None = None,
-    encoding: str | None = None,
-    sheet: str | None = None,
+    layout: Mapping[str, object] | None = None,
 ) -> Study:
     """Share a joint cost by separable costs and remaining benefits.
 
     The table has `purpose`, `separable_cost`, and any of `benefit`, `alternative_cost` and
-    `alternative_net_benefit`. The last three arguments settle what a file leaves ambiguous.
+    `alternative_net_benefit`. `layout` settles what a file leaves ambiguous, as for a series.
     """
     joint = as_number(joint_cost)
     if joint is None or not 0 <= joint < math.inf:
@@ -57,8 +56,8 @@ def allocate(
             purposes, unit, notes = _from_frame(table)
         else:
             # A sum of money such as 999 is no gap marker.
-            layout = Layout(decimal=decimal, encoding=encoding, sheet=sheet, missing=())
-            purposes, unit, notes = _from_file(Path(table), layout)
+            settings = Layout.from_mapping({"missing": (), **(layout or {})})
+            purposes, unit, notes = _from_file(Path(table), settings)
     except RecordError as error:
         cause = str(error).partition(", or list it under missing")[0]
         raise InputError(Problem(source, "", cause)) from None
@@ -103,7 +102,9 @@ def _from_file(path: Path, layout: Layout) -> tuple[pd.DataFrame, str, list[str]
     places, unit, notes = _find_columns(body.labels)
     _check_skipped(body)
     if layout.encoding is None and (encoding := table.encoding or "").startswith("cp"):
-        notes.append(f"the file was read as {encoding}; if the names look wrong, give --encoding")
+        notes.append(
+            f"the file was read as {encoding}; if the names look wrong, give --layout encoding=NAME"
+        )
     reader = NumberReader(body, layout, table.separator)
     columns = {"purpose": [" ".join(cell.split()) for cell in body.columns[places.pop("purpose")]]}
     frame = pd.DataFrame(columns, index=[f"line {line}" for line in body.lines])

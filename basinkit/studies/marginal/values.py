@@ -77,7 +77,7 @@ def marginal_values(
         tables = {name: table for name, table in tables.items() if len(table)}
         shown = {"marginal_sizes": ("benefit", "cost"), "marginal_limits": ("value",)}
         charts = [
-            chart(_TITLES[name], name, "bar", "of", [f"{y} [{money}/unit]" for y in shown[name]])
+            chart(_TITLES[name], name, "bar", "item", [f"{y} [{money}/unit]" for y in shown[name]])
             for name in tables
         ]
         notes = []
@@ -93,7 +93,7 @@ def marginal_values(
         return make_study(
             "marginal_values",
             runner.origin(base),
-            tables or {"marginal_sizes": pd.DataFrame(columns=["of"])},
+            tables or {"marginal_sizes": pd.DataFrame(columns=["item"])},
             charts,
             notes,
             explanation=[
@@ -116,15 +116,15 @@ def marginal_values(
             headings={
                 "marginal_sizes.csv": "Sizes",
                 "marginal_limits.csv": "Limits",
-                "of": "What",
+                "item": "What",
                 "eased_by": "Raised (1) or lowered (-1)",
                 "binding_steps": "Steps at the limit",
                 f"multiplier [{money}/unit]": None,
                 f"difference [{money}/unit]": None,
             }
-            | {row["of"]: in_words(row["of"]) for row in size_rows}
+            | {row["item"]: in_words(row["item"]) for row in size_rows}
             | {
-                row["of"]: f"{lever.limit.owner}: {lever.limit.name.replace('_', ' ')}"
+                row["item"]: f"{lever.limit.owner}: {lever.limit.name.replace('_', ' ')}"
                 for row, lever in zip(limit_rows, limits, strict=True)
             },
             status=status_of([found]),
@@ -157,7 +157,7 @@ def _size_row(case: Case, before: Found, lever: SizeLever, after: Found) -> dict
     cost = (_works_cost(after) - _works_cost(before)) / lever.step if after.has_plan else math.nan
     priced = not (size.exists or size.options)
     return {
-        "of": f"{lever.facility}.{lever.field}",
+        "item": f"{lever.facility}.{lever.field}",
         "size": in_case_units(case, before.sizes[lever.facility][lever.field], lever.dimension),
         "unit": case.units.label(lever.dimension),
         f"benefit [{money}/unit]": 0.0
@@ -172,7 +172,7 @@ def _size_row(case: Case, before: Found, lever: SizeLever, after: Found) -> dict
 def _limit_row(case: Case, before: Found, lever: LimitLever, after: Found) -> dict[str, Any]:
     limit, (value, checks) = lever.limit, _checked(case, before, lever, after)
     return {
-        "of": f"{limit.owner}: {limit.name}",
+        "item": f"{limit.owner}: {limit.name}",
         "eased_by": limit.easing,
         "unit": case.units.label(limit.dimension),
         "binding_steps": lever.binding_steps,

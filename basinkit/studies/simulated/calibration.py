@@ -8,6 +8,7 @@ import attrs
 import numpy as np
 import pandas as pd
 
+from basinkit.answers.designs import PlanSource
 from basinkit.answers.study import Study, make_study
 from basinkit.api import CaseSource, Overrides
 from basinkit.arguments import check_effort
@@ -54,6 +55,9 @@ def calibrate(
     unit: str | None = None,
     start: Date = None,
     end: Date = None,
+    layout: Mapping[str, object] | None = None,
+    plan: PlanSource | None = None,
+    sizes_only: bool = False,
     overrides: Overrides = None,
     jobs: int | None = None,
 ) -> Study:
@@ -68,8 +72,8 @@ def calibrate(
     first, last = _day(start, "start", "0001-01-01"), _day(end, "end", "9999-12-31")
 
     def lead() -> Study:
-        experiment = Experiment(case, overrides, parameters)
-        series = read_observed(observed, unit, experiment.base.engine.run())
+        experiment = Experiment(case, overrides, parameters, plan, sizes_only)
+        series = read_observed(observed, layout or {}, unit, experiment.base.engine.run())
         fitted = [(each.starts >= first) & (each.ends <= last + 1) for each in series]
         for each, used in zip(series, fitted, strict=True):
             if used.sum() < 3 or not each.values[used].std():

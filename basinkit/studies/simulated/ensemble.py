@@ -85,7 +85,9 @@ class _Members:
 def _figures(run: Run) -> dict[str, float]:
     case = run.setting.case
     headings = measures.headings(case)
-    figures = {headings[name]: value for name, value in measures.headline(run).items()}
+    totals = measures.headline(run)
+    shown = totals if measures.energies(run) else ("net_benefit", "limits_broken")
+    figures = {headings[name]: totals[name] for name in shown}
     for each in run.deliveries:
         figures[f"{each.owner}.{each.name} reliability [-]"] = measures.reliability(run, each)
     return figures

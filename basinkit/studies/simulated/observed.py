@@ -1,7 +1,7 @@
 """Measured series, and a run's values over the same periods."""
 
 import os
-import re
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
@@ -12,6 +12,7 @@ import pandas as pd
 from basinkit.case import records
 from basinkit.case.axis import calendar_periods
 from basinkit.case.case import Case
+from basinkit.case.records.words import fold, split_unit
 from basinkit.case.timeline import HOUR, Dates
 from basinkit.case.units import Series, UnitError, is_amount
 from basinkit.errors import InputError, Problem, suggest
@@ -53,7 +54,9 @@ class Observed:
         return np.asarray((within if amount else within / (ends - starts)) / self.factor)
 
 
-def read_observed(source: ObservedSource, unit: str | None, run: Run) -> list[Observed]:
+def read_observed(
+    source: ObservedSource, layout: Mapping[str, object], unit: str | None, run: Run
+) -> list[Observed]:
     label = "observed" if isinstance(source, pd.DataFrame) else str(source)
     time = run.setting.case.time
     if time.axis.edges is None or time.inserted.any():
@@ -63,10 +66,8 @@ def read_observed(source: ObservedSource, unit: str | None, run: Run) -> list[Ob
         if isinstance(source, pd.DataFrame):
             found = [records.record_from_pandas(source[column]) for column in source]
         else:
-            table = records.read_table(Path(source))
-            layout = table.describe()
-            columns = [c for c in layout["columns"] if c not in (layout["time_columns"] or ())]
-            found = [table.record(column) for column in columns]
+            table = records.read_table(Path(source), records.Layout.from_mapping(layout))
+            found = [table.record(column) for column in table.series_names()]
     except records.RecordError as error:
         raise InputError(Problem(label, "", str(error))) from None
     if not found:
@@ -79,17 +80,21 @@ def _matched(record: records.Record, unit: str | None, run: Run, label: str) -> 
         raise InputError(Problem(label, record.column, cause))
 
     case = run.setting.case
-    heading = re.fullmatch(r"\s*(.*?)\s*(?:\[(.*)\])?\s*", record.column, re.S)
-    assert heading is not None
+    heading, stated = split_unit(record.column.strip())
     known = {f"{node}.outflow": "volume/step" for node in case.nodes}
     for owner, site in run.sites.items():
         shown = [key for key, v in site.quantities.items() if np.ndim(v) and key[0] != "_"]
         known |= {f"{owner}.{key}": site.dimensions[key] for key in shown}
-    guesses = [heading[1], *(f"{heading[1]}.{key}" for key in ("energy", "outflow", "storage"))]
-    if (name := next((guess for guess in guesses if guess in known), None)) is None:
-        refuse(f"names no series of the results{suggest(heading[1], known)}")
-    if (unit := heading[2] or unit) is None:
-        refuse(f"has no unit; give one, or write the heading as '{heading[1]} [unit]'")
+    guesses = [heading, *(f"{heading}.{key}" for key in ("energy", "outflow", "storage"))]
+    folded = {fold(name): name for name in known}
+    matches = [g for g in guesses if g in known] or [
+        folded[fold(g)] for g in guesses if fold(g) in folded
+    ]
+    if not matches:
+        refuse(f"names no series of the results{suggest(heading, known)}")
+    name = matches[0]
+    if (unit := stated or record.stated_unit or unit) is None:
+        refuse(f"has no unit; give one, or write the heading as '{heading} [unit]'")
     if record.edges is None:
         refuse("needs dates")
     assert case.time.axis.edges is not None

@@ -33,7 +33,7 @@ def search_rules(
     case: CaseSource,
     parameters: Mapping[str, Sequence[float]],
     *,
-    objective: str = "revenue",
+    objective: str = "net_benefit",
     method: str = "grid",
     evaluations: int = 600,
     plan: PlanSource | None = None,
@@ -43,7 +43,7 @@ def search_rules(
     jobs: int | None = None,
     progress: bool = False,
 ) -> Study:
-    """Find the parameters that give the most "revenue", "energy" or "net_benefit".
+    """Find the parameters that give the most "net_benefit", "revenue" or "energy".
 
     `parameters` gives (low, high) by dotted key, and for the method "grid" (low, high, count).
     The method "global" is differential evolution, within `evaluations` simulations.

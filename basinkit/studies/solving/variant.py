@@ -11,9 +11,12 @@ import pyomo.core as pyo
 from basinkit.case.case import Case
 from basinkit.case.units import Series
 from basinkit.model.assembly import BasinModel
-from basinkit.model.design import Design
+from basinkit.model.deciding import AlreadyDecided
+from basinkit.model.design import Design, UnbuildableError
+from basinkit.model.works import add_works
 from basinkit.solving.basin import Basin
 from basinkit.solving.packing import pack, unpack
+from basinkit.studies.solving.kinks import without_kinks
 from basinkit.studies.solving.limits import Limit, ease
 from basinkit.studies.solving.totals import Total
 
@@ -70,18 +73,28 @@ class VariantBasin(Basin):
         variant = self.variant
         block = model.pyomo.study = pyo.Block()
         for number, bound in enumerate(variant.bounds):
-            body = model.pyomo.zero + bound.total.expression(model)
+            body = bound.total.expression(model)
+            if (bound.least is None) != (bound.most is None):
+                sense = 1 if bound.most is None else -1
+                body = without_kinks(body, sense, bound.total.dimension, model, block)
+            body = model.pyomo.zero + body
             row = pyo.Constraint(expr=(bound.least, body, bound.most))
             block.add_component(f"held_total_{number}", row)
         if variant.goal:
             model.pyomo.net_benefit.deactivate()
-            goal = variant.goal.sense * variant.goal.expression(model)
+            total = variant.goal
+            goal = total.sense * without_kinks(
+                total.expression(model), total.sense, total.dimension, model, block
+            )
             block.goal = pyo.Objective(expr=model.pyomo.zero + goal, sense=pyo.maximize)
         if variant.eased:
             ease(model, *variant.eased)
 
     def _hold(self, design: Design) -> None:
         design = design.within(self.case)
+        add_works(self.case, decided := AlreadyDecided(self.case, design))
+        if decided.broken:
+            raise UnbuildableError(decided.broken[0])
         decisions = [
             (variable, design.value_of(decision, self.case))
             for decision, variable in self.model.decisions.items()

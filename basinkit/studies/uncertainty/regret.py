@@ -77,7 +77,7 @@ def regret(
         regrets = table[f"regret [{money}]"].to_numpy()[1:]
         expected = float(regrets @ [each.probability for each in futures.members])
         notes = futures.notes + [
-            f"no way was found to operate the plan in {name!r} ({kept.status}), "
+            f"no way was found to operate the plan in {name!r} ({kept.message or kept.status}), "
             "so its regret there has no figure"
             for name, kept in zip(names, held, strict=True)
             if not kept.has_plan
