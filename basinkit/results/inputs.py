@@ -88,6 +88,7 @@ def _describe_facility(
         "state": state,
         "zero_sizes": [field for field in decided if (name, field) in zeros],
         "capital": float(operation.capital.get(name, 0.0)),
+        "life_years": facility.life_years or case.economics.life_years,
         "inputs": _inputs(case, facility, "at", "purpose"),
     }
 

@@ -49,6 +49,7 @@ def describe(
         "net_benefit_annual": annual,
         "net_present_value": net_benefit if economics.discounted else present_value,
         "discounted": economics.discounted,
+        "real_interest_rate": economics.real_rate,
         "capital": math.fsum(operation.capital.values()),
         "years": case.time.years,
         "sizes": tables.sizes_by_facility(frames["sizes"]),

@@ -1,13 +1,11 @@
 """A plan's benefit-cost ratio and internal rate of return, against the basin without it."""
 
-import itertools
 import math
 from typing import Any, Unpack
 
 import attrs
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
 
 from basinkit.answers.answer import Folder
 from basinkit.answers.designs import PlanSource, open_plan
@@ -16,22 +14,19 @@ from basinkit.answers.study import Study, make_study
 from basinkit.api import CaseSource, Overrides, loaded
 from basinkit.case.case import Case
 from basinkit.case.fingerprint import fingerprint
-from basinkit.case.units import Series
 from basinkit.errors import InputError, Problem
 from basinkit.model.design import with_nothing_built
-from basinkit.model.ledger import CAPITAL, UPKEEP
 from basinkit.model.operation import read_operation
 from basinkit.results.charts import chart
 from basinkit.results.tables import ledger_table
 from basinkit.results.wording import FRACTION, count
 from basinkit.solving.program import Solution
+from basinkit.studies.cash_flows import CashFlows, Lives
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
 from basinkit.studies.solving.solve import Solve
 from basinkit.studies.solving.variant import Variant, VariantBasin
 
-_TRIAL_RATES = np.expm1(np.linspace(math.log(0.5), math.log(1001), 800))
 _CURVE_POINTS = 41
-Lives = dict[str, float | None]  # by facility; None for the case's
 
 
 def appraise(
@@ -85,7 +80,7 @@ def _appraised(
             notes.append("the plan is simulated, but the basin without it is run optimally")
     status = plan.status if isinstance(plan, Plan) else status_of(solved)
     baseline = "the basin with nothing built" if without is None else "the other plan given"
-    flows = _Flows.between(base, before, ledger, old_lives, lives)
+    flows = CashFlows.between(base, before, ledger, old_lives, lives)
     return _report(flows, runner.origin(base), notes, status, baseline)
 
 
@@ -93,80 +88,6 @@ def _appraised(
 class _Booked(Solve):
     def details(self, basin: VariantBasin, solution: Solution) -> Any:
         return ledger_table(basin.case, read_operation(basin.model)).to_dict("list")
-
-
-@attrs.frozen(eq=False)
-class _Flows:
-    """What the plan adds in each modelled year, undiscounted."""
-
-    case: Case
-    benefits: Series
-    running_costs: Series
-    standing: list[tuple[float | None, Series]]  # a facility's life, and its capital in use
-
-    @classmethod
-    def between(
-        cls, case: Case, before: pd.DataFrame, after: pd.DataFrame, old_lives: Lives, lives: Lives
-    ) -> "_Flows":
-        """A cost that is avoided is a benefit, and a benefit that is lost lowers the benefits."""
-        old, new, zero = (
-            _lines(case, before),
-            _lines(case, after),
-            np.zeros(len(case.time.axis.spans)),
-        )
-        benefits, costs, standing = zero.copy(), zero.copy(), []
-        weights = case.economics.year_weights(case.time)
-        for name, kind in sorted(old.keys() | new.keys()):
-            amounts = new.get((name, kind), zero)
-            added = amounts - old.get((name, kind), zero)
-            if kind == CAPITAL:
-                charges = (lives.get(name), -amounts), (old_lives.get(name), amounts - added)
-                for life, charged in charges:
-                    standing.append((life, charged / case.economics.capital_recovery_factor(life)))
-            elif kind == UPKEEP or (weights @ added < 0 and weights @ amounts < 0):
-                costs -= added
-            else:
-                benefits += added
-        return cls(case, benefits, costs, standing)
-
-    def costs(self, rate: float) -> Series:
-        economics = attrs.evolve(self.case.economics, interest_rate=rate, inflation=0.0)
-        charges = (economics.capital_recovery_factor(life) * spent for life, spent in self.standing)
-        return sum(charges, self.running_costs)
-
-    def yearly(self, amounts: Series, rate: float, in_order: bool) -> float:
-        """The steady yearly amount of equal worth. Not `in_order`, every year counts alike."""
-        time = self.case.time
-        economics = attrs.evolve(
-            self.case.economics, interest_rate=rate, inflation=0.0, discount=in_order
-        )
-        weights = economics.year_weights(time)
-        return float(weights @ amounts / (weights @ time.axis.year_shares))
-
-    def net(self, rate: float, in_order: bool) -> float:
-        try:
-            with np.errstate(all="ignore"):
-                return self.yearly(self.benefits - self.costs(rate), rate, in_order)
-        except OverflowError:
-            return math.nan
-
-    def rates_of_return(self, in_order: bool) -> list[float]:
-        trials = [(rate, self.net(rate, in_order)) for rate in _TRIAL_RATES.tolist()]
-        return [
-            float(brentq(self.net, low, high, args=(in_order,), xtol=1e-13))
-            for (low, below), (high, above) in itertools.pairwise(trials)
-            if below * above < 0 or (below and not above)
-        ]
-
-
-def _lines(case: Case, ledger: pd.DataFrame) -> dict[tuple[str, str], Series]:
-    years = {label: year for year, label in enumerate(case.time.year_labels().tolist())}
-    lines: dict[tuple[str, str], Series] = {}
-    for name, kind, year, amount in ledger[
-        ["facility", "kind", "year", "yearly_amount"]
-    ].to_numpy():
-        lines.setdefault((name, kind), np.zeros(len(years)))[years[year]] += amount
-    return lines
 
 
 def _comparable(without: Plan, case: Case) -> pd.DataFrame:
@@ -182,28 +103,19 @@ def _comparable(without: Plan, case: Case) -> pd.DataFrame:
         alike = np.allclose(ledger["year"].map(weights) * ledger["yearly_amount"], ledger["amount"])
     if not alike:
         raise InputError(Problem("--without", "", "has another horizon, currency or discounting"))
-    rates = [_given(summary["economics"], key) for key in ("interest_rate", "inflation")]
-    ours = [case.economics.interest_rate, case.economics.inflation]
-    if summary["capital"] and not np.allclose(rates, ours, rtol=1e-5):
+    if summary["capital"] and not math.isclose(
+        summary["real_interest_rate"], case.economics.real_rate
+    ):
         raise InputError(Problem("--without", "", "repays its capital at another interest rate"))
     return ledger
 
 
 def _lives(plan: Plan) -> Lives:
-    usual = _given(plan.summary["economics"], "life_years")
-    return {
-        name: _given(facility["inputs"], "life_years") or usual
-        for name, facility in plan.summary["facilities"].items()
-    }
-
-
-def _given(inputs: dict[str, str], key: str) -> float:
-    """A summary gives its case's numbers as text, to six digits, and leaves out defaults."""
-    return float(inputs.get(key, "0").replace(",", ""))
+    return {name: facility["life_years"] for name, facility in plan.summary["facilities"].items()}
 
 
 def _report(
-    flows: _Flows, origin: dict[str, Any], notes: list[str], status: str, baseline: str
+    flows: CashFlows, origin: dict[str, Any], notes: list[str], status: str, baseline: str
 ) -> Study:
     case = flows.case
     economics, money = case.economics, case.units.currency

@@ -1,0 +1,63 @@
+"""What a release offered and wrote keeps working."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from surface import RECORD, surface
+
+import basinkit
+from basinkit import report, studies
+
+FORMATS = sorted(Path(__file__).parent.glob("format-*"))
+each_format = pytest.mark.parametrize("old", FORMATS, ids=lambda folder: folder.name)
+
+
+def test_the_public_surface_is_as_recorded():
+    recorded, now = set(RECORD.read_text(encoding="utf-8").splitlines()), set(surface())
+    assert recorded - now == set(), "this breaks programs, unless it only adds an argument"
+    assert now - recorded == set(), "this will have to stay; if so, run tests/released/surface.py"
+
+
+@each_format
+@pytest.mark.parametrize(
+    ("name", "kind"),
+    [("plan", basinkit.Plan), ("simulation", basinkit.Plan), ("hedge", studies.Study)],
+)
+def test_results_open_whole(old, name, kind, tmp_path):
+    written = json.loads((old / name / "summary.json").read_text(encoding="utf-8"))
+    results = kind.read(old / name)
+    assert written.items() <= results.summary.items()
+    results.save(tmp_path)
+    for table in (old / name).glob("*.csv"):
+        before = pd.read_csv(table)
+        pd.testing.assert_frame_equal(pd.read_csv(tmp_path / table.name)[list(before)], before)
+    assert report.plots(old / name)
+    report.write_workbook(old / name, tmp_path / "book.xlsx")
+
+
+@each_format
+def test_a_case_means_the_same_and_still_knows_its_plan(old):
+    plan, simulated = (basinkit.Plan.read(old / name) for name in ("plan", "simulation"))
+    assert basinkit.simulate(old, plan).net_benefit == pytest.approx(simulated.net_benefit)
+    assert studies.appraise(old, plan=plan, jobs=1).summary["benefit_cost_ratio"] > 1
+
+
+@each_format
+def test_a_search_resumes(old, tmp_path):
+    checkpoint = shutil.copy(old / "plan" / "checkpoint.jsonl", tmp_path)
+    plan = basinkit.solve(old, starts=2, jobs=1, checkpoint=checkpoint, resume=True)
+    before = basinkit.Plan.read(old / "plan")
+    assert plan.starts["seconds"].tolist() == before.starts["seconds"].tolist()  # not solved again
+    assert plan.net_benefit == pytest.approx(before.net_benefit)
+
+
+@each_format
+def test_a_study_resumes(old, tmp_path):
+    checkpoint = shutil.copy(old / "hedge" / "checkpoint.jsonl", tmp_path)
+    options = {"starts": 1, "jobs": 1, "checkpoint": checkpoint, "resume": True}
+    summary = studies.hedge(old, old / "scenarios.toml", **options).summary
+    before = studies.Study.read(old / "hedge").summary
+    assert summary["objective"] == pytest.approx(before["objective"])
