@@ -43,11 +43,10 @@ class Needs:
         returning: Mapping[str, Values] | None = None,
         until: list[str] | None = None,
     ) -> Values:
-        """`returning` is what tunnels give back lower down. Needs from `until` on do not count."""
+        """`returning` is what users above give back. Needs from `until` on do not count."""
         turns, returning = self._schedule.turns[node], dict(returning or {})
         for name in turns.takers:
-            if (end := self._tunnel_end(name)) is not None:
-                returning[end] = returning.get(end, 0.0) + self.asked([name], instead)
+            self._give_back(name, self.asked([name], instead), returning)
         return self.asked(turns.takers, instead) + self.in_river(node, instead, returning, until)
 
     def in_river(
@@ -62,8 +61,7 @@ class Needs:
         needs = [self.reserved(node), self.asked(turns.passers, instead)]
         needs += [self.asked([name]) for name in watchers]
         if below is not None and below not in (until or ()):
-            wanted = self.wanted(below, instead, returning, until)
-            needs.append(self._short(below, wanted - returning.get(below, 0.0), but=node))
+            needs.append(self._short(below, node, instead, returning, until))
         return _most(needs)
 
     def lacking(self, node: str, asker: str) -> Values:
@@ -76,7 +74,7 @@ class Needs:
         self._asking.add(asker)
         # From where the two rivers meet, the needs are met down the source's own.
         until = course if node != source else None
-        lacking = self._short(node, self.wanted(node, {}, until=until), but=None)
+        lacking = self._short(node, None, {}, {}, until)
         self._asking.remove(asker)
         return lacking
 
@@ -104,12 +102,11 @@ class Needs:
             for name in turns.takers:
                 site = self._sites[name]
                 offers[name] = np.fmax(water[node] - self.reserved(node), 0)
-                if (end := self._tunnel_end(name)) is None:
-                    taken = np.fmin(offers[name], self.asked([name]))
+                if self._schedule.reaches[name] and isinstance(site.facility, Turbine):
+                    taken = np.fmin(offers[name], site.facility.flow_for(site, np.inf))
                 else:
-                    most = cast(Turbine, site.facility).flow_for(cast(Step, site), np.inf)
-                    taken = np.fmin(offers[name], most)
-                    water[end] = water[end] + taken
+                    taken = np.fmin(offers[name], self.asked([name]))
+                self._give_back(name, taken, water)
                 water[node] = water[node] - taken
             leaving = np.fmax(water[node], 0)
             for name in turns.passers + self._schedule.bystanders:
@@ -119,24 +116,42 @@ class Needs:
                 water[below] = water[below] + leaving
         return offers
 
-    def _short(self, node: str, wanted: Values, but: str | None) -> Values:
+    def _short(
+        self,
+        node: str,
+        but: str | None,
+        instead: Mapping[str, Values],
+        returning: Mapping[str, Values],
+        until: list[str] | None,
+    ) -> Values:
+        returning = dict(returning)
+        coming = self._coming(node, but, returning)
+        wanted = self.wanted(node, instead, returning, until)
         if isinstance(wanted, float | int) and wanted <= 0:
             return 0.0
-        short = wanted - self._coming(node, but) - self.usable(node)
-        return np.where(wanted > 0, np.fmax(short, 0), 0.0)
+        return np.where(wanted > 0, np.fmax(wanted - coming - self.usable(node), 0), 0.0)
 
-    def _coming(self, node: str, but: str | None = None) -> Values:
-        """The water at a node so far, and what its unregulated tributaries will leave it."""
+    def _coming(self, node: str, but: str | None, returning: dict[str, Values]) -> Values:
+        """The water at a node so far, and what its unregulated tributaries will leave it.
+
+        What their users give back is added to `returning`.
+        """
         water = self._river.water[node]
         for above in self._schedule.above[node]:
             turns = self._schedule.turns[above]
-            if above != but and above not in self._river.outflows and not turns.stores:
-                water = water + np.fmax(self._coming(above) - self.asked(turns.takers), 0)
-        return water
+            if above == but or above in self._river.outflows or turns.stores:
+                continue
+            left = np.fmax(self._coming(above, None, returning), 0)
+            for name in turns.takers:
+                taken = np.fmin(self.asked([name]), np.fmax(left - self.reserved(above), 0))
+                self._give_back(name, taken, returning)
+                left = left - taken
+            water = water + left
+        return water + returning.get(node, 0.0)
 
-    def _tunnel_end(self, name: str) -> str | None:
-        reaches = self._schedule.reaches[name]
-        return reaches[0] if reaches and isinstance(self._sites[name].facility, Turbine) else None
+    def _give_back(self, name: str, taken: Values, water: dict[str, Values]) -> None:
+        for end, share in self._schedule.returns[name].items():
+            water[end] = water.get(end, 0.0) + share * taken
 
 
 def _most(volumes: list[Values]) -> Values:

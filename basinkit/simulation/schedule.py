@@ -6,11 +6,12 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import attrs
+import numpy as np
 
 from basinkit.case.case import Case
 from basinkit.plugin import Store, Turbine, Values
 from basinkit.simulation.sites import Setting, SimulatedSite
-from basinkit.simulation.tracing import Graph
+from basinkit.simulation.tracing import Graph, evaluate
 
 
 @attrs.define
@@ -37,6 +38,10 @@ class Schedule:
         self.reaches = {
             name: sorted({node for node, _ in probe.withdrawals} - {probe.facility.at})
             for name, probe in probes.items()
+        }
+        self.returns = {
+            name: {node: probes[name].share_to(node) for node in nodes}
+            for name, nodes in self.reaches.items()
         }
         self.above: dict[str, list[str]] = {
             node: [name for name, other in case.nodes.items() if other.to == node]
@@ -123,7 +128,7 @@ def _depth_first(sources: Mapping[str, list[str]]) -> list[str]:
 
 class _Probe(SimulatedSite):
     def __init__(self, name: str, setting: Setting, graph: Graph, sites: Any) -> None:
-        self._anything = graph.leaf("unset", None, None)
+        self._graph, self._anything = graph, graph.leaf("unset", None, None)
         case: Case = setting.case
         outflows = dict.fromkeys(case.nodes, self._anything)
         super().__init__(case.facilities[name], setting, outflows, sites)
@@ -139,8 +144,23 @@ class _Probe(SimulatedSite):
     def require(self, *_: Any, **__: Any) -> None:
         pass
 
+    def share_to(self, node: str) -> Values:
+        """What arrives there in the same step, of each unit that it takes. Zero unless fixed."""
+        first, second = (self._share_to(node, trial) for trial in (2.0, 1e3))
+        return np.where(np.isclose(first, second, rtol=1e-9), first, 0.0)
+
+    def _share_to(self, node: str, trial: float) -> Values:
+        known: dict[int, Any] = {
+            self._unset(name).number: trial ** (1 / n) for n, name in enumerate(self.variables, 1)
+        }
+        taken, given = (
+            evaluate(self._graph.lift(sum(v for at, v in self.withdrawals if at == end)), known)
+            for end in (self.facility.at, node)
+        )
+        return np.clip(-given / np.where(taken > 0, taken, np.inf), 0, 1)
+
     def _unset(self, name: str) -> Values:
-        return self._anything
+        return self._graph.leaf("unset", (self.name, name), None)
 
 
 def _probe(setting: Setting) -> dict[str, _Probe]:

@@ -223,3 +223,39 @@ def test_two_canals_to_one_town_do_not_both_call_for_all():
     )
     run = basinkit.simulate(case)
     assert_allclose([column(run, f"{dam}.storage")[-1] for dam in ("a_dam", "b_dam")], [24, 32])
+
+
+def chain(**facilities):
+    return network({"top": "mid", "mid": "low", "low": None}, **facilities)
+
+
+TOWN = {"type": "demand", "at": "low", "target": 6}
+RETURNING = {"type": "demand", "at": "mid", "return_to": "low", "return_share": 0.5}
+
+
+@pytest.mark.parametrize(
+    "user",
+    [
+        {**RETURNING, "target": 4},
+        {"type": "canal", "at": "mid", "to": "low", "capacity": 4, "min": 4, "loss": 0.5},
+    ],
+)
+@pytest.mark.parametrize("balanced", [False, True])
+def test_a_dam_counts_on_what_comes_back_to_the_river(user, balanced):
+    case = chain(dam={**FULL, "at": "top"}, user=user, town=TOWN)
+    rule = {"type": "balancing", "reservoirs": ["dam"], "user": "town", "flow": 6}
+    run = basinkit.simulate(case | {"rules": {"rule": rule} if balanced else {}})
+    assert_allclose(column(run, "top.outflow"), 8, atol=1e-6)
+    assert_allclose(column(run, "town.flow"), 6, atol=1e-6)
+
+
+def test_balancing_reaches_a_user_at_the_end_of_a_canal():
+    case = network(
+        {"top": None, "low": None},
+        dam={**FULL, "at": "top"},
+        canal={"type": "canal", "at": "top", "to": "low", "capacity": 50, "loss": 0.25},
+        town=TOWN,
+    )
+    rule = {"type": "balancing", "reservoirs": ["dam"], "user": "town", "flow": 6}
+    run = basinkit.simulate(case | {"rules": {"rule": rule}})
+    assert_allclose(column(run, "dam.storage"), [32, 24, 16, 8], atol=1e-6)
