@@ -64,6 +64,17 @@ class Needs:
             needs.append(self._short(below, node, instead, returning, until))
         return _most(needs)
 
+    def spare(self, node: str, taker: str, water: Values) -> Values:
+        """The most that it can take of this water, and leave the river below what it needs."""
+        returns, course = self._schedule.returns[taker], list(self._schedule.below(node))
+        ends = [end for end in returns if end in course]
+        spare = water - self.in_river(node, {}, {}, ends)
+        used_up = 1 - sum(returns[end] for end in ends)
+        if ends and np.any(used_up > 0):  # from there on, the river lacks only that share
+            beyond = (water - self.in_river(node, {}, {}, None)) / np.fmax(used_up, 1e-12)
+            spare = np.where(used_up > 0, np.fmin(spare, beyond), spare)
+        return spare
+
     def lacking(self, node: str, asker: str) -> Values:
         """What a transfer from `asker`'s node would have to bring."""
         source = self._sites[asker].facility.at

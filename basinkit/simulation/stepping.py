@@ -64,9 +64,8 @@ class Stepper:
         for place, name in enumerate(turns.takers, 1):
             free = np.fmax(water[node] - needs.reserved(node), 0)
             # More than it asked for is on offer only once all others have what they asked for.
-            others = needs.asked(turns.takers[place:])
-            others = others + needs.in_river(node, {}, {}, self.schedule.reaches[name])
-            self._take_turn(name, np.fmin(free, np.fmax(needs.asked([name]), water[node] - others)))
+            spare = needs.spare(node, name, water[node] - needs.asked(turns.takers[place:]))
+            self._take_turn(name, np.fmin(free, np.fmax(needs.asked([name]), spare)))
         recorded["reserved", node] = self.graph.lift(needs.reserved(node))
         recorded["left", node] = water[node]
         unused = self.river.outflows[node] = recorded["outflow", node] = np.fmax(water[node], 0)

@@ -259,3 +259,10 @@ def test_balancing_reaches_a_user_at_the_end_of_a_canal():
     rule = {"type": "balancing", "reservoirs": ["dam"], "user": "town", "flow": 6}
     run = basinkit.simulate(case | {"rules": {"rule": rule}})
     assert_allclose(column(run, "dam.storage"), [32, 24, 16, 8], atol=1e-6)
+
+
+def test_a_user_with_no_limit_and_a_return_flow_leaves_a_town_below_its_need():
+    case = chain(user={**RETURNING, "value": 1}, town=TOWN)
+    run = basinkit.simulate(changed(case, nodes__top__inflow=[6, 8, 12, 20]))
+    assert_allclose(column(run, "user.flow"), [0, 4, 12, 20])
+    assert_allclose(column(run, "town.flow"), 6)
