@@ -140,7 +140,16 @@ class Needs:
         wanted = self.wanted(node, instead, returning, until)
         if isinstance(wanted, float | int) and wanted <= 0:
             return 0.0
-        return np.where(wanted > 0, np.fmax(wanted - coming - self.usable(node), 0), 0.0)
+        return np.where(wanted > 0, np.fmax(wanted - coming - self._added(node), 0), 0.0)
+
+    def _added(self, node: str) -> Values:
+        """The most that its stores add to the river: negative if they evaporate or must fill."""
+        total: Values = 0.0
+        for name in self._schedule.turns[node].stores:
+            site = self._sites[name]
+            ample = site.facility.live_range(site)[0] + 1e3 * site.setting.scales.typical("volume")
+            total = total + (site.would_release(ample, np.inf) - ample)
+        return total
 
     def _coming(self, node: str, but: str | None, returning: dict[str, Values]) -> Values:
         """The water at a node so far, and what its unregulated tributaries will leave it.

@@ -1,13 +1,13 @@
 """Tracing one step of the basin through the facilities' hooks, from the top of the river down."""
 
 from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from basinkit.errors import InputError, PluginError, Problem, suggest
 from basinkit.model.contribution import Stock, look_up
-from basinkit.plugin import Store, Turbine, Values
+from basinkit.plugin import Step, Store, Turbine, Values
 from basinkit.simulation.needs import Needs, River
 from basinkit.simulation.schedule import Schedule
 from basinkit.simulation.sites import Setting, SimulatedSite, call_rule
@@ -101,6 +101,7 @@ class StepSite(SimulatedSite):
         self._heeded: list[str] = []
         self._before: dict[str, Values] = {}
         self._request: list[Values] | None = None
+        self._tried: dict[tuple[int, int], Values] = {}
         self._declaring = False
 
     def declare(self, *more: str) -> None:
@@ -172,9 +173,7 @@ class StepSite(SimulatedSite):
         super().set(name, values)
         if name in self.stocks:
             self.declare()
-            for other, site in self._stepper.sites.items():
-                if self.name in self._stepper.schedule.reads[other]:
-                    site._request = None
+            self._tell_readers()
 
     def require(self, *_: Any, **__: Any) -> None:
         """Limits are checked on the finished run."""
@@ -211,6 +210,17 @@ class StepSite(SimulatedSite):
             }
         return self._graph.lift(self._needs.wanted(self.facility.at, {**asks, **(instead or {})}))
 
+    def would_release(self, inflow: Values, release: Values) -> Values:
+        """What a store would let go. This site is left as it is."""
+        key = (self._graph.lift(inflow).number, self._graph.lift(release).number)
+        if key not in self._tried:
+            trial = _Trial(self.name, self._stepper)
+            trial._before = self._before
+            trial.declare()
+            store = cast(Store, self.facility)
+            self._tried[key] = store.hold(cast(Step, trial), inflow, release, np.inf)
+        return self._tried[key]
+
     def lacking(self, node: str) -> Values:
         return self._needs.lacking(node, self.name)
 
@@ -224,6 +234,11 @@ class StepSite(SimulatedSite):
 
     def remember(self, name: str, values: Values) -> None:
         self._graph.recorded["memory", self.name, name] = self._graph.lift(values)
+
+    def _tell_readers(self) -> None:
+        for other, site in self._stepper.sites.items():
+            if self.name in self._stepper.schedule.reads[other]:
+                site._request = None
 
     def _ruled_with(self) -> list[str]:
         rules = self._case.rules.values()
@@ -250,6 +265,13 @@ class StepSite(SimulatedSite):
             self.dimensions.setdefault(name, self._stepper.schedule.dimensions[self.name][name])
             return self.before(name)
         return self._graph.leaf("unset", (self.name, name), (self.name, name))
+
+
+class _Trial(StepSite):
+    """A stand-in that no other facility sees."""
+
+    def _tell_readers(self) -> None:
+        pass
 
 
 class _Outflows(Mapping[str, Values]):

@@ -266,3 +266,17 @@ def test_a_user_with_no_limit_and_a_return_flow_leaves_a_town_below_its_need():
     run = basinkit.simulate(changed(case, nodes__top__inflow=[6, 8, 12, 20]))
     assert_allclose(column(run, "user.flow"), [0, 4, 12, 20])
     assert_allclose(column(run, "town.flow"), 6)
+
+
+@pytest.mark.parametrize(
+    ("keys", "released"),
+    [
+        ({"area": {"polynomial": [1], "y_unit": "km2"}, "evaporation": "1 m/step"}, [4, 7, 7, 7]),
+        ({"min_storage": [0, 0, 5, 5]}, [3, 6, 11, 6]),
+    ],
+)
+def test_a_dam_makes_good_what_a_pond_on_the_way_keeps_or_loses(keys, released):
+    pond = {**FULL, "at": "mid", "initial": 3, **keys}
+    run = basinkit.simulate(chain(dam={**FULL, "at": "top"}, pond=pond, town=TOWN))
+    assert_allclose(column(run, "top.outflow"), released)
+    assert_allclose(column(run, "town.flow"), 6)
