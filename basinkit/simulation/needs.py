@@ -152,16 +152,19 @@ class Needs:
         return total
 
     def _coming(self, node: str, but: str | None, returning: dict[str, Values]) -> Values:
-        """The water at a node so far, and what its unregulated tributaries will leave it.
+        """The water at a node so far, and the least that its tributaries will leave it.
 
         What their users give back is added to `returning`.
         """
         water = self._river.water[node]
         for above in self._schedule.above[node]:
             turns = self._schedule.turns[above]
-            if above == but or above in self._river.outflows or turns.stores:
+            if above == but or above in self._river.outflows:
                 continue
-            left = np.fmax(self._coming(above, None, returning), 0)
+            left = self._coming(above, None, returning)
+            for name in turns.stores:  # whatever its rule, it spills what does not fit
+                left = self._sites[name].would_release(left, 0.0)
+            left = np.fmax(left, 0)
             for name in turns.takers:
                 taken = np.fmin(self.asked([name]), np.fmax(left - self.reserved(above), 0))
                 self._give_back(name, taken, returning)

@@ -280,3 +280,15 @@ def test_a_dam_makes_good_what_a_pond_on_the_way_keeps_or_loses(keys, released):
     run = basinkit.simulate(chain(dam={**FULL, "at": "top"}, pond=pond, town=TOWN))
     assert_allclose(column(run, "top.outflow"), released)
     assert_allclose(column(run, "town.flow"), 6)
+
+
+@pytest.mark.parametrize("side", ["a", "z"])
+def test_a_dam_counts_on_the_spill_of_one_on_another_branch(side):
+    case = network(
+        {"top": "low", side: "low", "low": None},
+        dam={**FULL, "at": "top"},
+        other={**FULL, "at": side},
+        town=TOWN,
+    )
+    run = basinkit.simulate(changed(case, **{f"nodes__{side}__inflow": 10}))
+    assert_allclose(column(run, "dam.storage"), 40)
