@@ -32,7 +32,7 @@ class Demand(WaterUse, Diverter):
 
     @hookimpl
     def request(self, site: Step) -> None:
-        site.ask(site.aim("release", self._firm(site)))
+        site.ask(np.fmin(site.aim("release", self._firm(site)), self.most()))
 
     @hookimpl
     def simulate(self, site: Step) -> None:
@@ -40,7 +40,7 @@ class Demand(WaterUse, Diverter):
         if (passing := site.planned("outflow")) is not None:
             # A planned shortage is made good from any water beyond what the plan let pass.
             wish = np.fmax(wish, np.fmin(self.needed(), site.outflow - passing))
-        site.set("flow", np.fmin(site.aim("release", wish), site.outflow))
+        site.set("flow", np.fmin(np.fmin(site.aim("release", wish), self.most()), site.outflow))
         self.note_shortage(site)
 
     @hookimpl

@@ -166,7 +166,10 @@ class Hydropower(Facility):
 
     @hookimpl
     def request(self, site: Step) -> None:
-        site.ask(site.aim("release", self._committed_flow(site)))
+        if (aim := site.aim("release")) is None:
+            site.ask(self._committed_flow(site))
+        else:
+            site.ask(np.fmin(aim, self.flow_for(site, math.inf)))
 
     @hookimpl
     def simulate(self, site: Step) -> None:

@@ -84,7 +84,8 @@ class Irrigation(Diverter):
 
     @hookimpl
     def request(self, site: Step) -> None:
-        site.ask(site.aim("release", self._need(self._sown(site))))
+        need = self._need(self._sown(site))
+        site.ask(np.fmin(need, site.aim("release", need)))
 
     @hookimpl
     def simulate(self, site: Step) -> None:

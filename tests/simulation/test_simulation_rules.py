@@ -186,3 +186,16 @@ def test_peaking_takes_no_foresight_from_a_plan():
     case = peaking([1] * 6, [1, 9, 1, 2, 3, 4], 5, price_ratio=2)
     plan = basinkit.solve(case, jobs=1)
     assert_allclose(column(basinkit.simulate(case, plan), "plant.flow"), [0, 3, 3, 0, 0, 0])
+
+
+@pytest.mark.parametrize(
+    "user",
+    [
+        {"type": "demand", "target": 2},
+        {"type": "irrigation", "area": 100, "requirement": 2000, "benefit": 1},
+        plant(max_flow=2),
+    ],
+)
+def test_no_more_of_a_specified_release_is_called_for_than_can_be_used(user):
+    case = river([0, 0], dam=dam(), user=user)
+    check(ruled(case, "specified_release", facility="user", release=[4, 1]), dam__storage=[3, 2])
