@@ -18,6 +18,7 @@ from basinkit.results.charts import chart
 from basinkit.results.summary import describe, operation_tables
 from basinkit.results.tables import in_case_units
 from basinkit.simulation import measures
+from basinkit.simulation.calls import call_notes
 from basinkit.simulation.engine import Engine
 from basinkit.simulation.foresight import compare
 from basinkit.simulation.replay import TOLERANCE, Run
@@ -80,6 +81,7 @@ def as_plan(engine: Engine, run: Run) -> Plan:
         *setting_notes(engine),
         *_run_notes(run, tables["limits"]),
         *_tie_notes(engine, run),
+        *call_notes(run, engine.schedule),
     ]
     summary |= {
         "max_violation": float(max([run.imbalance, *(b.relative for b in run.breaches)])),

@@ -13,7 +13,7 @@ from basinkit.case.timeline import Timeline
 from basinkit.errors import BasinkitError, InputError, PluginError, Problem
 from basinkit.model.contribution import Contribution, Stock, look_up
 from basinkit.model.works import Works
-from basinkit.plugin import Values
+from basinkit.plugin import Store, Values
 from basinkit.plugin.calling import HookCaller
 from basinkit.simulation.scales import Scales
 from basinkit.simulation.targets import Targets
@@ -32,6 +32,17 @@ class Setting:
     def step_hook(self, name: str) -> str | None:
         hooks = (hook for hook in ("simulate", "operate") if self.hooks.implements(name, hook))
         return next(hooks, None)
+
+    def on_demand(self) -> list[str]:
+        """The stores that neither a rule nor a plan tells what to release."""
+        if self.targets is not None:
+            return []
+        governed = {name for rule in self.case.rules.values() for name in rule.governs()}
+        return [
+            name
+            for name, facility in self.case.facilities.items()
+            if isinstance(facility, Store) and name not in governed
+        ]
 
     def cannot_simulate(self, name: str, variables: list[str]) -> InputError:
         facility = self.case.facilities[name]

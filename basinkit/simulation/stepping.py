@@ -67,6 +67,9 @@ class Stepper:
             spare = needs.spare(node, name, water[node] - needs.asked(turns.takers[place:]))
             self._take_turn(name, np.fmin(free, np.fmax(needs.asked([name]), spare)))
         recorded["reserved", node] = self.graph.lift(needs.reserved(node))
+        if self.setting.on_demand():
+            here = needs.in_river(node, {}, {}, list(self.schedule.below(node)))
+            recorded["needed", node] = self.graph.lift(here)
         recorded["left", node] = water[node]
         unused = self.river.outflows[node] = recorded["outflow", node] = np.fmax(water[node], 0)
         for name in turns.passers:

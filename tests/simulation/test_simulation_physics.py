@@ -292,3 +292,25 @@ def test_a_dam_counts_on_the_spill_of_one_on_another_branch(side):
     )
     run = basinkit.simulate(changed(case, **{f"nodes__{side}__inflow": 10}))
     assert_allclose(column(run, "dam.storage"), 40)
+
+
+def notes(case):
+    return "\n".join(basinkit.simulate(case).summary["notes"][1:])
+
+
+def test_a_note_says_when_a_rule_on_the_way_keeps_a_call_from_a_dam():
+    case = chain(dam={**FULL, "at": "top"}, pond={**FULL, "at": "mid"}, town=TOWN)
+    assert not notes(case)
+    rule = {"type": "final_storage", "reservoir": "pond", "storage": 40}
+    assert "holds water while these go short: town" in notes(case | {"rules": {"rule": rule}})
+
+
+def test_a_note_says_how_much_of_a_release_was_not_needed():
+    ship = {"type": "import", "at": "low", "capacity": 3, "min": 3}
+    assert "50% of what dam draws" in notes(chain(dam={**FULL, "at": "top"}, ship=ship, town=TOWN))
+
+
+def test_a_note_says_when_the_order_of_nodes_picks_the_dam():
+    dams = {f"{node}_dam": {**FULL, "at": node} for node in "ab"}
+    case = network({"a": "low", "b": "low", "low": None}, town=TOWN, **dams)
+    assert notes(case).startswith("a_dam is called on before b_dam")
