@@ -31,6 +31,8 @@ class Stepper:
             site.declare()
         for node in schedule.turns:
             self._step_node(node)
+            for site in self.sites.values():
+                site.reconsider()
         for site in self.sites.values():
             site.record()
 
@@ -105,7 +107,7 @@ class StepSite(SimulatedSite):
         self._before: dict[str, Values] = {}
         self._request: list[Values] | None = None
         self._tried: dict[tuple[int, int], Values] = {}
-        self._declaring = False
+        self._declaring = self._heeds_river = False
 
     def declare(self, *more: str) -> None:
         """Again after each choice, for derived quantities follow from it."""
@@ -145,6 +147,11 @@ class StepSite(SimulatedSite):
                 self.run("request")
             return self._request or self.requested()
         return self._request
+
+    def reconsider(self) -> None:
+        """What was lacking before a node's turn may have been brought since."""
+        if self._heeds_river:
+            self._request = None
 
     @property
     def outflow(self) -> Values:
@@ -225,6 +232,7 @@ class StepSite(SimulatedSite):
         return self._tried[key]
 
     def lacking(self, node: str) -> Values:
+        self._heeds_river = True
         return self._needs.lacking(node, self.name)
 
     def forecast(self, releases: Mapping[str, Callable[[Values], Values]]) -> Mapping[str, Values]:

@@ -314,3 +314,17 @@ def test_a_note_says_when_the_order_of_nodes_picks_the_dam():
     dams = {f"{node}_dam": {**FULL, "at": node} for node in "ab"}
     case = network({"a": "low", "b": "low", "low": None}, town=TOWN, **dams)
     assert notes(case).startswith("a_dam is called on before b_dam")
+
+
+@pytest.mark.parametrize("intake", ["", "_weir"])
+def test_a_canal_asks_again_once_another_has_delivered(intake):
+    case = network(
+        {"a": "a_weir", "a_weir": "sea", "b": "b_weir", "b_weir": "sea", "city": None, "sea": None},
+        a_dam={**FULL, "at": "a"},
+        b_dam={**FULL, "at": "b"},
+        a_canal={"type": "canal", "at": f"a{intake}", "to": "city", "capacity": 4},
+        b_canal={"type": "canal", "at": f"b{intake}", "to": "city", "capacity": 50},
+        town={"type": "demand", "at": "city", "target": 6},
+    )
+    run = basinkit.simulate(case)
+    assert_allclose([column(run, f"{dam}.storage")[-1] for dam in ("a_dam", "b_dam")], [24, 32])
