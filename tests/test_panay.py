@@ -4,6 +4,7 @@ import pytest
 from helpers import CASES, column
 
 import basinkit
+from basinkit.studies.synthetic import Records
 
 PANAY = CASES / "panay"
 SITES = ("panay1", "panay2", "badbaran", "mambusao")
@@ -60,3 +61,9 @@ def test_other_published_rows(interest, upkeep, published):
 
 def test_planning_case():
     assert basinkit.solve(PANAY / "planning.toml", starts=1).net_benefit >= 26_053e6
+
+
+def test_a_record_that_the_published_limits_cannot_meet_is_explained():
+    case = Records(basinkit.load(CASES / "panay"), cv=0.3, correlation=0.8).case(2)
+    with pytest.raises(basinkit.InfeasibleError, match="lower_panay_region': max_flow"):
+        basinkit.solve(case, starts=1, jobs=1)

@@ -14,7 +14,7 @@ import numpy as np
 from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import COLD, Ipopt, lukewarm
+from basinkit.solving.ipopt import Ipopt, cautious, lukewarm
 from basinkit.solving.program import Program, Solution, Status
 
 MOST_NODES = 150  # once there is a plan
@@ -61,7 +61,11 @@ def solve_relaxation(
         return Solution(Status.INFEASIBLE)
     ipopt = Ipopt(program.relaxed(), verbose)
     found = ipopt.solve(start, lukewarm(len(start)), should_stop)
-    return found if found.status == Status.LOCAL_OPTIMUM else ipopt.solve(start, COLD, should_stop)
+    return (
+        found
+        if found.status == Status.LOCAL_OPTIMUM
+        else ipopt.solve(start, cautious(len(start)), should_stop)
+    )
 
 
 def beats(objective: float, best: Solution) -> bool:

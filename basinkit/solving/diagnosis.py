@@ -17,7 +17,7 @@ from basinkit.case.units import Series
 from basinkit.errors import BasinkitError, InfeasibleError, SolverError, UnboundedError
 from basinkit.solving.basin import Basin
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import COLD, Ipopt
+from basinkit.solving.ipopt import Ipopt, cautious
 from basinkit.solving.program import Program, Solution, Status
 
 # What is asked for is blamed before what is built, and that before the river itself.
@@ -50,7 +50,8 @@ def explain_infeasible(basin: Basin, should_stop: Callable[[], bool]) -> Basinki
     if proven:
         found = solve_linear(elastic, should_stop, gap=1e-3)
     else:
-        found = Ipopt(elastic.relaxed()).solve(elastic.scale / 2, COLD, should_stop)
+        start = elastic.scale / 2
+        found = Ipopt(elastic.relaxed()).solve(start, cautious(len(start)), should_stop)
     lines = []
     if found.status.has_point:
         count = len(program.lower)

@@ -53,7 +53,7 @@ _MEANING = {
     "User_Requested_Stop": Status.STOPPED,
 }
 _FEASIBLE = 1e-8
-_LARGE = 30_000  # variables
+_MIDDLING, _LARGE = 3000, 30_000  # variables
 
 
 def lukewarm(variables: int) -> Mapping[str, Any]:
@@ -61,6 +61,14 @@ def lukewarm(variables: int) -> Mapping[str, Any]:
     # In a large model a few stragglers would hold up each fall of the barrier parameter.
     patience = min(max(10 * (variables / 1e4) ** 2, 10), 1000)
     return {**_QUICK, "mu_init": 0.03, "barrier_tol_factor": patience, "max_iter": 1000}
+
+
+def cautious(variables: int) -> Mapping[str, Any]:
+    """For when other settings have failed, perhaps because there is no plan to find."""
+    if variables <= _MIDDLING:
+        return COLD
+    # On the way to giving up the multipliers explode, and an iteration would take minutes.
+    return {**_QUICK, "expect_infeasible_problem": "yes"}
 
 
 class Ipopt:

@@ -11,7 +11,7 @@ from basinkit.case.window import window
 from basinkit.errors import PluginError
 from basinkit.solving.basin import Basin
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import COLD, ROUGH, WARM, Ipopt, lukewarm
+from basinkit.solving.ipopt import COLD, ROUGH, WARM, Ipopt, cautious, lukewarm
 from basinkit.solving.program import Solution, Status
 from basinkit.solving.starts.choices import Choices
 from basinkit.solving.starts.river_pass import Move, RiverPass, first_guess
@@ -63,7 +63,7 @@ class Descent:
             x = spread_point(ipopt.bounded, self.basin.decisions, self.seed, self.start)
             best = self.polish(ipopt, x, [COLD])
         else:
-            best = self.polish(ipopt, x, [lukewarm(len(x)), COLD])
+            best = self.polish(ipopt, x, [lukewarm(len(x)), cautious(len(x))])
         if best.status.has_point and self.basin.cascade.stores:
             best = self.alternate(ipopt, best)
         return attrs.evolve(best, iterations=self._iterations)

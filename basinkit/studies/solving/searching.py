@@ -8,7 +8,7 @@ import numpy as np
 
 from basinkit.case.units import Series
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import COLD, WARM, Ipopt, lukewarm
+from basinkit.solving.ipopt import WARM, Ipopt, cautious, lukewarm
 from basinkit.solving.multistart import STARTS_FOR_LARGE, STARTS_FOR_SMALL
 from basinkit.solving.program import Program, Solution, Status
 from basinkit.solving.starts.descent import SMALL_MODEL, Descent
@@ -84,7 +84,7 @@ class _Continued(Descent):
     basin: VariantBasin
 
     def nudged(self, x: Series) -> Solution:
-        return self.polish(self._ipopt_at(x), x, [WARM, lukewarm(len(x)), COLD])
+        return self.polish(self._ipopt_at(x), x, [WARM, lukewarm(len(x)), cautious(len(x))])
 
     def resized(self, x: Series) -> Solution:
         """For other prices: rough sizes first, then operation to suit them."""
@@ -107,7 +107,7 @@ class _Continued(Descent):
         variant, inherited = basin.variant, is_feasible(basin.program, x)
         if not (variant.bounds or inherited):
             x = self.operated(np.clip(x, ipopt.bounded.lower, ipopt.bounded.upper))
-        best = self.polish(ipopt, x, [lukewarm(len(x)), COLD])
+        best = self.polish(ipopt, x, [lukewarm(len(x)), cautious(len(x))])
         if best.status.has_point and basin.cascade.stores:
             if inherited and not (variant.held or variant.goal):
                 # Operation that suited the neighbour's sizes can trap the search at these.
