@@ -15,6 +15,7 @@ from basinkit.model.works import add_works
 from basinkit.plugin.calling import HookCaller
 from basinkit.simulation.audit import audit_water
 from basinkit.simulation.kernel import Kernel
+from basinkit.simulation.needs import room_for_calls
 from basinkit.simulation.replay import Run, replay
 from basinkit.simulation.scales import Scales
 from basinkit.simulation.schedule import Schedule
@@ -45,7 +46,8 @@ class Engine:
             scales = Scales(case) if like is None else like._setting.scales
             self._setting = Setting(case, works, guide.targets, hooks, scales)
             self.schedule = Schedule(self._setting)
-        stepper = Stepper(self._setting, self.schedule)
+        with room_for_calls(len(case.nodes)):
+            stepper = Stepper(self._setting, self.schedule)
         self._graph, self._kernel = stepper.graph, Kernel(stepper.graph)
         for node in self._kernel.needed:
             if node.operation == "unset":

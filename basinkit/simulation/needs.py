@@ -3,7 +3,9 @@
 All of it looks at the present step alone, and takes no account of travel time.
 """
 
-from collections.abc import Callable, Mapping
+import contextlib
+import sys
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any, cast
 
 import attrs
@@ -175,6 +177,17 @@ class Needs:
     def _give_back(self, name: str, taken: Values, water: dict[str, Values]) -> None:
         for end, share in self._schedule.returns[name].items():
             water[end] = water.get(end, 0.0) + share * taken
+
+
+@contextlib.contextmanager
+def room_for_calls(nodes: int) -> Iterator[None]:
+    """A call passes down the nodes by recursion, which a long river takes past Python's limit."""
+    limit = sys.getrecursionlimit()
+    sys.setrecursionlimit(limit + 5 * nodes)
+    try:
+        yield
+    finally:
+        sys.setrecursionlimit(limit)
 
 
 def _most(volumes: list[Values]) -> Values:

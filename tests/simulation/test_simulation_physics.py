@@ -328,3 +328,12 @@ def test_a_canal_asks_again_once_another_has_delivered(intake):
     )
     run = basinkit.simulate(case)
     assert_allclose([column(run, f"{dam}.storage")[-1] for dam in ("a_dam", "b_dam")], [24, 32])
+
+
+def test_a_call_passes_up_a_long_river():
+    case = network(
+        {f"n{k}": f"n{k + 1}" for k in range(400)} | {"n400": None},
+        dam={**FULL, "at": "n0"},
+        town={"type": "demand", "at": "n400", "target": 6},
+    )
+    assert_allclose(column(basinkit.simulate(case), "town.flow"), 6)
