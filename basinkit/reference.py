@@ -7,7 +7,7 @@ from collections.abc import Iterator, Mapping
 from basinkit.case.facility import Facility
 from basinkit.case.fields import declared_fields
 from basinkit.case.reading import REQUIRED, Field
-from basinkit.case.units import Units, is_amount
+from basinkit.case.units import Units
 
 HEADINGS = ("Field", "Kind", "Unit", "Default", "Meaning")
 
@@ -25,10 +25,7 @@ def field_rows(fields: Mapping[str, Field], prefix: str = "") -> Iterator[tuple[
 
 
 def default_unit(field: Field) -> str:
-    if not field.dimension:
-        return ""
-    per_step = is_amount(field.dimension) and field.dimension != "volume/step"
-    return Units("money").label(field.dimension) + "/step" * per_step
+    return Units("money").input_label(field.dimension) if field.dimension else ""
 
 
 def _default(field: Field) -> str:

@@ -25,11 +25,6 @@ class TextError(ValueError):
     """A file cannot be read as text. The message is the cause, without the path."""
 
 
-def read_text(path: Path, encoding: str | None = None) -> str:
-    """Return a file's text, with no byte-order mark and with every line end as ``\\n``."""
-    return decode(read_bytes(path), encoding)[0]
-
-
 def read_bytes(path: Path) -> bytes:
     """Return the content of a regular file that is within the size limit."""
     try:
@@ -50,7 +45,10 @@ def read_bytes(path: Path) -> bytes:
 
 
 def decode(content: bytes, encoding: str | None = None) -> tuple[str, str]:
-    """Return the text and the encoding used. A byte-order mark overrules ``encoding``."""
+    """Return the text, with every line end as ``\\n``, and the encoding used.
+
+    A byte-order mark is dropped, and overrules ``encoding``.
+    """
     marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
     encoding = marked or encoding or _wide_encoding(content) or _narrow_encoding(content)
     try:

@@ -93,6 +93,11 @@ class Units:
         label = _spell(dimension.removesuffix("/step"), spelling)
         return "-" if label == "1" else label
 
+    def input_label(self, dimension: str) -> str:
+        """The unit of a bare number in a case, where an amount is that of one step."""
+        per_step = is_amount(dimension) and dimension != "volume/step"
+        return self.label(dimension) + "/step" * per_step
+
     def factor(self, unit: str | None, dimension: str, periods: Periods) -> Any:
         """What turns a number in `unit` (None: the case's own) into internal units."""
         given = self._parse(unit or self.label(dimension))

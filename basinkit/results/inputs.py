@@ -14,7 +14,6 @@ from basinkit.case.facility import Facility, size_fields
 from basinkit.case.fields import NODE_BELOW, declared_fields, is_default
 from basinkit.case.reading import Field
 from basinkit.case.sizes import Size, money_per
-from basinkit.case.units import is_amount
 from basinkit.model.operation import Operation
 from basinkit.results.tables import in_case_units
 from basinkit.results.wording import count, number
@@ -136,7 +135,6 @@ def _amount(case: Case, values: Any, dimension: str) -> str:
     periods = case.time.periods if np.ndim(values) else case.time.mean_periods
     shown = case.units.express(values, dimension, periods)
     ends = dict.fromkeys(number(float(end), 6) for end in (shown.min(), shown.max()))
-    unit = case.units.label(dimension)
-    unit += "/step" * (is_amount(dimension) and dimension != "volume/step")
+    unit = case.units.input_label(dimension)
     text = " to ".join(ends).replace("inf", "unlimited")
     return text + f" {unit}" * (unit != "-") + " (varies)" * (len(ends) > 1)

@@ -13,7 +13,7 @@ from basinkit.answers.plan import Plan
 from basinkit.api import CaseSource, loaded, solve
 from basinkit.case.case import Case
 from basinkit.case.fingerprint import fingerprint
-from basinkit.plugin import Store, Turbine
+from basinkit.plugin import Turbine
 from basinkit.results.charts import chart
 from basinkit.results.summary import describe, operation_tables
 from basinkit.results.tables import in_case_units
@@ -22,6 +22,7 @@ from basinkit.simulation.calls import call_notes
 from basinkit.simulation.engine import Engine
 from basinkit.simulation.foresight import compare
 from basinkit.simulation.replay import TOLERANCE, Run
+from basinkit.simulation.sites import unruled_stores
 from basinkit.simulation.targets import Guide
 
 PACKAGES = ("llvmlite",)
@@ -109,9 +110,7 @@ def setting_notes(engine: Engine) -> Iterator[str]:
     """What was assumed where the case does not say."""
     case, targets = engine.case, engine.targets
     yield from engine.notes
-    governed = {name for rule in case.rules.values() for name in rule.governs()}
-    stores = [name for name, facility in case.facilities.items() if isinstance(facility, Store)]
-    if unruled := [name for name in stores if name not in governed]:
+    if unruled := unruled_stores(case):
         what = "what is asked for at it and below" if targets is None else "what the plan did"
         yield f"with no rule, a reservoir releases {what}, if it can: {', '.join(unruled)}"
     for name in engine.schedule.uphill:

@@ -35,14 +35,7 @@ class Setting:
 
     def on_demand(self) -> list[str]:
         """The stores that neither a rule nor a plan tells what to release."""
-        if self.targets is not None:
-            return []
-        governed = {name for rule in self.case.rules.values() for name in rule.governs()}
-        return [
-            name
-            for name, facility in self.case.facilities.items()
-            if isinstance(facility, Store) and name not in governed
-        ]
+        return unruled_stores(self.case) if self.targets is None else []
 
     def cannot_simulate(self, name: str, variables: list[str]) -> InputError:
         facility = self.case.facilities[name]
@@ -137,6 +130,12 @@ class SimulatedSite(Contribution):
             return targets.series(self.facility.at, name, "volume/step")
         dimension = look_up(dimensions, name, f"{self.name!r} has no quantity")
         return targets.series(self.name, name, dimension, name in self.stocks)
+
+
+def unruled_stores(case: Case) -> list[str]:
+    governed = {name for rule in case.rules.values() for name in rule.governs()}
+    stores = (name for name, facility in case.facilities.items() if isinstance(facility, Store))
+    return [name for name in stores if name not in governed]
 
 
 def call_rule(rule: Rule, method: str, site: SimulatedSite) -> None:

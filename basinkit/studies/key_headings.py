@@ -1,24 +1,25 @@
 """A dotted key of a case in words, with the unit that a bare number has there."""
 
-import re
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 from basinkit.case.case import Case
+from basinkit.case.document import split_key
 from basinkit.case.fields import declared_fields
+from basinkit.case.reading import Source
 from basinkit.case.sizes import money_per
-from basinkit.case.units import is_amount
 from basinkit.results.wording import FRACTION, sentence
 
 UNKNOWN = "as in the case file"
 _SECTIONS = ("nodes", "facilities", "rules")
-_PART = re.compile(r"""\s*(?:"([^"]*)"|'([^']*)'|([^.]+))\s*""")
+_SOURCE = Source("a varied key", Path())
 _YEARLY = f"{FRACTION}/year"
 _YEARLY_RATES = ("interest_rate", "inflation", "om_fraction")
 
 
 def key_words(dotted: str) -> str:
-    section, *rest = parts = _parts(dotted)
+    section, *rest = parts = split_key(dotted, _SOURCE)
     if section in (*_SECTIONS, "events") and len(rest) > 1:
         return f"{rest[0]}: {', '.join(rest[1:]).replace('_', ' ')}"
     return sentence(", ".join(rest if section == "economics" and rest else parts))
@@ -26,7 +27,7 @@ def key_words(dotted: str) -> str:
 
 def key_unit(dotted: str, case: Case, written: Mapping[str, Any]) -> str:
     """`written` holds the tables that the case was read from, where a series may name a unit."""
-    match _parts(dotted):
+    match split_key(dotted, _SOURCE):
         case ["time", "years"]:
             return "years"
         case ["economics", name] if name in _YEARLY_RATES:
@@ -48,26 +49,16 @@ def _field_unit(case: Case, part: object, name: str, inner: Sequence[str], raw: 
         case _, [] if dimension == "1" and name.endswith("_years"):
             return "years"
         case (_, []) | ("size", ["min" | "max"]):
-            return _label(case, dimension)
+            return case.units.input_label(dimension)
         case "size", ["unit_cost"]:
-            return _label(case, money_per(dimension))
+            return case.units.input_label(money_per(dimension))
         case "size", ["fixed_cost"]:
-            return _label(case, "money")
+            return case.units.input_label("money")
         case "series", ["scale"]:
             return "-"
         case "series", ["growth"]:
             return _YEARLY
         case "series", ["value" | "in_events"]:
             own = raw.get("unit") if isinstance(raw, Mapping) else None
-            return str(own or _label(case, dimension))
+            return str(own or case.units.input_label(dimension))
     return UNKNOWN
-
-
-def _label(case: Case, dimension: str) -> str:
-    return case.units.label(dimension) + "/step" * (
-        is_amount(dimension) and dimension != "volume/step"
-    )
-
-
-def _parts(dotted: str) -> list[str]:
-    return ["".join(forms).strip() for forms in _PART.findall(dotted)]

@@ -59,12 +59,14 @@ class Records:
         if kept := [name for name, node in case.nodes.items() if node.inflow.min() < 0]:
             self.notes.append(f"losing reaches are the same in every record: {', '.join(kept)}")
         whole_years = record[~np.isnan(record).any(axis=(1, 2))]
-        if not np.allclose(whole_years, whole_years[:1], rtol=0.04, atol=0):
+        if years_differ := not np.allclose(whole_years, whole_years[:1], rtol=0.04, atol=0):
             self.notes.append("every year is drawn alike, so a trend in the case's inflows is lost")
         if cv is None and correlation is not None:
             refuse("correlation", "goes with cv; without it the record gives both")
         self._generator = (
-            self._fitted(record, model) if cv is None else self._assumed(record, cv, correlation)
+            self._fitted(whole_years, years_differ, model)
+            if cv is None
+            else self._assumed(record, cv, correlation)
         )
 
     def inflows(self, number: int) -> dict[str, Series]:
@@ -98,9 +100,8 @@ class Records:
         means = np.nansum(record, axis=0) / np.maximum((~np.isnan(record)).sum(axis=0), 1)
         return LognormalSeasons.from_moments(means, cv, correlation or 0)
 
-    def _fitted(self, record: Series, model: str) -> LognormalSeasons | MultiSite:
-        years = record[~np.isnan(record).any(axis=(1, 2))]
-        if len(years) < FEWEST_YEARS or np.allclose(years, years[0], rtol=0.04, atol=0):
+    def _fitted(self, years: Series, differ: bool, model: str) -> LognormalSeasons | MultiSite:
+        if len(years) < FEWEST_YEARS or not differ:
             cause = f"a model needs {FEWEST_YEARS} whole years that differ; or assume a cv"
             refuse("cv", f"is missing, and {cause}")
         self.notes.append(

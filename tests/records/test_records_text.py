@@ -3,9 +3,13 @@ import os
 import pytest
 
 from basinkit.case import text
-from basinkit.case.text import TextError, read_text
+from basinkit.case.text import TextError, decode, read_bytes
 
 CONTENT = 'name = "Río Chiriquí €"\nflow = 1.5\n'
+
+
+def read_text(path, encoding=None):
+    return decode(read_bytes(path), encoding)[0]
 
 
 @pytest.fixture
