@@ -10,8 +10,8 @@ from helpers import changed, river, valley
 import basinkit
 from basinkit.model.algebra import Algebra
 from basinkit.model.magnitudes import Magnitudes
-from basinkit.solving.ipopt import _scaled_problem
-from basinkit.solving.program import Compiled
+from basinkit.solving.compiling import Compiled
+from basinkit.solving.scaled_problem import ScaledProblem
 
 POINT = np.array([0.7, 1.3, 2.1])
 
@@ -55,15 +55,15 @@ def test_slopes_agree_with_finite_differences(compiled):
 
 def test_the_derivatives_that_ipopt_gets_agree_with_automatic_ones(compiled):
     program = attrs.evolve(compiled[0].program, scale=np.array([2.0, 0.5, 4.0]))
-    problem, given = _scaled_problem(program, program.row_scales())
-    x, f, g = problem["x"], problem["f"], problem["g"]
+    problem = ScaledProblem(program, program.row_scales())
+    x, f, g = (problem.functions[name] for name in "xfg")
     weights, at = np.arange(1.0, 7.0), POINT / program.scale
     curvature = casadi.triu(casadi.hessian(3 * f + casadi.dot(weights, g), x)[0])
     automatic = casadi.Function("f", [x], [casadi.gradient(f, x), casadi.jacobian(g, x), curvature])
     ours = (
-        given["grad_f"](at, [])[1],
-        given["jac_g"](at, [])[1],
-        given["hess_lag"](at, [], 3, weights),
+        problem.gradient(at, [])[1],
+        problem.jacobian(at, [])[1],
+        problem.hessian(program.terms)(at, [], 3, weights),
     )
     for mine, theirs in zip(ours, automatic(at), strict=True):
         assert mine.full() == pytest.approx(theirs.full())

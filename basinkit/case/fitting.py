@@ -5,7 +5,7 @@ import numpy as np
 from basinkit.case.curves import Curve, Polynomial, PowerLaw, Spline
 from basinkit.case.units import Series, significant
 
-# Every knot lengthens the model's expressions in every step.
+# More points than this add only the rounding of a survey, which makes the slope ragged.
 MOST_KNOTS = 24
 
 
@@ -54,9 +54,42 @@ def left_out_errors(x: Series, y: Series) -> Series:
 
 
 def _spline(x: Series, y: Series) -> Spline:
-    from scipy.interpolate import PchipInterpolator
-
-    slopes = significant(PchipInterpolator(x, y)(x, 1))
+    slopes = significant(monotone_slopes(x, y))
     return Spline(
         tuple(x.tolist()), tuple(y.tolist()), tuple(slopes.tolist()), surveyed=(x[0], x[-1])
     )
+
+
+def monotone_slopes(x: Series, y: Series) -> Series:
+    """The slopes of the PCHIP through the points (Fritsch and Butland, 1984).
+
+    SciPy has this too, but importing it takes as long as building a basin's model. The slopes are
+    part of a saved plan's input hash, so a test holds them to SciPy's in every digit.
+    """
+    widths = np.diff(x)
+    chords = np.diff(y) / widths
+    slopes = np.full(len(x), chords[0])
+    if len(x) > 2:
+        left, right = chords[:-1], chords[1:]
+        left_weight = 2 * widths[1:] + widths[:-1]
+        right_weight = widths[1:] + 2 * widths[:-1]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            mean = (left_weight / left + right_weight / right) / (left_weight + right_weight)
+            slopes[1:-1] = np.where(np.sign(left) * np.sign(right) > 0, 1 / mean, 0)
+        slopes[0] = _end_slope(widths[:2], chords[:2])
+        slopes[-1] = _end_slope(widths[:-3:-1], chords[:-3:-1])
+    # The last slope is read off the last cubic, which changes only its rounding.
+    width = widths[-1]
+    bend = (slopes[-2] + slopes[-1] - 2 * chords[-1]) / width
+    square = (chords[-1] - slopes[-2]) / width - bend
+    slopes[-1] = slopes[-2] + square * width * 2 + bend / width * (width * width) * 3
+    return slopes
+
+
+def _end_slope(widths: Series, chords: Series) -> float:
+    """That of a parabola through the three points at an end, held back from overshooting."""
+    slope = ((2 * widths[0] + widths[1]) * chords[0] - widths[0] * chords[1]) / widths.sum()
+    if np.sign(slope) != np.sign(chords[0]):
+        return 0.0
+    turns = np.sign(chords[0]) != np.sign(chords[1])
+    return float(3 * chords[0] if turns and abs(slope) > 3 * abs(chords[0]) else slope)

@@ -8,11 +8,15 @@ import numpy as np
 import pyomo.core as pyo
 from numpy.typing import NDArray
 
+from basinkit.case.curves import apply_curve
 from basinkit.case.units import Series
+from basinkit.model.curve_expression import curve_of
 from basinkit.model.magnitudes import Magnitudes
 from basinkit.plugin import Values
 
 Label = tuple[str, str, str]  # owner, name, dimension
+
+apply_curve.register(pyo.expr.numvalue.NumericValue, curve_of)
 
 
 @attrs.frozen(eq=False)
@@ -24,6 +28,7 @@ class Family:
     dimension: str
     component: Any
     indexed: bool
+    unless: tuple[Values, ...] = ()  # a limit is waived in a step where these are all at most zero
 
     @property
     def is_hidden(self) -> bool:
@@ -78,6 +83,7 @@ class Algebra:
         sense: str,
         bound: Values,
         where: Values = True,
+        unless: tuple[Values, ...] = (),
     ) -> Family:
         """`values` is "at_least", "at_most" or "equal_to" `bound`."""
         values, bound, where = np.broadcast_arrays(objects(values), objects(bound), where)
@@ -87,7 +93,7 @@ class Algebra:
                 rows[step] = row
         component = pyo.Constraint(list(rows), rule=lambda _, step: rows[step])
         block.add_component(f"limit_{len(self.limits)}_{label[1]}", component)
-        self.limits.append(Family(*label, component, values.ndim > 0))
+        self.limits.append(Family(*label, component, values.ndim > 0, unless))
         return self.limits[-1]
 
     def _row(self, body: Any, sense: str, bound: Any) -> tuple[Any, Any, Any] | None:

@@ -4,6 +4,7 @@ Solvers and the audit work to fixed tolerances, so a farm pond and a great river
 to the same scale first.
 """
 
+import functools
 import math
 
 import numpy as np
@@ -17,8 +18,10 @@ _HEAD, _DEPTH, _MWH_PER_MCM = 10.0, 0.3, 50.0
 
 
 class Magnitudes:
-    def __init__(self, case: Case) -> None:
-        volume, hours = _step_volume(case), case.time.mean_periods.step
+    def __init__(self, case: Case, volume: float | None = None) -> None:
+        """`volume` is that of a typical step, by default in the whole basin."""
+        self._case = case
+        volume, hours = volume or _step_volume(case), case.time.mean_periods.step
         self._by_word: dict[str, float] = {
             "volume": volume,
             "flow": volume / (hours * MCM_PER_CUMEC_HOUR),
@@ -38,6 +41,21 @@ class Magnitudes:
     def __getitem__(self, dimension: str) -> float:
         words = dimension_words(dimension.removesuffix("/step"))
         return float(math.prod(self._by_word[word] ** power for word, power in words))
+
+    def near(self, owner: str, dimension: str) -> float:
+        """For a node or facility on a great river, more than what is typical of the basin."""
+        facility = self._case.facilities.get(owner)
+        return self._by_node.get(facility.at if facility else owner, self)[dimension]
+
+    @functools.cached_property
+    def _by_node(self) -> dict[str, "Magnitudes"]:
+        nodes = self._case.nodes
+        flows = {name: float(np.abs(node.inflow).mean()) for name, node in nodes.items()}
+        for name, node in nodes.items():
+            if node.to is not None:
+                flows[node.to] += flows[name]
+        larger = {name: flow for name, flow in flows.items() if flow > self["volume"]}
+        return {name: Magnitudes(self._case, flow) for name, flow in larger.items()}
 
 
 def _step_volume(case: Case) -> float:

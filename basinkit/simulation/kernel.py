@@ -12,8 +12,9 @@ from typing import Any
 
 import numpy as np
 
+from basinkit.case.curves import Spline
 from basinkit.case.units import Series
-from basinkit.simulation.operations import FUNCTIONS, TEMPLATES, TESTS
+from basinkit.simulation.operations import FUNCTIONS, SPLINE, TEMPLATES, TESTS
 from basinkit.simulation.tracing import Graph, Traced
 
 _LONG_CODE = 4000  # operations, past which optimising costs more than it saves
@@ -41,6 +42,7 @@ class Kernel:
                 self._twins[slot] = written[node.number]
         self.needed = _needed(graph)
         self._constants: list[float] = []
+        self._tables: dict[Spline, int] = {}  # where each stands among the constants
         self._sources: list[Any] = [("slot", slot) for slot in self._slots]
         self._lines: list[str] = []
         self._names = {node.number: f"%v{n}" for n, node in enumerate(self.needed)}
@@ -72,7 +74,13 @@ class Kernel:
 
     def _write(self, node: Traced) -> None:
         name, lines = self._names[node.number], self._lines
-        if node.arguments:
+        if node.operation == "spline":
+            x = self._names[node.arguments[0].number]
+            lines += [
+                f"{name}p = getelementptr double, ptr %constants, i64 {self._table(node.data)}",
+                f"{name} = call double @spline(ptr {name}p, double {x})",
+            ]
+        elif node.arguments:
             text = TEMPLATES[node.operation].format(
                 *(self._names[a.number] for a in node.arguments)
             )
@@ -87,6 +95,12 @@ class Kernel:
             self._locate(node, f"{name}p")
             lines.append(f"{name} = load double, ptr {name}p")
         lines.append(f"{name}t = fcmp une double {name}, 0.0")
+
+    def _table(self, spline: Spline) -> int:
+        if spline not in self._tables:
+            self._tables[spline] = len(self._constants)
+            self._constants += [*spline.pieces.T.ravel().tolist(), np.inf]
+        return self._tables[spline]
 
     def _locate(self, leaf: Traced, name: str) -> None:
         if leaf.operation == "earlier":
@@ -129,6 +143,7 @@ def _loop(body: list[str]) -> str:
                 f"declare double @llvm.{code}.f64({', '.join(['double'] * count)})"
                 for code, count in FUNCTIONS.values()
             ),
+            SPLINE,
             "define void @run(i64 %steps, ptr %arrays, ptr %constants) {",
             "start:",
             "br label %each",

@@ -35,3 +35,32 @@ TEMPLATES = {
     "negative": "fneg double {0}",
     "where": "select i1 {0}t, double {1}, double {2}",
 }
+
+# A spline at x, from a table of `Spline.pieces` that ends with a piece starting at infinity.
+SPLINE = """
+define internal double @spline(ptr %table, double %x) {
+first:
+  br label %seek
+seek:
+  %piece = phi ptr [%table, %first], [%next, %seek]
+  %next = getelementptr double, ptr %piece, i64 5
+  %next_start = load double, ptr %next
+  %beyond = fcmp ogt double %x, %next_start
+  br i1 %beyond, label %seek, label %found
+found:
+  %numbers = load [5 x double], ptr %piece
+  %start = extractvalue [5 x double] %numbers, 0
+  %value = extractvalue [5 x double] %numbers, 1
+  %slope = extractvalue [5 x double] %numbers, 2
+  %square = extractvalue [5 x double] %numbers, 3
+  %cube = extractvalue [5 x double] %numbers, 4
+  %along = fsub double %x, %start
+  %third = fmul double %along, %cube
+  %with_square = fadd double %square, %third
+  %second = fmul double %along, %with_square
+  %with_slope = fadd double %slope, %second
+  %rise = fmul double %along, %with_slope
+  %y = fadd double %value, %rise
+  ret double %y
+}
+"""

@@ -11,6 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from basinkit.case.curves import ClosedForm, Spline, apply_curve
 from basinkit.case.timeline import Indices
 from basinkit.case.units import Series
 from basinkit.simulation.operations import TEMPLATES
@@ -152,6 +153,14 @@ class Graph:
             found = self._known[key] = Traced(self, operation, arguments, None)
         return found
 
+    def look_up(self, spline: Spline, x: Traced) -> Traced:
+        if x.operation == "constant":
+            return self.lift(spline(x.data))
+        key = ("spline", spline, x.number)
+        if (found := self._known.get(key)) is None:
+            found = self._known[key] = Traced(self, "spline", (x,), spline)
+        return found
+
     def _simplified(self, operation: str, arguments: tuple[Traced, ...]) -> Traced | None:
         constants = [each.data if each.operation == "constant" else None for each in arguments]
         if None not in constants:
@@ -168,6 +177,11 @@ class Graph:
         return None
 
 
+@apply_curve.register
+def _traced_curve(x: Traced, curve: ClosedForm) -> Any:
+    return x.graph.look_up(curve, x) if isinstance(curve, Spline) else curve.algebra(x)
+
+
 def evaluate(value: Traced, known: Mapping[int, Series]) -> Any:
     """On whole arrays, given some values by number. Zero if it needs the run itself."""
     found: dict[int, Any] = {}
@@ -178,8 +192,9 @@ def evaluate(value: Traced, known: Mapping[int, Series]) -> Any:
         elif node.operation in ("constant", "series"):
             found[node.number] = node.data
         elif parts and all(part is not None for part in parts):
+            function = node.data if node.operation == "spline" else getattr(np, node.operation)
             with np.errstate(all="ignore"):
-                found[node.number] = 1.0 * getattr(np, node.operation)(*parts)
+                found[node.number] = 1.0 * function(*parts)
         else:
             found[node.number] = None
     return 0.0 if found[value.number] is None else found[value.number]

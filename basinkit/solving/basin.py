@@ -9,7 +9,7 @@ from basinkit.case.case import Case
 from basinkit.case.units import Series
 from basinkit.model.assembly import BasinModel, build_model
 from basinkit.solving.ipopt import Ipopt
-from basinkit.solving.program import Compiled
+from basinkit.solving.compiling import Compiled
 from basinkit.solving.starts.cascade import Cascade
 
 

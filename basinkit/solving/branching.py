@@ -14,17 +14,26 @@ import numpy as np
 from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import Ipopt, cautious, lukewarm
+from basinkit.solving.ipopt import cautious, from_afar
+from basinkit.solving.local import LocalSolver
 from basinkit.solving.program import Program, Solution, Status
 
 MOST_NODES = 150  # once there is a plan
 _WHOLE = 1e-6
+_CLOSED = 1e-6  # a gap, as a share of the objective
+_NO_PLAN = (Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE)
 
 
 def branch_and_bound(
-    program: Program, start: Series, should_stop: Callable[[], bool], verbose: bool
+    program: Program,
+    start: Series,
+    should_stop: Callable[[], bool],
+    verbose: bool,
+    convex: bool = False,
 ) -> Solution:
+    """The result has a proven bound only if the program is `convex`."""
     best, iterations = Solution(Status.LOCALLY_INFEASIBLE), 0
+    unexplored = -math.inf  # the most that a branch which was left may hold
     order = itertools.count()
     waiting = [(-math.inf, next(order), program, start)]
     for visited in itertools.count():
@@ -40,16 +49,26 @@ def branch_and_bound(
             continue
         relaxed = solve_relaxation(node, x, should_stop, verbose)
         iterations += relaxed.iterations
+        if not (relaxed.is_stationary or relaxed.status in _NO_PLAN):
+            unexplored = max(unexplored, -negated_bound)
         if not (relaxed.status.has_point and beats(relaxed.objective, best)):
             continue
         undecided = node.integer & (node.lower < node.upper)
         if not undecided.any():
             best = relaxed
             continue
-        for child in _children(node, relaxed.x, undecided):
+        children = _children(node, relaxed.x, undecided)
+        if len(children) == 1:
+            unexplored = max(unexplored, relaxed.objective)
+        for child in children:
             waiting.append((-relaxed.objective, next(order), child, relaxed.x))
     if should_stop() and not best.status.has_point:
         best = Solution(Status.STOPPED)
+    if convex and best.status.has_point:
+        bound = max(best.objective, unexplored, *(-negated for negated, *_ in waiting))
+        closed = bound - best.objective <= _CLOSED * abs(best.objective)
+        status = Status.OPTIMAL if closed else best.status
+        best = attrs.evolve(best, status=status, bound=bound if math.isfinite(bound) else None)
     return attrs.evolve(best, iterations=iterations)
 
 
@@ -59,13 +78,11 @@ def solve_relaxation(
     # HiGHS proves infeasibility far sooner than Ipopt gives up.
     if solve_linear(program.linear_part().relaxed()).status == Status.INFEASIBLE:
         return Solution(Status.INFEASIBLE)
-    ipopt = Ipopt(program.relaxed(), verbose)
-    found = ipopt.solve(start, lukewarm(len(start)), should_stop)
-    return (
-        found
-        if found.status == Status.LOCAL_OPTIMUM
-        else ipopt.solve(start, cautious(len(start)), should_stop)
-    )
+    solver = LocalSolver(program, verbose)
+    found = solver.solve(start, from_afar(len(start)), should_stop)
+    if found.status == Status.LOCAL_OPTIMUM or should_stop():
+        return found
+    return solver.solve(start, cautious(len(start)), should_stop)
 
 
 def beats(objective: float, best: Solution) -> bool:

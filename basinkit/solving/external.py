@@ -7,7 +7,9 @@ import numpy as np
 
 from basinkit.case.units import Series
 from basinkit.errors import InputError, Problem, suggest
-from basinkit.solving.program import Compiled, Solution, Status
+from basinkit.model.curve_expression import expand_curves
+from basinkit.solving.compiling import Compiled
+from basinkit.solving.program import Solution, Status
 
 PREFIX = "pyomo:"
 
@@ -35,6 +37,7 @@ def solve_externally(
 ) -> Solution:
     from pyomo.opt import TerminationCondition as Ended
 
+    expand_curves(model)
     compiled.load(start)
     results = find_solver(name).solve(model, tee=verbose, load_solutions=False)
     ended, program = results.solver.termination_condition, compiled.program

@@ -10,6 +10,7 @@ import casadi
 import numpy as np
 from scipy import sparse
 
+from basinkit.case.curves import ClosedForm, Spline, on_piece
 from basinkit.case.timeline import Indices
 from basinkit.case.units import Series
 from basinkit.solving.terms import Shape, TermGroup
@@ -29,38 +30,63 @@ _APPLY: dict[str, Callable[..., Any]] = {
 }
 
 
+_PIECE = 5  # the numbers that describe one piece of a spline
+
+
 @attrs.frozen(eq=False)
 class Formula:
-    """One shape with its derivatives. Each function takes the variables and the constants."""
+    """One shape with its derivatives. Each function takes the variables and the constants.
 
+    A spline stands in it as one cubic. The piece that applies is looked up beforehand, and its
+    numbers follow the constants. So a long table costs no more than a short one.
+    """
+
+    shape: Shape
     value: Any
     gradient: Any
     curvature: Any  # the nonzero second derivatives, for the slots in `pairs`
     pairs: tuple[Indices, Indices]
+    look_ups: list[tuple[Spline, Any]]  # each with the function that gives its x
 
     @classmethod
+    @functools.lru_cache(maxsize=512)
     def of(cls, shape: Shape) -> "Formula":
         slots = 1 + max(token for token in shape if isinstance(token, int))
-        x, constants = casadi.SX.sym("x", slots), casadi.SX.sym("c", shape.count("constant"))
-        stack, unused = [], iter(casadi.vertsplit(constants))
+        x = casadi.SX.sym("x", slots)
+        constants = casadi.SX.sym("c", shape.count("constant"))
+        unused = iter(casadi.vertsplit(constants))
+        stack, look_ups = [], []
         for token in shape:
             if isinstance(token, int):
                 stack.append(x[token])
             elif token == "constant":
                 stack.append(next(unused))
+            elif isinstance(token[0], Spline):
+                argument = stack.pop()
+                look_ups.append((token[0], casadi.Function("x", [x, constants], [argument])))
+                piece = casadi.SX.sym("piece", _PIECE)
+                constants = casadi.vertcat(constants, piece)
+                stack.append(on_piece(argument, casadi.vertsplit(piece)))
             else:
                 operation, count = token
-                args = [stack.pop() for _ in range(count)][::-1]
-                if isinstance(operation, float):
-                    stack.append(args[0] ** operation)
-                else:
-                    stack.append((_APPLY.get(operation) or getattr(casadi, operation))(*args))
+                arguments = [stack.pop() for _ in range(count)][::-1]
+                stack.append(_applied(operation, arguments))
         hessian, gradient = casadi.hessian(stack[0], x)
         hessian = casadi.triu(hessian)
         first, second = (np.array(i, dtype=np.intp) for i in hessian.sparsity().get_triplet())
         outputs = (stack[0], casadi.densify(gradient), casadi.vec(hessian.nz[:]))
-        value, slope, curvature = (casadi.Function("term", [x, constants], [y]) for y in outputs)
-        return cls(value, slope, curvature, (first, second))
+        value, slope, curvature = (
+            casadi.Function("term", [x, constants], [y], {"cse": True}) for y in outputs
+        )
+        return cls(shape, value, slope, curvature, (first, second), look_ups)
+
+
+def _applied(operation: Any, arguments: list[Any]) -> Any:
+    if isinstance(operation, float):
+        return arguments[0] ** operation
+    if isinstance(operation, ClosedForm):
+        return operation.algebra(arguments[0])
+    return (_APPLY.get(operation) or getattr(casadi, operation))(*arguments)
 
 
 @attrs.frozen(eq=False)
@@ -76,25 +102,47 @@ class Terms:
     def apply(self, function: Any, x: Any) -> Any:
         """One of the formula's functions for each term, term after term."""
         count, slots = self.columns.shape
-        arguments = casadi.reshape(x[self.columns.ravel().tolist()], slots, count)
+        variables = casadi.reshape(x[self.columns.ravel().tolist()], slots, count)
         constants = casadi.reshape(column(self.constants.ravel()), self.constants.shape[1], count)
-        return casadi.vec(function.map(count)(arguments, constants))
+        for spline, argument in self.formula.look_ups:
+            pieces = _pieces_at(spline, argument.map(count)(variables, constants))
+            constants = casadi.vertcat(constants, pieces)
+        return casadi.vec(function.map(count)(variables, constants))
 
     def evaluate(self, function: Any, x: Series) -> Series:
         """Like `apply`, on numbers: a row for each term."""
-        result = np.zeros((len(self.rows), function.numel_out(0)))
-        buffer, run = function.map(len(self.rows)).buffer()
-        arguments = [np.ascontiguousarray(x[self.columns]), np.ascontiguousarray(self.constants)]
-        for position, argument in enumerate(arguments):
-            if argument.size:
-                buffer.set_arg(position, argument.data)
-        buffer.set_res(0, result.data)
-        run()
-        return result
+        variables, constants = x[self.columns], self.constants
+        for spline, argument in self.formula.look_ups:
+            pieces = spline.piece_at(_for_each_row(argument, variables, constants)[:, 0])
+            constants = np.hstack([constants, pieces.T])
+        return _for_each_row(function, variables, constants)
 
     def select(self, chosen: Any) -> "Terms":
         parts = (self.rows, self.weights, self.columns, self.constants)
         return Terms(self.formula, *(part[chosen] for part in parts))
+
+
+def _for_each_row(function: Any, variables: Series, constants: Series) -> Series:
+    result = np.zeros((len(variables), function.numel_out(0)))
+    buffer, run = function.map(len(variables)).buffer()
+    arguments = [np.ascontiguousarray(variables), np.ascontiguousarray(constants)]
+    for position, argument in enumerate(arguments):
+        if argument.size:
+            buffer.set_arg(position, argument.data)
+    buffer.set_res(0, result.data)
+    run()
+    return result
+
+
+def _pieces_at(spline: Spline, x: Any) -> Any:
+    """`Spline.piece_at` for a CasADi row."""
+    edges = column(np.array([-1e300, *spline.xs, 1e300]))
+    numbers = casadi.low(casadi.MX(edges), x.T, {"lookup_mode": "binary"})
+    table = casadi.MX(column(spline.pieces.T.ravel()))
+    found = table.nz[
+        column(np.arange(_PIECE, dtype=float)) + _PIECE * casadi.repmat(numbers.T, _PIECE, 1)
+    ]
+    return casadi.reshape(found, _PIECE, x.numel())
 
 
 def gather_terms(groups: Mapping[Shape, TermGroup]) -> list[Terms]:

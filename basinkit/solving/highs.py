@@ -20,8 +20,10 @@ def solve_linear(
     should_stop: Callable[[], bool] | None = None,
     verbose: bool = False,
     gap: float = PROVEN_GAP,
+    most_nodes: int | None = None,
 ) -> Solution:
-    solution = _solve(program, should_stop, verbose, gap)
+    """No limit is waived."""
+    solution = _solve(program, should_stop, verbose, gap, most_nodes)
     if not (program.integer.any() and solution.status.has_point):
         return solution
     # An integer that is only nearly zero could let a size through unpaid. Round it, and see.
@@ -40,13 +42,19 @@ def solve_linear(
 
 
 def _solve(
-    program: Program, should_stop: Callable[[], bool] | None, verbose: bool, gap: float
+    program: Program,
+    should_stop: Callable[[], bool] | None,
+    verbose: bool,
+    gap: float,
+    most_nodes: int | None = None,
 ) -> Solution:
     if (program.lower > program.upper).any():
         return Solution(Status.INFEASIBLE)
     row_scales = program.row_scales()
     highs = _load(program, row_scales, verbose)
     highs.setOptionValue("mip_rel_gap", gap)
+    if most_nodes is not None:
+        highs.setOptionValue("mip_max_nodes", most_nodes)
     if should_stop is not None:
         _watch(highs, should_stop)
     highs.run()
@@ -55,7 +63,7 @@ def _solve(
     status, info = highs.getModelStatus(), highs.getInfo()
     if status == _MODEL_STATUS.kInfeasible:
         return Solution(Status.INFEASIBLE)
-    stopped = status == _MODEL_STATUS.kInterrupt
+    stopped = status in (_MODEL_STATUS.kInterrupt, _MODEL_STATUS.kSolutionLimit)
     feasible = info.primal_solution_status == highspy.SolutionStatus.kSolutionStatusFeasible
     if status != _MODEL_STATUS.kOptimal and not (stopped and feasible):
         message = f"HiGHS: {highs.modelStatusToString(status)}"

@@ -1,5 +1,6 @@
 """Nonlinear programs on the Ipopt of the CasADi wheel."""
 
+import enum
 import functools
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,11 +8,11 @@ from typing import Any
 import attrs
 import casadi
 import numpy as np
-from scipy import sparse
 
 from basinkit.case.units import Series
-from basinkit.solving import formulas
+from basinkit.solving.convexity import convex_terms
 from basinkit.solving.program import Program, Solution, Status
+from basinkit.solving.scaled_problem import ScaledProblem
 from basinkit.threads import one_blas_thread
 
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
@@ -31,6 +32,18 @@ ROUGH: Mapping[str, Any] = {
     "max_iter": 200,
 }
 """For an answer that only makes a start."""
+_MEHROTRA = {**_QUICK, "mehrotra_algorithm": "yes", "least_square_init_primal": "no"} | {
+    "bound_push": 0.1,
+    "bound_frac": 0.1,
+}
+CONVEX: Mapping[str, Any] = {**_MEHROTRA, "tol": 1e-9, "max_iter": 200}
+"""Mehrotra's predictor and corrector, which needs no good start."""
+_APPROACH = "approach_iterations"  # an option of our own: see `Ipopt._approach`
+_GOING_ON = {"warm_start_init_point": "yes"} | {
+    f"warm_start_{push}": 1e-5 for push in (*_PUSHES, "mult_bound_push")
+}
+_ANY_PLAN = {**_QUICK, "obj_scaling_factor": 1e-12, "mu_init": 1e-6, "max_iter": 200}
+_ANY_PLAN |= dict.fromkeys(("tol", "dual_inf_tol", "compl_inf_tol"), 1e20)
 _ALWAYS = {
     "sb": "yes",
     "tol": 1e-8,
@@ -53,7 +66,7 @@ _MEANING = {
     "User_Requested_Stop": Status.STOPPED,
 }
 _FEASIBLE = 1e-8
-_MIDDLING, _LARGE = 3000, 30_000  # variables
+_SMALL, _MIDDLING, _LARGE = 1500, 3000, 30_000  # variables
 
 
 def lukewarm(variables: int) -> Mapping[str, Any]:
@@ -61,6 +74,19 @@ def lukewarm(variables: int) -> Mapping[str, Any]:
     # In a large model a few stragglers would hold up each fall of the barrier parameter.
     patience = min(max(10 * (variables / 1e4) ** 2, 10), 1000)
     return {**_QUICK, "mu_init": 0.03, "barrier_tol_factor": patience, "max_iter": 1000}
+
+
+def from_afar(variables: int) -> Mapping[str, Any]:
+    """For a start that may be far from any optimum."""
+    import os
+
+    if os.environ.get("LUKE"):
+        return lukewarm(variables)
+    return (
+        lukewarm(variables)
+        if variables <= _SMALL
+        else {**_QUICK, "max_iter": 1000, _APPROACH: int(os.environ.get("APP", 30))}
+    )
 
 
 def cautious(variables: int) -> Mapping[str, Any]:
@@ -71,8 +97,14 @@ def cautious(variables: int) -> Mapping[str, Any]:
     return {**_QUICK, "expect_infeasible_problem": "yes"}
 
 
+class _Hessian(enum.Enum):
+    EXACT = enum.auto()
+    CONVEX_PART = enum.auto()
+    IDENTITY = enum.auto()
+
+
 class Ipopt:
-    """A program made ready for Ipopt once, to be solved from many starts."""
+    """A program made ready for Ipopt once, to be solved from many starts. No limit is waived."""
 
     def __init__(self, program: Program, verbose: bool = False) -> None:
         self._row_count, self._verbose = len(program.row_lower), verbose
@@ -84,88 +116,103 @@ class Ipopt:
     def solve(
         self, start: Series, options: Mapping[str, Any], should_stop: Callable[[], bool]
     ) -> Solution:
-        program, scales = self.bounded, self._row_scales
-        if (program.lower > program.upper).any():
+        if (self.bounded.lower > self.bounded.upper).any():
             return Solution(Status.INFEASIBLE)
-        solver = self._solver(options)
         self._watcher.should_stop = should_stop
-        found = solver(**_scaled_arguments(program, scales, start))
-        stats = solver.stats()
-        if len(program.lower) > _LARGE:
-            self._solvers.clear()  # a solver keeps its factors, which here take hundreds of MB
+        arguments, options = self._problem.arguments(start), dict(options)
+        spent = 0
+        if iterations := options.pop(_APPROACH, 0):
+            arguments, spent = self._approach(arguments, iterations)
+            options |= {**_GOING_ON, "mu_init": 1e-5 * self._mean_gain}
+        found = self._solution(*self._run(arguments, options, _Hessian.EXACT))
+        return attrs.evolve(found, iterations=found.iterations + spent)
+
+    def nearest_plan(self, start: Series, should_stop: Callable[[], bool]) -> Solution:
+        """The first feasible point that Newton's shortest steps lead to."""
+        if (self.bounded.lower > self.bounded.upper).any():
+            return Solution(Status.INFEASIBLE)
+        self._watcher.should_stop = should_stop
+        arguments = self._problem.arguments(start)
+        found = self._solution(*self._run(arguments, _ANY_PLAN, _Hessian.IDENTITY))
+        if not found.status.has_point:
+            return found
+        return Solution(Status.FEASIBLE, found.x, found.objective, iterations=found.iterations)
+
+    def _approach(self, arguments: dict[str, Any], iterations: int) -> tuple[dict[str, Any], int]:
+        """Come near an optimum with only the convex part of the Hessian.
+
+        Where a head curve bends the wrong way in even one step, Ipopt damps its move in every
+        variable, and so takes hundreds of iterations over what these few do.
+        """
+        options = {**_MEHROTRA, "max_iter": iterations, "bound_mult_init_val": self._mean_gain}
+        found, stats = self._run(arguments, options, _Hessian.CONVEX_PART)
+        reached = {"x0": found["x"], "lam_x0": found["lam_x"], "lam_g0": found["lam_g"]}
+        usable = all(values.is_regular() for values in reached.values())
+        return arguments | (reached if usable else {}), stats.get("iter_count", 0)
+
+    def _run(
+        self, arguments: dict[str, Any], options: Mapping[str, Any], hessian: _Hessian
+    ) -> tuple[dict[str, Any], dict[str, Any]]:
+        key = (hessian, *sorted(options.items()))
+        solver = self._solvers.get(key) or self._solver(options, hessian)
+        if len(self.bounded.lower) <= _LARGE:  # a solver keeps its factors: hundreds of MB
+            self._solvers[key] = solver
+        return solver(**arguments), solver.stats()
+
+    def _solution(self, found: dict[str, Any], stats: dict[str, Any]) -> Solution:
+        program, scales = self.bounded, self._row_scales
         x = np.clip(found["x"].full().ravel() * program.scale, program.lower, program.upper)
-        rows = program.rows(x)
-        excess = np.maximum(program.row_lower - rows[:-1], rows[:-1] - program.row_upper)
-        status = _MEANING.get(stats["return_status"], Status.FAILED)
+        objective, ending = program.objective(x), stats["return_status"]
+        status = _MEANING.get(ending, Status.FAILED)
         gave_up = status in (Status.FAILED, Status.STOPPED, Status.LOCALLY_INFEASIBLE)
-        if gave_up and (excess <= _FEASIBLE * scales[:-1]).all() and np.isfinite(rows[-1]):
+        feasible = (program.excess(x) <= _FEASIBLE * scales[:-1]).all()
+        if gave_up and feasible and np.isfinite(objective):
             status = Status.FEASIBLE
         prices = np.full(self._row_count, np.nan)
         prices[self._rows] = found["lam_g"].full().ravel() * scales[-1] / scales[:-1]
-        message = "" if status == Status.LOCAL_OPTIMUM else f"Ipopt: {stats['return_status']}"
-        objective = float(rows[-1] + program.offset)
-        return Solution(status, x, objective, prices, stats.get("iter_count", 0), message=message)
+        return Solution(
+            status,
+            x,
+            objective if status.has_point else -np.inf,
+            prices,
+            stats.get("iter_count", 0),
+            message="" if status == Status.LOCAL_OPTIMUM else f"Ipopt: {ending}",
+            is_stationary=ending == "Solve_Succeeded",
+        )
 
     @functools.cached_property
-    def _problem(self) -> tuple[dict[str, Any], dict[str, Any]]:
-        return _scaled_problem(self.bounded, self._row_scales)
+    def _problem(self) -> ScaledProblem:
+        return ScaledProblem(self.bounded, self._row_scales)
 
-    def _solver(self, options: Mapping[str, Any]) -> Any:
-        key = tuple(sorted(options.items()))
-        if key not in self._solvers:
-            problem, derivatives = self._problem
-            settings = {
-                "ipopt": {**_ALWAYS, **options, "print_level": 5 if self._verbose else 0},
-                "print_time": False,
-                "show_eval_warnings": self._verbose,
-                "iteration_callback": self._watcher,
-                "calc_lam_p": False,
-                "no_nlp_grad": True,
-                "inputs_check": False,
-                **derivatives,
-            }
-            with one_blas_thread():  # Ipopt's own BLAS counts its threads as it loads
-                self._solvers[key] = casadi.nlpsol("basin", "ipopt", problem, settings)
-        return self._solvers[key]
+    @functools.cached_property
+    def _mean_gain(self) -> float:
+        """Of a variable, as Ipopt sees it. It is far above 1 if some works dwarf the others."""
+        program = self.bounded
+        gains = np.abs(program.typical_jacobian()[[-1]].toarray()[0]) * program.scale
+        gains = gains[(gains > 0) & (program.lower < program.upper)]
+        return float(max(gains.mean() / self._row_scales[-1], 1.0)) if len(gains) else 1.0
 
-
-def _scaled_problem(program: Program, row_scales: Series) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The program as a CasADi minimisation in scaled variables, and its derivatives."""
-    count, scale = len(program.row_lower), program.scale
-    factors = np.append(1 / row_scales[:-1], -1 / row_scales[-1])
-    linear = sparse.csr_array(sparse.diags_array(factors) @ program.linear.multiply(scale))
-    groups = [attrs.evolve(t, weights=t.weights * factors[t.rows]) for t in program.terms]
-    in_rows = [t.select(t.rows < count) for t in groups if (t.rows < count).any()]
-    in_objective = [
-        attrs.evolve(t, rows=t.rows - count).select(t.rows == count)
-        for t in groups
-        if (t.rows == count).any()
-    ]
-    x, p = casadi.MX.sym("x", len(scale)), casadi.MX.sym("p", 0)
-    unscaled = x * formulas.column(scale)
-    f = formulas.row_values(linear[[count]], in_objective, x, unscaled)
-    g = formulas.row_values(linear[:count], in_rows, x, unscaled)
-    gradient = casadi.densify(formulas.jacobian(linear[[count]], in_objective, unscaled, scale).T)
-    jacobian = formulas.jacobian(linear[:count], in_rows, unscaled, scale)
-    lam_f, lam_g = casadi.MX.sym("lam_f"), casadi.MX.sym("lam_g", count)
-    hessian = formulas.hessian(groups, unscaled, scale, casadi.vertcat(lam_g, lam_f))
-    derivatives = {
-        "grad_f": casadi.Function("nlp_grad_f", [x, p], [f, gradient]),
-        "jac_g": casadi.Function("nlp_jac_g", [x, p], [g, jacobian]),
-        "hess_lag": casadi.Function("nlp_hess_l", [x, p, lam_f, lam_g], [hessian]),
-    }
-    return {"x": x, "p": p, "f": f, "g": g}, derivatives
-
-
-def _scaled_arguments(program: Program, row_scales: Series, start: Series) -> dict[str, Any]:
-    arguments = {
-        "x0": np.clip(start, program.lower, program.upper) / program.scale,
-        "lbx": program.lower / program.scale,
-        "ubx": program.upper / program.scale,
-        "lbg": program.row_lower / row_scales[:-1],
-        "ubg": program.row_upper / row_scales[:-1],
-    }
-    return {name: formulas.column(values) for name, values in arguments.items()}
+    def _solver(self, options: Mapping[str, Any], hessian: _Hessian) -> Any:
+        problem, program = self._problem, self.bounded
+        if hessian == _Hessian.IDENTITY:
+            second_derivatives = problem.identity_hessian()
+        else:
+            exact = hessian == _Hessian.EXACT
+            second_derivatives = problem.hessian(program.terms if exact else convex_terms(program))
+        settings = {
+            "ipopt": {**_ALWAYS, **options, "print_level": 5 if self._verbose else 0},
+            "print_time": False,
+            "show_eval_warnings": self._verbose,
+            "iteration_callback": self._watcher,
+            "calc_lam_p": False,
+            "no_nlp_grad": True,
+            "inputs_check": False,
+            "grad_f": problem.gradient,
+            "jac_g": problem.jacobian,
+            "hess_lag": second_derivatives,
+        }
+        with one_blas_thread():  # Ipopt's own BLAS counts its threads as it loads
+            return casadi.nlpsol("basin", "ipopt", problem.functions, settings)
 
 
 class _Watcher(casadi.Callback):  # type: ignore[misc]

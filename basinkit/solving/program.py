@@ -7,16 +7,12 @@ from typing import Any
 
 import attrs
 import numpy as np
-import pyomo.core as pyo
 from numpy.typing import NDArray
 from scipy import sparse
 
-from basinkit.case.timeline import Indices
+from basinkit.case.timeline import Indices, Mask
 from basinkit.case.units import Series, significant
-from basinkit.errors import PluginError
-from basinkit.model.algebra import Algebra, objects
-from basinkit.solving.formulas import Terms, gather_terms
-from basinkit.solving.terms import Splitter
+from basinkit.solving.formulas import Terms
 
 
 class Status(enum.StrEnum):
@@ -44,6 +40,24 @@ class Solution:
     iterations: int = 0
     bound: float | None = None  # proven: no plan is better than this
     message: str = ""
+    is_stationary: bool = False  # it meets the conditions for an optimum to the full tolerance
+
+
+@attrs.frozen(eq=False)
+class Waivers:
+    """Limits that may be broken in a step if certain conditions hold there.
+
+    Limit k is the row `limits[k]`. Its conditions are the rows `conditions[owners == k]`, each
+    of which must then be at most its ceiling. Until a limit is waived they have no bounds.
+    """
+
+    limits: Indices = attrs.Factory(lambda: np.zeros(0, np.intp))
+    conditions: Indices = attrs.Factory(lambda: np.zeros(0, np.intp))
+    owners: Indices = attrs.Factory(lambda: np.zeros(0, np.intp))
+    ceilings: Series = attrs.Factory(lambda: np.zeros(0))
+
+    def __len__(self) -> int:
+        return len(self.limits)
 
 
 @attrs.frozen(eq=False)
@@ -62,6 +76,7 @@ class Program:
     upper: Series
     integer: NDArray[np.bool_]
     scale: Series  # a typical value of each variable
+    waivers: Waivers = attrs.Factory(Waivers)  # whatever ignores them keeps all its limits
 
     @property
     def is_linear(self) -> bool:
@@ -91,19 +106,26 @@ class Program:
         return float(self.rows(x)[-1]) + self.offset
 
     def jacobian(self, x: Series) -> Any:
-        total = self.linear
+        if not self.terms:
+            return self.linear
+        slopes, rows, columns = [], [], []
         for terms in self.terms:
-            slopes = terms.weights[:, None] * terms.evaluate(terms.formula.gradient, x)
-            places = (np.repeat(terms.rows, slopes.shape[1]), terms.columns.ravel())
-            total = total + sparse.csr_array((slopes.ravel(), places), shape=total.shape)
-        return total
+            slopes.append(terms.weights[:, None] * terms.evaluate(terms.formula.gradient, x))
+            rows.append(np.repeat(terms.rows, terms.columns.shape[1]))
+            columns.append(terms.columns)
+        values, *places = (np.concatenate(part, axis=None) for part in (slopes, rows, columns))
+        return self.linear + sparse.csr_array((values, places), shape=self.linear.shape)
+
+    def typical_jacobian(self) -> Any:
+        """At typical values of the variables. A slope that is not finite there counts as zero."""
+        slopes = self.jacobian(np.clip(self.scale / 2, self.lower, self.upper)).copy()
+        slopes.data[~np.isfinite(slopes.data)] = 0
+        return slopes
 
     def row_scales(self) -> Series:
         """A typical value of each row: that of its largest term, and of a middling one for the
         objective. Integer variables are passed over, for they carry big-M coefficients."""
-        slopes = abs(self.jacobian(np.clip(self.scale / 2, self.lower, self.upper)))
-        slopes.data[~np.isfinite(slopes.data)] = 0
-        slopes = slopes.multiply(self.scale).tocsr()
+        slopes = abs(self.typical_jacobian()).multiply(self.scale).tocsr()
         continuous = slopes.multiply(~self.integer).tocsr()
         scales, fallback = (part.max(axis=1).toarray().ravel() for part in (continuous, slopes))
         scales = np.where(scales > 0, scales, fallback)
@@ -124,6 +146,7 @@ class Program:
             terms=[terms.select(terms.rows >= 0) for terms in renumbered if terms.rows.max() >= 0],
             row_lower=self.row_lower[rows],
             row_upper=self.row_upper[rows],
+            waivers=Waivers(),
         )
 
     def with_rows(self, linear: Any, lower: Series, upper: Series) -> "Program":
@@ -138,19 +161,59 @@ class Program:
             row_upper=np.append(self.row_upper, upper),
         )
 
+    def with_columns(self, linear: Any, scale: Series) -> "Program":
+        """With more variables, after the others. They are at least zero."""
+        return attrs.evolve(
+            self,
+            linear=sparse.hstack([self.linear, linear], format="csr"),
+            lower=np.append(self.lower, np.zeros(len(scale))),
+            upper=np.append(self.upper, np.full(len(scale), np.inf)),
+            integer=np.append(self.integer, np.zeros(len(scale), dtype=bool)),
+            scale=np.append(self.scale, scale),
+        )
+
+    def waiving(self, waived: Mask) -> "Program":
+        """With these limits lifted and their conditions imposed, and nothing left to waive."""
+        lifted = self.without_limits(self.waivers.limits[waived])
+        imposed = waived[self.waivers.owners]
+        lifted.row_upper[self.waivers.conditions[imposed]] = self.waivers.ceilings[imposed]
+        return attrs.evolve(lifted, waivers=Waivers())
+
+    def without_waivable_limits(self) -> "Program":
+        """A relaxation: every plan is one of this program too."""
+        return attrs.evolve(self.without_limits(self.waivers.limits), waivers=Waivers())
+
+    def without_limits(self, rows: Indices) -> "Program":
+        """The rows keep their places, and lose their bounds."""
+        row_lower, row_upper = self.row_lower.copy(), self.row_upper.copy()
+        row_lower[rows], row_upper[rows] = -np.inf, np.inf
+        return attrs.evolve(self, row_lower=row_lower, row_upper=row_upper)
+
+    def without_objective(self) -> "Program":
+        rows = self.keeping(np.arange(len(self.row_lower)), objective=False)
+        nothing = sparse.csr_array((1, len(self.lower)))
+        linear = sparse.vstack([rows.linear[:-1], nothing], format="csr")
+        return attrs.evolve(rows, linear=linear, offset=0.0)
+
+    def excess(self, x: Series) -> Series:
+        """By how much each row passes its bounds. It is negative within them."""
+        rows = self.rows(x)[:-1]
+        return np.maximum(self.row_lower - rows, rows - self.row_upper)
+
     def holding(self, columns: Any, values: Series) -> "Program":
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[columns] = upper[columns] = values
         return attrs.evolve(self, lower=lower, upper=upper)
 
     def tightened(self) -> tuple["Program", Indices]:
-        """With inequalities on one free variable turned into bounds, and the rows that remain.
+        """With what bounds can say taken out of the rows, and the rows that remain.
 
         What cannot be met shows as a lower bound above an upper one, or as a row that stays.
         """
         constraints, lower, upper = self.linear[:-1], self.lower.copy(), self.upper.copy()
-        kept = np.ones(len(self.row_lower), dtype=bool)
+        kept = np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
         straight = self.straight_rows()
+        ranged = straight & (self.row_lower < self.row_upper)
         while True:
             fixed = lower == upper
             free = constraints.multiply(~fixed).tocsr()
@@ -159,10 +222,16 @@ class Program:
             ends = np.array([self.row_lower, self.row_upper]) - constant
             noise = 1e-11 * (abs(constraints) @ np.where(fixed, np.abs(lower), 0))
             met = (counts == 0) & (ends[0] <= noise) & (ends[1] >= -noise)
-            single = (counts == 1) & (self.row_lower < self.row_upper) & kept & straight
-            kept &= ~((met & straight) | single)
-            if not single.any():
+            single = (counts == 1) & ranged & kept
+            # A sum of flows that may be at most zero leaves Ipopt no room: each is zero.
+            least = free.maximum(0) @ lower + free.minimum(0) @ upper
+            forcing = (counts > 1) & ranged & kept & (least == ends[1])
+            kept &= ~((met & straight) | single | forcing)
+            if not (single.any() or forcing.any()):
                 break
+            forced = free[np.flatnonzero(forcing)]
+            at_lower, at_upper = forced.indices[forced.data > 0], forced.indices[forced.data < 0]
+            upper[at_lower], lower[at_upper] = lower[at_lower], upper[at_upper]
             entries = free.indptr[:-1][single]
             columns, ends = free.indices[entries], ends[:, single] / free.data[entries]
             np.maximum.at(lower, columns, ends.min(axis=0))
@@ -179,8 +248,12 @@ class Program:
         return straight[:-1]
 
     def linear_part(self, gains: Series | None = None) -> "Program":
-        """Only the linear rows, and another objective. If these cannot be met, nothing can."""
-        part = self.keeping(np.flatnonzero(self.straight_rows()), objective=False)
+        """Only the linear rows that always hold, and another objective.
+
+        If these cannot be met, nothing can.
+        """
+        firm = self.without_waivable_limits()
+        part = firm.keeping(np.flatnonzero(self.straight_rows()), objective=False)
         objective = sparse.csr_array([np.zeros(len(self.lower)) if gains is None else gains])
         linear = sparse.csr_array(sparse.vstack([part.linear[:-1], objective]))
         return attrs.evolve(part, linear=linear, offset=0.0)
@@ -188,95 +261,23 @@ class Program:
     def relaxed(self) -> "Program":
         return attrs.evolve(self, integer=np.zeros_like(self.integer))
 
-    def linearised(self, x: Series) -> "Program":
-        """With each nonlinear term replaced by its tangent at x."""
-        slopes = sparse.csr_array(self.jacobian(x))
-        constant = self.rows(x) - slopes @ x
+    def linearised(self, x: Series, only: Terms | None = None) -> "Program":
+        """With each nonlinear term, or `only` some, replaced by its tangent at x."""
+        replaced = self if only is None else attrs.evolve(self, terms=[only])
+        slopes = sparse.csr_array(replaced.jacobian(x))
+        constant = replaced.rows(x) - slopes @ x
+        ceilings = self.waivers.ceilings - constant[self.waivers.conditions]
         return attrs.evolve(
             self,
             linear=slopes,
-            terms=[],
+            terms=[terms for terms in self.terms if only is not None and terms is not only],
             offset=self.offset + float(constant[-1]),
             row_lower=self.row_lower - constant[:-1],
             row_upper=self.row_upper - constant[:-1],
+            waivers=attrs.evolve(self.waivers, ceilings=ceilings),
         )
-
-
-class Compiled:
-    """A program, and where the Pyomo model's variables and constraints stand in it."""
-
-    def __init__(self, model: Any, algebra: Algebra) -> None:
-        self.variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
-        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
-        self._column = {id(variable): index for index, variable in enumerate(self.variables)}
-        self._row = {id(row): index for index, row in enumerate(self.constraints)}
-        self.program = self._compile(model)
-        self.program = attrs.evolve(self.program, scale=self._scales(algebra))
-
-    def columns(self, variables: Any) -> Indices:
-        """The column of each entry, or -1 for what is no variable."""
-        array = objects(variables)
-        found = [self._column.get(id(variable), -1) for variable in array.flat]
-        return np.array(found, dtype=np.intp).reshape(array.shape)
-
-    def rows(self, constraint: Any) -> Indices:
-        return np.array(
-            [self._row[id(row)] for row in constraint.values() if row.active], dtype=np.intp
-        )
-
-    def load(self, x: Series) -> None:
-        """Put a point into the Pyomo model."""
-        for variable, value in zip(self.variables, x.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
-
-    def _compile(self, model: Any) -> Program:
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
-        if len(objectives) > 1:
-            raise PluginError(f"{objectives[0].name}: book money with site.earn and site.pay")
-        splitter, bounds = Splitter(self._column), []
-        for index, constraint in enumerate(self.constraints):
-            lower, body, upper = constraint.to_bounded_expression(True)
-            constant = splitter.add(index, body)
-            lower, upper = _filled(lower, upper)
-            bounds.append((lower - constant, upper - constant))
-        offset = splitter.add(len(bounds), objectives[0].expr)
-        linear = sparse.csr_array(
-            (
-                np.array(splitter.coefficients),
-                (np.array(splitter.rows), np.array(splitter.columns)),
-            ),
-            shape=(len(bounds) + 1, len(self.variables)),
-        )
-        linear.eliminate_zeros()
-        row_lower, row_upper = np.array(bounds).T
-        broken = np.isnan(row_lower + 0) | np.isnan(row_upper)
-        broken = np.append(broken, not math.isfinite(offset))
-        broken[linear.tocoo().row[~np.isfinite(linear.data)]] = True
-        if broken.any():
-            where = [*self.constraints, objectives[0]][int(np.argmax(broken))]
-            raise PluginError(f"{where.name} holds a number that is NaN or infinite")
-        lower, upper = np.array([_filled(*variable.bounds) for variable in self.variables]).T
-        integer = np.array([variable.is_integer() for variable in self.variables])
-        terms = gather_terms(splitter.groups)
-        scale = np.ones(len(lower))
-        return Program(linear, terms, offset, row_lower, row_upper, lower, upper, integer, scale)
-
-    def _scales(self, algebra: Algebra) -> Series:
-        program, _ = self.program.tightened()
-        reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
-        scale = np.where(np.isfinite(reach) & (reach > 0), np.minimum(reach, 1e3), 1.0)
-        for family in algebra.variables:
-            columns = self.columns(family.component)
-            columns = columns[columns >= 0]
-            typical = algebra.magnitudes[family.dimension]
-            scale[columns] = min(typical, reach[columns].max(initial=0) or typical)
-        return np.where(program.integer, 1.0, power_of_two(scale))
 
 
 def power_of_two(values: Series) -> Series:
     """Scaling by a power of two loses no digits."""
     return np.asarray(np.exp2(np.round(np.log2(values))))
-
-
-def _filled(lower: float | None, upper: float | None) -> tuple[float, float]:
-    return -math.inf if lower is None else lower, math.inf if upper is None else upper

@@ -12,12 +12,17 @@ import pyomo.core as pyo
 from pyomo.core import expr as nodes
 
 from basinkit.errors import PluginError
+from basinkit.model.curve_expression import CurveExpression
 
 Shape = tuple[Any, ...]
-"""A formula in postfix order: a variable's slot, "constant", or (operation, argument count)."""
+"""A formula in postfix order: a variable's slot, "constant", or (operation, argument count).
+
+An operation is a name, an exponent, or a curve.
+"""
 
 _NUMBERS = nodes.native_numeric_types
 _OPERATIONS = (
+    (CurveExpression, "curve"),
     (nodes.SumExpression, "sum"),
     (nodes.ProductExpression, "product"),
     (nodes.DivisionExpression, "quotient"),
@@ -102,8 +107,11 @@ class Splitter:
         else:
             for arg in node.args:
                 self._trace(arg, shape, slots, constants)
-            name = node.getname() if operation == "function" else operation
-            shape.append((name, node.nargs()))
+            if operation == "curve":
+                shape.append((node.curve, 1))
+            else:
+                name = node.getname() if operation == "function" else operation
+                shape.append((name, node.nargs()))
 
     def _varies(self, node: Any) -> bool:
         if node.__class__ in _NUMBERS:

@@ -8,7 +8,8 @@ import numpy as np
 from basinkit.case.units import Series
 from basinkit.model.algebra import evaluate
 from basinkit.model.assembly import BasinModel
-from basinkit.solving.program import Compiled, Program
+from basinkit.solving.compiling import Compiled
+from basinkit.solving.program import Program
 from basinkit.solving.starts.point import Point
 from basinkit.solving.starts.trial import Trial, can_try
 

@@ -5,8 +5,10 @@ from typing import Any
 import pyomo.core as pyo
 from pyomo.core import expr as nodes
 
+from basinkit.case.curves import PositivePart
 from basinkit.model.algebra import is_number
 from basinkit.model.assembly import BasinModel
+from basinkit.model.curve_expression import CurveExpression
 
 
 def without_kinks(total: Any, sense: int, dimension: str, model: BasinModel, block: Any) -> Any:
@@ -34,6 +36,8 @@ def _other_terms(node: Any, weight: float, sense: int, kinks: list[Any]) -> Any:
         for factor, other in (node.args, node.args[::-1]):
             if is_number(factor):
                 return _other_terms(other, weight * float(factor), sense, kinks)
+    if isinstance(node, CurveExpression) and isinstance(node.curve, PositivePart):
+        return _other_terms(node.curve.algebra(node.args[0]), weight, sense, kinks)
     if isinstance(node, nodes.AbsExpression) and weight * sense <= 0:
         kinks.append(weight * node.args[0])
         return 0.0

@@ -1,0 +1,66 @@
+"""A curve of a Pyomo expression as one node of the model, and as plain algebra for others."""
+
+from typing import Any
+
+import pyomo.core as pyo
+from pyomo.core import expr as nodes
+
+from basinkit.case.curves import ClosedForm
+
+
+class CurveExpression(nodes.NumericExpression):  # type: ignore[misc]
+    """Pyomo can evaluate and print it. Its writers need `expand_curves` first."""
+
+    __slots__ = ("_argument", "curve")
+    PRECEDENCE = None
+
+    def __init__(self, args: tuple[Any], curve: ClosedForm) -> None:
+        (self._argument,) = args
+        self.curve = curve
+
+    @property
+    def args(self) -> tuple[Any]:
+        return (self._argument,)
+
+    def nargs(self) -> int:
+        return 1
+
+    def getname(self, *_: Any, **__: Any) -> str:
+        return type(self.curve).__name__
+
+    def create_node_with_local_data(self, args: tuple[Any], classtype: Any = None) -> Any:
+        return self.curve(args[0])
+
+    def _apply_operation(self, result: list[float]) -> Any:
+        return self.curve.at(result[0])
+
+    def _compute_polynomial_degree(self, result: list[int | None]) -> int | None:
+        return 0 if result[0] == 0 else None
+
+    def _to_string(self, values: list[str], verbose: bool, smap: Any) -> str:
+        return f"{self.getname()}({values[0]})"
+
+
+def curve_of(x: Any, curve: ClosedForm) -> Any:
+    return CurveExpression((x,), curve) if x.is_potentially_variable() else curve.algebra(x)
+
+
+def expand_curves(model: Any) -> None:
+    """Write out each curve in the model's constraints and objective, for an outside solver."""
+    for kind in (pyo.Expression, pyo.Constraint, pyo.Objective):
+        for component in model.component_data_objects(kind):
+            if (expanded := _expanded(component.expr)) is not component.expr:
+                component.set_value(expanded)
+
+
+def _expanded(node: Any) -> Any:
+    if node.__class__ in nodes.native_types or not node.is_expression_type():
+        return node
+    if node.is_named_expression_type():
+        return node
+    arguments = [_expanded(argument) for argument in node.args]
+    if isinstance(node, CurveExpression):
+        return node.curve.algebra(arguments[0])
+    if all(new is old for new, old in zip(arguments, node.args, strict=True)):
+        return node
+    return node.create_node_with_local_data(tuple(arguments))

@@ -1,0 +1,120 @@
+"""From the Pyomo model to a `Program`."""
+
+import math
+from typing import Any
+
+import attrs
+import numpy as np
+import pyomo.core as pyo
+from scipy import sparse
+
+from basinkit.case.timeline import Indices
+from basinkit.case.units import Series
+from basinkit.errors import PluginError
+from basinkit.model.algebra import Algebra, objects
+from basinkit.solving.formulas import gather_terms
+from basinkit.solving.program import Program, Waivers, power_of_two
+from basinkit.solving.propagation import with_implied_bounds
+from basinkit.solving.terms import Splitter
+
+# A stock is scaled by its range, up to this many steps' flow: a range may be "unlimited".
+_MOST_STEPS_HELD = 32
+
+
+class Compiled:
+    """A program, and where the Pyomo model's variables and constraints stand in it."""
+
+    def __init__(self, model: Any, algebra: Algebra) -> None:
+        self.variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
+        self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
+        self._column = {id(variable): index for index, variable in enumerate(self.variables)}
+        self._row = {id(row): index for index, row in enumerate(self.constraints)}
+        self.program = self._compile(model, algebra)
+        self.program = attrs.evolve(self.program, scale=self._scales(algebra))
+
+    def columns(self, variables: Any) -> Indices:
+        """The column of each entry, or -1 for what is no variable."""
+        array = objects(variables)
+        found = [self._column.get(id(variable), -1) for variable in array.flat]
+        return np.array(found, dtype=np.intp).reshape(array.shape)
+
+    def rows(self, constraint: Any) -> Indices:
+        return np.array(
+            [self._row[id(row)] for row in constraint.values() if row.active], dtype=np.intp
+        )
+
+    def load(self, x: Series) -> None:
+        """Put a point into the Pyomo model."""
+        for variable, value in zip(self.variables, x.tolist(), strict=True):
+            variable.set_value(value, skip_validation=True)
+
+    def _compile(self, model: Any, algebra: Algebra) -> Program:
+        objectives = list(model.component_data_objects(pyo.Objective, active=True))
+        if len(objectives) > 1:
+            raise PluginError(f"{objectives[0].name}: book money with site.earn and site.pay")
+        splitter, bounds = Splitter(self._column), []
+        for index, constraint in enumerate(self.constraints):
+            lower, body, upper = constraint.to_bounded_expression(True)
+            constant = splitter.add(index, body)
+            lower, upper = _filled(lower, upper)
+            bounds.append((lower - constant, upper - constant))
+        waivers = self._add_conditions(splitter, algebra)
+        bounds += [(-math.inf, math.inf)] * len(waivers.conditions)
+        offset = splitter.add(len(bounds), objectives[0].expr)
+        linear = sparse.csr_array(
+            (
+                np.array(splitter.coefficients),
+                (np.array(splitter.rows), np.array(splitter.columns)),
+            ),
+            shape=(len(bounds) + 1, len(self.variables)),
+        )
+        linear.eliminate_zeros()
+        row_lower, row_upper = np.array(bounds).T
+        broken = np.isnan(row_lower + 0) | np.isnan(row_upper)
+        broken = np.append(broken, not math.isfinite(offset))
+        broken[linear.tocoo().row[~np.isfinite(linear.data)]] = True
+        if broken.any():
+            waived = [self.constraints[row] for row in waivers.limits[waivers.owners]]
+            where = [*self.constraints, *waived, objectives[0]][int(np.argmax(broken))]
+            raise PluginError(f"{where.name} holds a number that is NaN or infinite")
+        lower, upper = np.array([_filled(*variable.bounds) for variable in self.variables]).T
+        integer = np.array([variable.is_integer() for variable in self.variables])
+        terms = gather_terms(splitter.groups)
+        scale = np.ones(len(lower))
+        return Program(
+            linear, terms, offset, row_lower, row_upper, lower, upper, integer, scale, waivers
+        )
+
+    def _add_conditions(self, splitter: Splitter, algebra: Algebra) -> Waivers:
+        """A row for each condition of a waiver, after the constraints' rows."""
+        limits, owners, ceilings = [], [], []
+        for family in algebra.limits:
+            for step, constraint in family.component.items() if family.unless else ():
+                for condition in family.unless:
+                    row = len(self.constraints) + len(owners)
+                    ceilings.append(-splitter.add(row, condition[step]))
+                    owners.append(len(limits))
+                limits.append(self._row[id(constraint)])
+        conditions = len(self.constraints) + np.arange(len(owners))
+        return Waivers(
+            np.array(limits, np.intp), conditions, np.array(owners, np.intp), np.array(ceilings)
+        )
+
+    def _scales(self, algebra: Algebra) -> Series:
+        program, _ = self.program.without_waivable_limits().tightened()
+        program = with_implied_bounds(program)
+        reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
+        scale = np.where(np.isfinite(reach) & (reach > 0), np.minimum(reach, 1e3), 1.0)
+        for family in algebra.variables:
+            columns = self.columns(family.component)
+            columns = columns[columns >= 0]
+            typical = algebra.magnitudes.near(family.owner, family.dimension)
+            most = reach[columns].max(initial=0)
+            if family.dimension == "volume" and math.isfinite(most):
+                typical *= _MOST_STEPS_HELD
+            scale[columns] = min(typical, most or typical)
+        return np.where(program.integer, 1.0, power_of_two(scale))
+
+
+def _filled(lower: float | None, upper: float | None) -> tuple[float, float]:
+    return -math.inf if lower is None else lower, math.inf if upper is None else upper

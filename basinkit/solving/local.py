@@ -1,0 +1,108 @@
+"""A local optimum of a nonlinear program, in whichever regime serves it best."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import attrs
+import numpy as np
+
+from basinkit.case.timeline import Mask
+from basinkit.case.units import Series
+from basinkit.solving.highs import solve_linear
+from basinkit.solving.ipopt import WARM, Ipopt, cautious, from_afar
+from basinkit.solving.program import Program, Solution, Status, Waivers
+from basinkit.solving.regimes import Regimes
+
+_UNBALANCED = 1e-3  # of a row's typical value: a start this far off may be in the wrong regime
+
+
+class LocalSolver:
+    """Integer variables that the program does not hold are relaxed."""
+
+    def __init__(self, program: Program, verbose: bool = False) -> None:
+        self.program, self._verbose = _relaxed(program), verbose
+        self._usual = Ipopt(self.program, verbose)  # with no limit waived
+        self.bounded = self._usual.bounded
+
+    def solve(
+        self, x: Series, options: Mapping[str, Any], should_stop: Callable[[], bool]
+    ) -> Solution:
+        if not self.program.waivers:
+            return self._usual.solve(x, options, should_stop)
+        waived = self.likely_regime(x)
+        found = self._in_regime(waived).solve(x, options, should_stop)
+        if not (found.status.has_point or should_stop()):
+            repaired = self._regimes.feasible(x, functools.partial(self._afresh, should_stop))
+            if repaired is None or (repaired == waived).all():
+                proven = found.status == Status.INFEASIBLE  # but only for that regime
+                return Solution(Status.LOCALLY_INFEASIBLE) if proven else found
+            waived = repaired
+            found = self._in_regime(waived).solve(x, options, should_stop)
+        if found.status != Status.LOCAL_OPTIMUM:
+            return found
+        return self._regimes.improved(found, waived, functools.partial(self._near, should_stop))
+
+    def nearest_plan(self, x: Series, should_stop: Callable[[], bool]) -> Solution:
+        """A feasible point close to x, without regard to its worth."""
+        solver = self._in_regime(self.likely_regime(x)) if self.program.waivers else self._usual
+        return solver.nearest_plan(x, should_stop)
+
+    def likely_regime(self, x: Series) -> Mask:
+        """That of the start if it is nearly a plan, and otherwise one that suits its tangent."""
+        program, regimes = self.program, self._regimes
+        balances = program.row_lower == program.row_upper
+        imbalance = program.excess(x)[balances] / program.row_scales()[:-1][balances]
+        if regimes.allow(x) and imbalance.max(initial=0) <= _UNBALANCED:
+            return regimes.at(x)
+        # The tangent of a limit such as a plant's capacity may shut out plans that exist.
+        doubtful = ~program.straight_rows() & ~balances
+        doubtful[program.waivers.limits] = False
+        tangent = program.without_limits(np.flatnonzero(doubtful)).linearised(x)
+        if not np.isfinite(tangent.linear.data).all():
+            return regimes.at(x)
+        waived = Regimes(tangent).feasible(x, lambda elastic, _: solve_linear(elastic))
+        return regimes.at(x) if waived is None else waived
+
+    @functools.cached_property
+    def _regimes(self) -> Regimes:
+        return Regimes(self.program)
+
+    def _in_regime(self, waived: Mask) -> Ipopt:
+        return Ipopt(self.program.waiving(waived), self._verbose) if waived.any() else self._usual
+
+    def _afresh(self, should_stop: Callable[[], bool], program: Program, x: Series) -> Solution:
+        return self._in_turn(program, x, [from_afar(len(x)), cautious(len(x))], should_stop)
+
+    def _near(self, should_stop: Callable[[], bool], program: Program, x: Series) -> Solution:
+        return self._in_turn(program, x, [WARM, from_afar(len(x))], should_stop)
+
+    def _in_turn(
+        self,
+        program: Program,
+        x: Series,
+        attempts: list[Mapping[str, Any]],
+        should_stop: Callable[[], bool],
+    ) -> Solution:
+        ipopt, found = Ipopt(program, self._verbose), Solution(Status.STOPPED)
+        for options in attempts:
+            if not (found.status == Status.LOCAL_OPTIMUM or should_stop()):
+                found = ipopt.solve(x, options, should_stop)
+        return found
+
+
+def _relaxed(program: Program) -> Program:
+    """A half-built dam has no dead storage to speak of, so such a limit waits for the decision."""
+    undecided = program.integer & (program.lower < program.upper)
+    waivers = program.waivers
+    waiting = abs(program.linear[waivers.limits]) @ undecided > 0
+    if not waiting.any():
+        return program.relaxed()
+    kept = ~waiting[waivers.owners]
+    others = Waivers(
+        waivers.limits[~waiting],
+        waivers.conditions[kept],
+        (np.cumsum(~waiting) - 1)[waivers.owners[kept]],
+        waivers.ceilings[kept],
+    )
+    return attrs.evolve(program.without_limits(waivers.limits[waiting]).relaxed(), waivers=others)

@@ -1,0 +1,130 @@
+"""Linear and convex programs, which need no search: one solve finds their proven optimum.
+
+Limits that can be waived make a program a union of such programs. Its optimum is proven if that
+of the relaxation without them is no better or, for a linear one, by branch and bound.
+"""
+
+import math
+from collections.abc import Callable
+
+import attrs
+import numpy as np
+
+from basinkit.case.units import Series
+from basinkit.solving.branching import branch_and_bound
+from basinkit.solving.convexity import without_kinks
+from basinkit.solving.highs import PROVEN_GAP, solve_linear
+from basinkit.solving.ipopt import CONVEX, Ipopt, cautious, from_afar
+from basinkit.solving.local import LocalSolver
+from basinkit.solving.program import Program, Solution, Status
+from basinkit.solving.propagation import with_implied_bounds
+from basinkit.solving.regimes import Regimes, with_binary_waivers
+
+# Past these, branching on the waivers takes far longer than finding the plan did.
+_MOST_BINARY_WAIVERS, _MOST_NODES = 1500, 200
+_RUNAWAY = 1e6  # typical values: a gain such as a logarithm flattens out, but has no optimum
+_UNPROVEN = (
+    "in some steps a limit may be waived, as when a lake falls below its dead storage, and not "
+    "every choice of those steps was ruled out"
+)
+
+
+def solve_convex(
+    program: Program, should_stop: Callable[[], bool], verbose: bool = False
+) -> Solution:
+    """The program must be linear or convex in each of its regimes."""
+    smooth = without_kinks(program)
+    solver = _Solver(should_stop, verbose)
+    found = solver.with_waivers(smooth) if smooth.waivers else solver.ordinary(smooth)
+    if smooth is program or not len(found.x):
+        return found
+    x = found.x[: len(program.lower)]
+    prices = None if found.prices is None else found.prices[: len(program.row_lower)]
+    return attrs.evolve(found, x=x, objective=program.objective(x), prices=prices)
+
+
+@attrs.frozen
+class _Solver:
+    should_stop: Callable[[], bool]
+    verbose: bool
+
+    def ordinary(self, program: Program, _: Series | None = None) -> Solution:
+        if program.is_linear:
+            return solve_linear(program, self.should_stop, self.verbose)
+        start = np.clip(program.scale / 2, program.lower, program.upper)
+        if (program.integer & (program.lower < program.upper)).any():
+            return branch_and_bound(program, start, self.should_stop, self.verbose, convex=True)
+        ipopt = Ipopt(program, self.verbose)
+        found = ipopt.solve(start, CONVEX, self.should_stop)
+        if not (found.is_stationary or self.should_stop()):
+            if solve_linear(ipopt.bounded.linear_part().relaxed()).status == Status.INFEASIBLE:
+                return Solution(Status.INFEASIBLE)
+            found = ipopt.solve(start, cautious(len(start)), self.should_stop)
+        if not found.is_stationary:
+            return found
+        if (np.isinf(ipopt.bounded.upper) & (found.x > _RUNAWAY * program.scale)).any():
+            return Solution(Status.UNBOUNDED)
+        return attrs.evolve(found, status=Status.OPTIMAL, bound=found.objective)
+
+    def with_waivers(self, program: Program) -> Solution:
+        regimes = Regimes(program)
+        relaxed = self.ordinary(program.without_waivable_limits())
+        if relaxed.status == Status.INFEASIBLE:
+            return relaxed
+        if relaxed.status.has_point and regimes.allow(relaxed.x):
+            return relaxed
+        bound = math.inf if relaxed.bound is None else relaxed.bound
+        best = self._local_optimum(program, relaxed)
+        if best.status == Status.UNBOUNDED:
+            return best
+        if program.is_linear and not _reaches(best, bound):
+            exact = self._branched(program)
+            if exact.status == Status.INFEASIBLE and not best.status.has_point:
+                return exact
+            bound = min(bound, math.inf if exact.bound is None else exact.bound)
+            best = max(best, exact, key=lambda found: found.objective)
+        if not best.status.has_point:
+            return Solution(Status.STOPPED if self.should_stop() else Status.LOCALLY_INFEASIBLE)
+        if _reaches(best, bound):
+            return attrs.evolve(best, status=Status.OPTIMAL, bound=max(bound, best.objective))
+        status = Status.FEASIBLE if best.status == Status.FEASIBLE else Status.LOCAL_OPTIMUM
+        known = bound if math.isfinite(bound) else None
+        return attrs.evolve(best, status=status, bound=known, message=_UNPROVEN)
+
+    def _local_optimum(self, program: Program, relaxed: Solution) -> Solution:
+        """With what the relaxation builds or, if that is no better, with no limit waived."""
+        x, held = np.clip(program.scale / 2, program.lower, program.upper), program
+        if relaxed.status.has_point:
+            x = relaxed.x
+            held = program.holding(program.integer, x[program.integer].round()).relaxed()
+        if held.is_linear:
+            regimes, waived = Regimes(held), np.zeros(len(held.waivers), dtype=bool)
+            best = self.ordinary(held.waiving(waived))
+            if best.status == Status.INFEASIBLE:
+                repaired = regimes.feasible(x, self.ordinary)
+                waived = waived if repaired is None else repaired
+                best = best if repaired is None else self.ordinary(held.waiving(waived))
+            best = regimes.improved(best, waived, self.ordinary)
+        else:
+            best = LocalSolver(held, self.verbose).solve(x, from_afar(len(x)), self.should_stop)
+        if not program.integer.any():
+            return best
+        unwaived = self.ordinary(program.waiving(np.zeros(len(program.waivers), dtype=bool)))
+        return max(best, unwaived, key=lambda found: found.objective)
+
+    def _branched(self, program: Program) -> Solution:
+        if len(program.waivers) > _MOST_BINARY_WAIVERS or self.should_stop():
+            return Solution(Status.STOPPED)
+        bounded, _ = program.without_waivable_limits().tightened()
+        mixed = with_binary_waivers(program, with_implied_bounds(bounded))
+        if mixed is None:
+            return Solution(Status.FAILED)
+        found = solve_linear(mixed, self.should_stop, self.verbose, most_nodes=_MOST_NODES)
+        if not found.status.has_point:
+            return found
+        return attrs.evolve(found, status=Status.LOCAL_OPTIMUM, x=found.x[: len(program.lower)])
+
+
+def _reaches(found: Solution, bound: float) -> bool:
+    margin = 10 * PROVEN_GAP * abs(found.objective) + 1e-9
+    return found.status.has_point and bound - found.objective <= margin
