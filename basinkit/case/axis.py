@@ -14,6 +14,7 @@ from basinkit.case.reading import (
     is_list,
     list_reader,
     read_count,
+    read_flag,
     read_list,
     read_mapping,
     read_quantity,
@@ -117,7 +118,8 @@ def _read_idealised(table: object, place: Place) -> Axis:
     if len(spans) != years or spans.max() > _LONGEST_SPAN:
         cause = f"expected {years} numbers, one for each year, of at most {_LONGEST_SPAN}"
         (place / "year_spans").fail(cause)
-    return Axis(periods, np.arange(len(hours)) // per_year, np.ones(years), None, per_year, spans)
+    year_of_step = np.arange(len(hours)) // per_year
+    return Axis(periods, year_of_step, np.ones(years), None, per_year, spans, given["cyclic"])
 
 
 def _read_durations(raw: object, place: Place) -> list[float]:
@@ -140,7 +142,7 @@ def _read_calendar(table: object, place: Place) -> Axis:
     years = _anniversaries(edges)
     covered = hours_between(np.minimum(years, edges[-1])) / hours_between(years)
     year = np.searchsorted(years, edges[:-1], side="right") - 1
-    return Axis(calendar_periods(edges, years), year, covered, edges)
+    return Axis(calendar_periods(edges, years), year, covered, edges, stated_cyclic=given["cyclic"])
 
 
 def _even_edges(start: np.datetime64, end: datetime.date, hours: float, place: Place) -> Dates:
@@ -207,10 +209,22 @@ def _day_of_year(dates: Dates, leap: bool) -> Any:
     return (np.cumsum(lengths) - lengths)[month] + np.minimum(day, lengths[month] - 1.0)
 
 
+_CYCLIC = Field(
+    read_flag,
+    None,
+    "true or false",
+    doc="Whether water under way at the end arrives at the start; left out, the stores decide",
+)
 IDEALISED_KEYS = {
     "steps_per_year": Field(read_count, kind="whole number"),
     "years": Field(read_count, 1, "whole number"),
     "step": Field(_read_durations, None),
     "year_spans": Field(list_reader(read_count), None, "list of whole number"),
+    "cyclic": _CYCLIC,
 }
-CALENDAR_KEYS = {"start": Field(read_moment), "end": Field(read_moment), "step": Field(as_given)}
+CALENDAR_KEYS = {
+    "start": Field(read_moment),
+    "end": Field(read_moment),
+    "step": Field(as_given),
+    "cyclic": _CYCLIC,
+}

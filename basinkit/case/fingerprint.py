@@ -27,6 +27,8 @@ def fingerprint(case: Case, with_rules: bool = False) -> str:
         for name, facility in case.facilities.items()
     }
     _feed(digest, [case.economics, case.nodes, facilities])
+    if axis.stated_cyclic is not None:
+        _feed(digest, {"cyclic": axis.stated_cyclic})
     if with_rules and case.rules:
         _feed(digest, case.rules)
     return digest.hexdigest()

@@ -9,12 +9,14 @@ import attrs
 from basinkit.case.axis import read_axis
 from basinkit.case.case import Case
 from basinkit.case.conditions import condition_faults, empty_requirements, routing_faults
+from basinkit.case.cyclic import with_ends
 from basinkit.case.document import Document
 from basinkit.case.economics import Economics
 from basinkit.case.events import Event, read_events
 from basinkit.case.facility import Facility, size_fields
 from basinkit.case.fields import declared_fields
-from basinkit.case.network import read_nodes
+from basinkit.case.network import Node, read_nodes
+from basinkit.case.reach import reach_faults, reach_notes, reaches_of
 from basinkit.case.reading import (
     Context,
     Field,
@@ -77,6 +79,10 @@ def read_case(document: Document, find_type: TypeFinder, context: Context | None
             facilities[name] = _read_facility(
                 name, cls, facility_tables[name], root / "facilities" / name
             )
+    if context.time is not None:
+        all_read = set(facilities) == set(context.facility_types)
+        context.time = with_ends(context.time, facilities, all_read)
+        _check_reaches(nodes, context.time, root / "nodes")
     for name, facility in facilities.items():
         for field, cause in facility.check(context.time, facilities) if context.time else ():
             (root / "facilities" / name / field).report(cause)
@@ -121,6 +127,14 @@ def _check_names(nodes: Mapping[str, Any], facilities: Mapping[str, Any], root: 
                 (root / section / repr(name)).report("a name cannot be blank or hold control codes")
     for name in sorted(set(nodes) & set(facilities)):
         (root / "facilities" / name).report("a node has this name too; they share one namespace")
+
+
+def _check_reaches(nodes: Mapping[str, Node], time: Timeline, place: Place) -> None:
+    for name, node in nodes.items():
+        for field, cause in reach_faults(node, time):
+            (place / name / field).report(cause)
+    if not place.context.problems:
+        place.context.notes.extend(reach_notes(reaches_of(nodes, time)))
 
 
 def _read_units(top: Mapping[str, Any], root: Place) -> Units:

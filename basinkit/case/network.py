@@ -16,13 +16,29 @@ from basinkit.case.units import Series, significant
 
 @attrs.frozen(eq=False)
 class Node:
-    """A water balance with one outflow."""
+    """A water balance with one outflow, and the reach that takes it to the next node."""
 
     name: str
     inflow: Series = fields.series("volume/step", "Local inflow", default=0, at_least=-math.inf)
     to: str | None = fields.node("The next node downstream", default=None)
     travel_time: float = fields.quantity(
         "time", "To the next node; a bare number is hours", default=0
+    )
+    muskingum_k: float | None = fields.quantity(
+        "time",
+        "Storage constant K, to route the reach to the next node",
+        default=None,
+        positive=True,
+        at_most=1e6,
+    )
+    muskingum_x: float | None = fields.quantity(
+        "1", "Weight X of the inflow in that routing, up to 0.5", default=None, at_most=0.5
+    )
+    loss: Series = fields.series(
+        "1", "Share of the outflow lost on the way to the next node", default=0, at_most=1
+    )
+    under_way: float | None = fields.quantity(
+        "flow", "The outflow before the start; left out, the first natural flow", default=None
     )
     catchment_area: float = fields.quantity(
         "area", "The local catchment, which takes its share of inserted floods", default=0

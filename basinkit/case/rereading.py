@@ -10,9 +10,11 @@ import attrs
 import numpy as np
 
 from basinkit.case.case import Case
+from basinkit.case.cyclic import with_ends
 from basinkit.case.document import Document, read_document, split_key
 from basinkit.case.fields import declared_fields
 from basinkit.case.loading import TypeFinder, read_case
+from basinkit.case.reach import reach_faults
 from basinkit.case.reading import Context, Place, Source, carrying_on
 from basinkit.errors import InputError, Problem, suggest
 
@@ -39,6 +41,7 @@ class Rereader:
         """Each key is a field of a node, a facility or a rule, or a key within such a field."""
         context = attrs.evolve(self._context, problems=[], notes=[])
         sections: dict[str, Any] = {}
+        replaces_word = False
         for (section, name, field), raw in self._changed_fields(values).items():
             parts = sections.setdefault(section, dict(getattr(self.case, section)))
             with carrying_on():
@@ -48,8 +51,14 @@ class Rereader:
                     value = np.where(self.case.time.inserted, parts[name].inflow, value)
                     if not parts[name].losing and (value < 0).any():
                         place.fail("is negative")
+                replaces_word |= isinstance(getattr(parts[name], field), str)
                 parts[name] = attrs.evolve(parts[name], **{field: value})
         case = attrs.evolve(self.case, **sections)
+        if replaces_word:  # a store that was cyclic may now have a given start
+            case = attrs.evolve(case, time=with_ends(case.time, case.facilities))
+        for name, node in sections.get("nodes", {}).items():
+            for field, cause in reach_faults(node, case.time):
+                Place(context, ("nodes", name, field)).report(cause)
         for section in ("facilities", "rules"):
             for name, part in sections.get(section, {}).items():
                 if part is not getattr(self.case, section)[name]:

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
@@ -28,9 +28,18 @@ class Axis:
     spans: Indices = attrs.Factory(  # the real years that each modelled one stands for
         lambda self: np.ones(len(self.year_shares), dtype=np.intp), takes_self=True
     )
+    stated_cyclic: bool | None = None  # what the case says, if it does
+    cyclic: bool = True  # whether what is under way at the end arrives at the start
 
     def __len__(self) -> int:
         return len(self.year)
+
+
+class Stretch(NamedTuple):
+    """Steps that hand the water under way on to each other, in order."""
+
+    steps: Indices
+    wraps: bool  # whether the last hands it on to the first
 
 
 @attrs.frozen(eq=False)
@@ -121,6 +130,19 @@ class Timeline:
         repeated = self.axis.spans > 1
         return self._runs(repeated[1:] | repeated[:-1])
 
+    def stretches(self) -> list[Stretch]:
+        """Each repeated year on its own, and all the other years as one.
+
+        A repeated year gets back all that it sends, so it can take no water from a single year
+        and give none to one. What a single year leaves under way waits for the next single year.
+        """
+        steps = np.arange(len(self))
+        repeated = self.repeats > 1
+        found = [Stretch(steps[loop], True) for loop in self.loops() if repeated[loop.start]]
+        if not repeated.all():
+            found.append(Stretch(steps[~repeated], self.axis.cyclic))
+        return found
+
     def _runs(self, parted: Mask) -> list[slice]:
         breaks = np.searchsorted(self.year, np.flatnonzero(parted) + 1)
         bounds = [0, *breaks.tolist(), len(self)]
@@ -139,28 +161,51 @@ class Timeline:
     def delayed(self, volumes: Any, hours: float) -> Any:
         """What arrives in each step, of volumes that leave evenly over theirs and take `hours`.
 
-        Water under way at the end arrives at the start, so none is lost or made.
+        On a cyclic horizon, and in a year that repeats, what is under way at the end arrives at
+        the start. Otherwise it leaves the horizon, and only `sent_before` arrives in its place.
         """
         if not hours:
             return volumes
         return sum(share * volumes[..., source] for source, share in self.arrivals(hours))
 
+    def sent_before(self, flow: Any, hours: float) -> Any:
+        """The MCM that arrive in each step, of a steady flow in m3/s that left before the start.
+
+        It takes `hours` to arrive. Nothing does on a cyclic horizon, or in a year that repeats.
+        """
+        arriving = np.zeros(len(self))
+        for steps, wraps in self.stretches():
+            if not wraps:
+                lengths = self.hours[steps]
+                begins = np.cumsum(lengths) - lengths
+                arriving[steps] = np.clip(hours - begins, 0, lengths)
+        return arriving * MCM_PER_CUMEC_HOUR * flow
+
     def arrivals(self, hours: float) -> list[tuple[Indices, Series]]:
         """Pairs of arrays: for each step, a step whose water arrives in it, and what share."""
-        pieces = []
-        for cycle in self.loops():  # water sent once must not arrive in a year that repeats
-            edges = np.append(0, np.cumsum(self.hours[cycle]))
-            cuts = np.union1d(edges, (edges + hours) % edges[-1])
-            real = np.diff(cuts) > 1e-9
-            middles, lengths = (cuts[:-1] + np.diff(cuts) / 2)[real], np.diff(cuts)[real]
-            steps = np.searchsorted(edges, [middles, (middles - hours) % edges[-1]]) - 1
-            pieces.append((*(steps + cycle.start), lengths))
+        pieces = [self._pieces(stretch, hours) for stretch in self.stretches()]
         target, source, length = (np.concatenate(part) for part in zip(*pieces, strict=True))
+        order = np.argsort(target, kind="stable")
+        target, source, length = target[order], source[order], length[order]
         rank = np.arange(len(target)) - np.searchsorted(target, target)
-        sources = np.zeros((rank.max() + 1, len(self)), dtype=np.intp)
+        sources = np.zeros((rank.max(initial=0) + 1, len(self)), dtype=np.intp)
         shares = np.zeros(sources.shape)
-        sources[rank, target], shares[rank, target] = source, length / self.hours[source]
+        sources[rank, target] = source
+        shares[rank, target] = length / self.hours[source]
         return list(zip(sources, shares, strict=True))
+
+    def _pieces(self, stretch: Stretch, hours: float) -> tuple[Indices, Indices, Series]:
+        """Spells in which one step's water arrives in one step: the target, source and hours."""
+        edges = np.append(0, np.cumsum(self.hours[stretch.steps]))
+        end = edges[-1]
+        shifted = (edges + hours) % end if stretch.wraps else np.clip(edges + hours, 0, end)
+        cuts = np.union1d(edges, shifted)
+        lengths = np.diff(cuts)
+        arrives = cuts[:-1] + lengths / 2
+        leaves = (arrives - hours) % end if stretch.wraps else arrives - hours
+        real = (lengths > 1e-9) & (leaves > 0) & (leaves < end)
+        target, source = np.searchsorted(edges, [arrives[real], leaves[real]]) - 1
+        return stretch.steps[target], stretch.steps[source], lengths[real]
 
     @property
     def periods(self) -> Periods:

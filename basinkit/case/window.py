@@ -24,6 +24,8 @@ def window(case: Case, first_year: int, years: int) -> Case:
         None if axis.edges is None else axis.edges[start : stop + 1],
         axis.steps_per_year,
         axis.spans[first_year : first_year + years],
+        axis.stated_cyclic,
+        axis.cyclic,
     )
 
     def cut(part: Part) -> Part:

@@ -77,9 +77,11 @@ class Transfer(Facility):
     def _most(self, site: Site) -> Values:
         return np.fmin(self.max, site.time.volume(site.size("capacity")))
 
-    def deliver(self, site: Site, travel_time: float = 0.0) -> Values:
-        arriving = site.time.delayed((1 - self.loss) * site["flow"], travel_time)
-        return site.define("delivery", "volume/step", arriving)
+    def deliver(self, site: Site) -> Values:
+        return site.define("delivery", "volume/step", self._arriving(site))
+
+    def _arriving(self, site: Site) -> Values:
+        return (1 - self.loss) * site["flow"]
 
     def worth_taking(self, site: Site) -> Values:
         """All that fits where that pays by itself, and otherwise the least."""
@@ -153,11 +155,21 @@ class Canal(Transfer):
 
     to: str = node("Where it delivers")
     travel_time: float = quantity("time", "A bare number is hours", default=0)
+    under_way: float | None = quantity(
+        "flow", "What it took in before the start; left out, 0", default=None
+    )
 
     @hookimpl
     def add_flows(self, site: Site) -> None:
         site.withdraw(site["flow"])
-        site.supply(self.deliver(site, self.travel_time), self.to)
+        site.supply(self.deliver(site), self.to)
+
+    @hookimpl
+    def add_constraints(self, site: Site) -> None:
+        super().add_constraints(site)
+        if self.under_way:
+            capacity = site.size("capacity")[0]
+            site.require("_under way", "flow", self.under_way * site.built[0], at_most=capacity)
 
     @hookimpl
     def request(self, site: Step) -> None:
@@ -170,7 +182,26 @@ class Canal(Transfer):
     def destination(self) -> str:
         return self.to
 
+    def _arriving(self, site: Site) -> Values:
+        arriving = site.time.delayed(super()._arriving(site), self.travel_time)
+        if not self.under_way:
+            return arriving
+        earlier = site.time.sent_before((1 - self.loss) * self.under_way, self.travel_time)
+        return arriving + earlier * site.built[0]
+
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
         yield from super().check(time, others)
         if self.to == self.at:
             yield "to", "is the node where it starts"
+        if self.under_way is None:
+            return
+        if not self.travel_time:
+            yield "under_way", "needs a travel_time, or no water is under way"
+        elif not time.sent_before(1.0, self.travel_time).any():
+            yield (
+                "under_way",
+                "cannot be given where the horizon is cyclic or every year repeats, for then what "
+                "is under way at the end arrives at the start; see time.cyclic",
+            )
+        elif self.under_way > self.capacity.max:
+            yield "under_way", "is above the capacity"

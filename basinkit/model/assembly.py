@@ -1,5 +1,6 @@
 """Building the one Pyomo model that all facilities share."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from basinkit.case.case import Case
+from basinkit.case.reach import Reach, flows_under_way, reaches_of
 from basinkit.model.algebra import Algebra, Family, is_number, objects
 from basinkit.model.deciding import LeftToSolver
 from basinkit.model.design import Decision, Design
@@ -28,6 +30,9 @@ class BasinModel:
     hooks: HookCaller
     sites: Mapping[str, ModelSite]
     outflows: Mapping[str, Values]
+    reaches: Mapping[str, Reach]  # by the node that each leaves
+    under_way: Mapping[str, float]  # the flow into each of them before the start
+    reach_storages: Mapping[str, Values]  # of those that are routed
     balances: Mapping[str, Family]
     ledger: list[Entry]
     decisions: Mapping[Decision, Any]  # the variables that say what is built, and how big
@@ -57,7 +62,17 @@ def build_model(case: Case) -> BasinModel:
     for phase in PHASES:
         for site in sites.values():
             hooks.call(phase, site)
-    balances = _add_balances(case, model, algebra, sites, outflows)
+    reaches = reaches_of(case.nodes, case.time)
+    under_way = flows_under_way(reaches)
+    arrivals = {}
+    storages = {}
+    for name, reach in reaches.items():
+        arrivals[name] = reach.lagged(outflows[name], under_way[name])
+        if reach.routes:
+            storages[name], arrivals[name] = _add_routing(
+                reach, model.node[name], algebra, arrivals[name], under_way[name]
+            )
+    balances = _add_balances(case, model, algebra, sites, outflows, arrivals)
     ledger = [
         entry
         for site in sites.values()
@@ -68,8 +83,33 @@ def build_model(case: Case) -> BasinModel:
     ]
     model.net_benefit = pyo.Objective(expr=pyo.quicksum(terms), sense=pyo.maximize)
     return BasinModel(
-        case, model, algebra, hooks, sites, outflows, balances, ledger, decider.variables
+        case,
+        model,
+        algebra,
+        hooks,
+        sites,
+        outflows,
+        reaches,
+        under_way,
+        storages,
+        balances,
+        ledger,
+        decider.variables,
     )
+
+
+def _add_routing(
+    reach: Reach, block: Any, algebra: Algebra, inflow: Values, under_way: float
+) -> tuple[Values, Values]:
+    """A routed reach's storage at the end of each step, and what it passes on."""
+    name = reach.node.name
+    # It cannot go negative, and a bound that says so again would only blur the shadow prices.
+    label = (name, "_reach_storage", "volume")
+    storage = algebra.add_variable(block, label, len(reach.time), lower=-math.inf)
+    before = reach.storage_before(storage[reach.earlier], under_way)
+    label = (name, "_reach's water balance", "volume/step")
+    algebra.add_limit(block, label, storage - reach.storage_after(before, inflow), "equal_to", 0.0)
+    return storage, reach.routed(before, inflow)
 
 
 def _add_balances(
@@ -78,13 +118,14 @@ def _add_balances(
     algebra: Algebra,
     sites: Mapping[str, ModelSite],
     outflows: Mapping[str, Values],
+    arrivals: Mapping[str, Values],
 ) -> dict[str, Family]:
     """outflow + withdrawals - arrivals from upstream = local inflow"""
     leaving = {node: [outflow] for node, outflow in outflows.items()}
     passing: dict[str, list[Values]] = {node: [] for node in case.nodes}
     for name, node in case.nodes.items():
         if node.to is not None:
-            leaving[node.to].append(-case.time.delayed(outflows[name], node.travel_time))
+            leaving[node.to].append(-arrivals[name])
     for site in sites.values():
         passing[site.facility.at] += site.passing
         for name, volume in site.withdrawals:

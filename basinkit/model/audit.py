@@ -59,9 +59,9 @@ def _balances(model: BasinModel) -> Iterator[Violation]:
     case = model.case
     outflows = {name: evaluate(outflow) for name, outflow in model.outflows.items()}
     gains = {name: [node.inflow, -outflows[name]] for name, node in case.nodes.items()}
-    for name, node in case.nodes.items():
-        if node.to is not None:
-            gains[node.to].append(case.time.delayed(outflows[name], node.travel_time))
+    for name, reach in model.reaches.items():
+        # Routed afresh from the outflows, with no use of the model's own storage in the reach.
+        gains[reach.to].append(reach.arrivals(outflows[name], model.under_way[name]))
     for site in model.sites.values():
         for name, volume in site.withdrawals:
             gains[name].append(-evaluate(volume))

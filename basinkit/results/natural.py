@@ -7,6 +7,7 @@ from typing import cast
 import numpy as np
 
 from basinkit.case.case import Case
+from basinkit.case.reach import flows_under_way, reaches_of
 from basinkit.case.units import Series
 from basinkit.errors import PluginError
 from basinkit.model.contribution import Contribution
@@ -18,10 +19,13 @@ from basinkit.plugin.calling import HookCaller
 def natural_flows(case: Case) -> dict[str, Series]:
     """The inflows, routed down the river. A losing reach can lose no more than reaches it."""
     flows = {name: node.inflow for name, node in case.nodes.items()}
-    for name, node in case.nodes.items():
+    reaches = reaches_of(case.nodes, case.time)
+    under_way = flows_under_way(reaches)
+    for name in case.nodes:
         flows[name] = np.maximum(flows[name], 0)
-        if node.to is not None:
-            flows[node.to] = flows[node.to] + case.time.delayed(flows[name], node.travel_time)
+        if name in reaches:
+            reach = reaches[name]
+            flows[reach.to] = flows[reach.to] + reach.arrivals(flows[name], under_way[name])
     return flows
 
 

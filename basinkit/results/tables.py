@@ -10,6 +10,7 @@ import pandas as pd
 from basinkit.case.case import Case
 from basinkit.case.conditions import stands_already
 from basinkit.case.facility import size_fields
+from basinkit.case.reach import reaches_of
 from basinkit.case.units import Series
 from basinkit.model.design import Design
 from basinkit.model.magnitudes import Magnitudes
@@ -22,6 +23,7 @@ _AT_LIMIT = 1e-5
 _NODE_SERIES = {
     "inflow": "volume/step",
     "outflow": "volume/step",
+    "loss": "volume/step",
     "natural_flow": "volume/step",
     "shadow_price": "money/volume",
 }
@@ -47,9 +49,12 @@ def series_table(
 
     natural = natural_flows(case)
     damages = natural_damages(case, operation, natural)
+    reaches = reaches_of(case.nodes, case.time)
     for name, node in case.nodes.items():
         add(name, "inflow", "volume/step", node.inflow)
         add(name, "outflow", "volume/step", operation.outflows[name])
+        if name in reaches and reaches[name].loses:
+            add(name, "loss", "volume/step", reaches[name].lost(operation.outflows[name]))
         add(name, "natural_flow", "volume/step", natural[name])
         if name in water_prices:
             add(name, "shadow_price", "money/volume", water_prices[name])

@@ -24,6 +24,7 @@ from basinkit.simulation.foresight import compare
 from basinkit.simulation.replay import TOLERANCE, Run
 from basinkit.simulation.sites import unruled_stores
 from basinkit.simulation.targets import Guide
+from basinkit.simulation.under_way import water_under_way
 
 PACKAGES = ("llvmlite",)
 TABLES = ("series", "steps", "sizes", "ledger", "reliability", "plants", "duration", "limits")
@@ -87,7 +88,7 @@ def as_plan(engine: Engine, run: Run) -> Plan:
     summary |= {
         "max_violation": float(max([run.imbalance, *(b.relative for b in run.breaches)])),
         "water_imbalance": run.imbalance,
-        "water_under_way": in_case_units(case, run.under_way, "volume"),
+        "water_under_way": in_case_units(case, water_under_way(run), "volume"),
         "totals": measures.headline(run),
         "rules": {name: rule.type_name for name, rule in case.rules.items()},
         "input_hash": fingerprint(case, with_rules=True),
@@ -131,7 +132,7 @@ def _run_notes(run: Run, limits: pd.DataFrame) -> Iterator[str]:
         named = [f"{row.limit} of {row.name}" for row in limits.itertuples()]
         more = f" and {len(named) - 5} more" * (len(named) > 5)
         yield f"the run breaks limits, at no cost in the ledger: {', '.join(named[:5])}{more}"
-    if abs(run.under_way) > TOLERANCE * run.setting.scales.typical("volume"):
+    if abs(run.unsettled) > TOLERANCE * run.setting.scales.typical("volume"):
         yield "the water under way at the end is not the same as that at the start"
 
 

@@ -2,22 +2,28 @@
 
 import numpy as np
 
+from basinkit.case.reach import Reach
 from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
-from basinkit.errors import PluginError
+from basinkit.errors import PluginError, SolverError
 from basinkit.simulation.replay import Run
 
 _TOLERANCE = 1e-9
 
 
 def audit_water(run: Run, reads_wrapped: Mask) -> None:
-    """`reads_wrapped` marks the steps that water from before the start arrives in."""
+    """`reads_wrapped` marks the steps that water arrives in by wrapping round."""
     case, scales = run.setting.case, run.setting.scales
     residuals = {node: run.inflows[node] - run.outflows[node] for node in case.nodes}
-    for name, node in case.nodes.items():
-        if node.to is not None:
-            residuals[node.to] += case.time.delayed(run.outflows[name], node.travel_time)
     floors = dict.fromkeys(case.nodes, 0.01 * scales.typical("volume"))
+    for name, reach in run.reaches.items():
+        arriving = reach.lagged(run.outflows[name], run.under_way[name])
+        if reach.routes:
+            storage = run.slots["reach storage", name]
+            reads_wrapped = reads_wrapped | _takes_from_the_end(reach)
+            arriving = _check_routing(run, reach, arriving, storage, reads_wrapped)
+            floors[reach.to] = max(floors[reach.to], 1e-3 * storage.max())  # for rounding
+        residuals[reach.to] += arriving
     for site in run.sites.values():
         stocks = [site[key].max() for key in site.stocks if site.dimensions[key] == "volume"]
         for name, volume in site.withdrawals:
@@ -25,9 +31,31 @@ def audit_water(run: Run, reads_wrapped: Mask) -> None:
             floors[name] = max([floors[name], *(1e-3 * stock for stock in stocks)])  # for rounding
     for name, residual in residuals.items():
         if not run.settled:  # the hooks take what is under way at the end to arrive at the start
-            run.under_way += float(residual[reads_wrapped].sum())
+            run.unsettled += float(residual[reads_wrapped].sum())
             residual[reads_wrapped] = 0
         _check_node(run, name, residual, floors[name])
+
+
+def _takes_from_the_end(reach: Reach) -> Mask:
+    return np.asarray((reach.earlier >= np.arange(len(reach.time))) & ~reach.opens)
+
+
+def _check_routing(run: Run, reach: Reach, inflow: Series, after: Series, wrapped: Mask) -> Series:
+    """What left the reach by continuity, which must fit Muskingum's storage equation."""
+    name = reach.node.name
+    before = reach.storage_before(after[reach.earlier], run.under_way[name])
+    outflow: Series = inflow - (after - before)
+    steps_held = reach.k / reach.time.hours
+    weighted = reach.x * inflow + (1 - reach.x) * outflow
+    misfit = np.abs((before + after) / 2 - steps_held * weighted)
+    scale = (1 + steps_held) * (before + inflow + 0.01 * run.setting.scales.typical("volume"))
+    broken = ~(misfit <= _TOLERANCE * scale)
+    if not run.settled:
+        broken &= ~wrapped
+    if broken.any():
+        steps = reach.time.name_steps(broken)
+        raise SolverError(f"the reach below {name!r} is not routed by its K and X in {steps}")
+    return outflow
 
 
 def _check_node(run: Run, node: str, residual: Series, floor: float) -> None:

@@ -8,6 +8,7 @@ import numpy as np
 
 from basinkit.answers.designs import design_of
 from basinkit.case.case import Case
+from basinkit.case.reach import flows_under_way, reaches_of
 from basinkit.case.units import Series
 from basinkit.model.deciding import AlreadyDecided
 from basinkit.model.design import Design
@@ -43,11 +44,13 @@ class Engine:
             decided = AlreadyDecided(case, self.design)
             works, self.notes = add_works(case, decided), decided.broken
             hooks = HookCaller(case.facilities.values())
-            scales = Scales(case) if like is None else like._setting.scales
+            same_time = like is not None and like.case.time is case.time
+            scales = like._setting.scales if like and same_time else Scales(case)
             self._setting = Setting(case, works, guide.targets, hooks, scales)
             self.schedule = Schedule(self._setting)
+        self._reaches = reaches_of(case.nodes, self._setting.scales.time)
         with room_for_calls(len(case.nodes)):
-            stepper = Stepper(self._setting, self.schedule)
+            stepper = Stepper(self._setting, self.schedule, self._reaches)
         self._graph, self._kernel = stepper.graph, Kernel(stepper.graph)
         for node in self._kernel.needed:
             if node.operation == "unset":
@@ -69,9 +72,12 @@ class Engine:
         slots = self._kernel.new_slots()
         for slot in self._graph.wrapped:
             slots[slot][:] = self._starts.get(slot, 0.0)
-        settled = self._run_steps(inflows, slots)
+        under_way = flows_under_way(self._reaches, inflows)
+        settled = self._run_steps(inflows, under_way, slots)
         outflows = {node: slots["outflow", node] for node in inflows}
-        run = Run(self._setting, slots, inflows, outflows, settled=settled)
+        run = Run(
+            self._setting, slots, inflows, outflows, self._reaches, under_way, settled=settled
+        )
         for name, inflow in inflows.items():
             if (kept := slots.get(("not lost", name))) is not None:
                 run.breach(name, "loss from the reach", "volume/step", kept, inflow)
@@ -81,11 +87,22 @@ class Engine:
         audit_water(run, self._graph.reads_wrapped)
         return run
 
-    def _run_steps(self, inflows: Mapping[str, Series], slots: Mapping[object, Series]) -> bool:
+    def _run_steps(
+        self,
+        inflows: Mapping[str, Series],
+        under_way: Mapping[str, float],
+        slots: Mapping[object, Series],
+    ) -> bool:
         """With no plan to say how things start, repeat the run until it ends as it began."""
-        for _ in range(MOST_WARM_UPS if self.targets is None else 1):
+        inputs: dict[Any, Series] = dict(inflows)
+        for node, reach in self._reaches.items():
+            if reach.has_start:
+                inputs["under way", node] = np.full(len(self.case.time), under_way[node])
+        for repeat in range(MOST_WARM_UPS if self.targets is None else 1):
+            if repeat:
+                self._close_reaches(under_way, slots)
             began = {slot: slots[slot][steps] for slot, steps in self._wrapped.items()}
-            self._kernel.run(inflows, slots)
+            self._kernel.run(inputs, slots)
             margin = 1e-13 * self._setting.scales.typical("volume")
             if all(
                 np.allclose(slots[slot][steps], began[slot], rtol=1e-12, atol=margin)
@@ -93,6 +110,15 @@ class Engine:
             ):
                 return True
         return False
+
+    def _close_reaches(
+        self, under_way: Mapping[str, float], slots: Mapping[object, Series]
+    ) -> None:
+        """Give routed reaches the storage that repeating the last run's outflows would lead to."""
+        for node, reach in self._reaches.items():
+            if ("reach storage", node) in self._wrapped:
+                storage = reach.storage(slots["outflow", node], under_way[node])
+                slots["reach storage", node][:] = storage
 
     def _start(self, slot: Any, stepper: Stepper) -> Any:
         """What is found where a step looks back past the start: the plan's, or else full."""
@@ -103,6 +129,10 @@ class Engine:
             return full if planned is None else np.clip(planned, 0, capacity)
         if self.targets is None:
             return 0.0
+        if slot[0] == "reach storage":
+            outflow = self.targets.series(slot[1], "outflow", "volume/step")
+            # Only steps that wrap round read this, and nothing from before the start gets to them.
+            return 0.0 if outflow is None else self._reaches[slot[1]].storage(outflow, 0.0)
         planned = [
             (outflow, self.targets.series(node, "outflow", "volume/step"))
             for node, outflow in stepper.river.outflows.items()

@@ -1,6 +1,6 @@
 """How much water is asked of a node in this step, by its facilities and by the river below.
 
-All of it looks at the present step alone, and takes no account of travel time.
+All of it looks at the present step alone, and allows for a reach's loss but not for its delay.
 """
 
 import contextlib
@@ -11,7 +11,7 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
-from basinkit.case.network import Node
+from basinkit.case.reach import Reach
 from basinkit.plugin import Step, Store, Turbine, Values
 from basinkit.simulation.schedule import Schedule
 
@@ -27,9 +27,13 @@ class River:
 
 class Needs:
     def __init__(
-        self, nodes: Mapping[str, Node], schedule: Schedule, river: River, sites: Mapping[str, Any]
+        self,
+        reaches: Mapping[str, Reach],
+        schedule: Schedule,
+        river: River,
+        sites: Mapping[str, Any],
     ) -> None:
-        self._nodes, self._schedule, self._river, self._sites = nodes, schedule, river, sites
+        self._reaches, self._schedule, self._river, self._sites = reaches, schedule, river, sites
         self._asking: set[str] = set()
 
     def reserved(self, node: str) -> Values:
@@ -58,12 +62,12 @@ class Needs:
         returning: Mapping[str, Values],
         until: list[str] | None,
     ) -> Values:
-        turns, below = self._schedule.turns[node], self._nodes[node].to
+        turns, reach = self._schedule.turns[node], self._reaches.get(node)
         watchers = [name for name in self._schedule.askers[node] if name not in turns]
         needs = [self.reserved(node), self.asked(turns.passers, instead)]
         needs += [self.asked([name]) for name in watchers]
-        if below is not None and below not in (until or ()):
-            needs.append(self._short(below, node, instead, returning, until))
+        if reach is not None and reach.to not in (until or ()):
+            needs.append(reach.to_deliver(self._short(reach.to, node, instead, returning, until)))
         return _most(needs)
 
     def spare(self, node: str, taker: str, water: Values) -> Values:
@@ -125,8 +129,8 @@ class Needs:
             for name in turns.passers + self._schedule.bystanders:
                 if self._sites[name].facility.at == node:
                     offers[name] = leaving
-            if (below := self._nodes[node].to) is not None:
-                water[below] = water[below] + leaving
+            if (reach := self._reaches.get(node)) is not None:
+                water[reach.to] = water[reach.to] + reach.surviving(leaving)
         return offers
 
     def _short(
@@ -171,7 +175,7 @@ class Needs:
                 taken = np.fmin(self.asked([name]), np.fmax(left - self.reserved(above), 0))
                 self._give_back(name, taken, returning)
                 left = left - taken
-            water = water + left
+            water = water + self._reaches[above].surviving(left)
         return water + returning.get(node, 0.0)
 
     def _give_back(self, name: str, taken: Values, water: dict[str, Values]) -> None:

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 import attrs
 import numpy as np
 
+from basinkit.case.reach import Reach
 from basinkit.case.units import Series
 from basinkit.errors import PluginError
 from basinkit.model.contribution import look_up
@@ -47,11 +48,13 @@ class Run:
     slots: Mapping[object, Series]
     inflows: dict[str, Series]
     outflows: dict[str, Series]
+    reaches: Mapping[str, Reach]
+    under_way: Mapping[str, float]  # the flow into each reach before the start
     sites: dict[str, "RunSite"] = attrs.Factory(dict)
     breaches: list[Breach] = attrs.Factory(list)
     deliveries: list[Delivery] = attrs.Factory(list)
     imbalance: float = 0.0
-    under_way: float = 0.0  # in the reaches at the end, less that at the start
+    unsettled: float = 0.0  # where time wraps: the water under way at the end, less at the start
     settled: bool = True  # whether what is under way at the end is what arrived at the start
 
     def ledger(self) -> list[Entry]:

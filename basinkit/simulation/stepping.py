@@ -5,6 +5,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from basinkit.case.reach import Reach
 from basinkit.errors import InputError, PluginError, Problem, suggest
 from basinkit.model.contribution import Stock, look_up
 from basinkit.plugin import Step, Store, Turbine, Values
@@ -17,13 +18,14 @@ from basinkit.simulation.tracing import Graph
 class Stepper:
     """Once made, `graph` holds the step, and records all that is needed to replay it."""
 
-    def __init__(self, setting: Setting, schedule: Schedule) -> None:
+    def __init__(self, setting: Setting, schedule: Schedule, reaches: Mapping[str, Reach]) -> None:
         self.setting, self.schedule, case = setting, schedule, setting.case
+        self._reaches = reaches
         self.graph = Graph(len(case.time))
         self.inflows = {node: self.graph.leaf("input", node, node) for node in case.nodes}
         self.river = River(dict(self.inflows))
         self.sites: dict[str, StepSite] = {}
-        self.needs = Needs(case.nodes, schedule, self.river, self.sites)
+        self.needs = Needs(reaches, schedule, self.river, self.sites)
         self.undecided = {name: rule for rule in case.rules.values() for name in rule.governs()}
         for name in case.facilities:
             self.sites[name] = StepSite(name, self)
@@ -77,9 +79,22 @@ class Stepper:
         for name in turns.passers:
             self._take_turn(name, unused)
             unused = np.fmax(unused - sum(self.sites[name].passing), 0)
-        if (below := case.nodes[node].to) is not None:
-            arriving = case.time.delayed(self.river.outflows[node], case.nodes[node].travel_time)
-            water[below] = water[below] + arriving
+        if (reach := self._reaches.get(node)) is not None:
+            water[reach.to] = water[reach.to] + self._arriving(node, reach)
+
+    def _arriving(self, node: str, reach: Reach) -> Values:
+        """What the reach below a node brings to the next one in this step."""
+        under_way: Values = 0.0
+        if reach.has_start:  # an input, since each record of an ensemble has its own
+            under_way = self.graph.leaf("input", ("under way", node), ("under way", node))
+        inflow = reach.lagged(self.river.outflows[node], under_way)
+        if not reach.routes:
+            return inflow
+        slot = ("reach storage", node)
+        carried = self.graph.earlier(slot, reach.earlier, ~reach.opens)
+        before = reach.storage_before(carried, under_way)
+        self.graph.recorded[slot] = self.graph.lift(reach.storage_after(before, inflow))
+        return reach.routed(before, inflow)
 
     def within_reach(self, node: str) -> Values:
         spare = self.river.water[node] + self.needs.usable(node) - self.needs.reserved(node)

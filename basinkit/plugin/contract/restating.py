@@ -56,13 +56,7 @@ class Scale:
 
     def case(self, case: Case) -> Case:
         periods = Periods(*(hours * self.time for hours in case.time.axis.periods))
-        nodes = {
-            name: attrs.evolve(
-                node, inflow=node.inflow * self.volume, travel_time=node.travel_time * self.time
-            )
-            for name, node in case.nodes.items()
-        }
-        return _restated(case, attrs.evolve(case.time.axis, periods=periods), nodes, self._value)
+        return _restated(case, attrs.evolve(case.time.axis, periods=periods), self._value)
 
     def _value(self, value: Any, dimension: str, kind: str) -> Any:
         factor = self.factor(dimension)
@@ -99,18 +93,14 @@ def in_half_steps(case: Case) -> Case:
         edges=None,
         steps_per_year=whole.steps_per_year and 2 * whole.steps_per_year,
     )
-    nodes = {
-        name: attrs.evolve(node, inflow=np.repeat(node.inflow, 2) / 2)
-        for name, node in case.nodes.items()
-    }
-    return _restated(case, axis, nodes, split)
+    return _restated(case, axis, split)
 
 
-def _restated(case: Case, axis: Axis, nodes: Any, change: Change) -> Case:
+def _restated(case: Case, axis: Axis, change: Change) -> Case:
     return attrs.evolve(
         case,
         time=Timeline.inserting(axis, {}),
-        nodes=nodes,
+        nodes={name: _changed(each, change) for name, each in case.nodes.items()},
         facilities={name: _changed(each, change) for name, each in case.facilities.items()},
         rules={name: _changed(each, change) for name, each in case.rules.items()},
     )

@@ -21,6 +21,9 @@ class Cascade:
             name: {key: compiled.columns(variable) for key, variable in site.variables.items()}
             for name, site in model.sites.items()
         } | {node: {"outflow": compiled.columns(flow)} for node, flow in model.outflows.items()}
+        self._reach_storages = {
+            node: compiled.columns(storage) for node, storage in model.reach_storages.items()
+        }
         self._balances = {
             node: compiled.program.keeping(compiled.rows(family.component), objective=False)
             for node, family in model.balances.items()
@@ -62,8 +65,15 @@ class Cascade:
         balance = self._balances[node]
         outflow: Series = point.values(node, "outflow") + balance.row_lower
         outflow -= balance.rows(point.x)[:-1]
-        point.put(node, "outflow", outflow)
+        self.put_outflow(point, node, outflow)
         return outflow
+
+    def put_outflow(self, point: Point, node: str, outflow: Series) -> None:
+        """Set a node's outflow, and with it the storage of a routed reach below."""
+        point.put(node, "outflow", outflow)
+        if node in self._reach_storages:
+            storage = self.model.reaches[node].storage(outflow, self.model.under_way[node])
+            point.x[self._reach_storages[node]] = storage
 
     def range_of(self, point: Point, store: str) -> tuple[Series, Series]:
         """The least and most of a store at the start, and at the end of each step."""

@@ -60,7 +60,7 @@ class RiverPass:
                 trial = Trial(point)
                 trial.release(node, cascade.settle(point, node), cascade.at[node], self._afresh)
                 trial.keep()
-                point.put(node, "outflow", np.maximum(cascade.settle(point, node), 0))
+                cascade.put_outflow(point, node, np.maximum(cascade.settle(point, node), 0))
         return np.where(np.isfinite(point.x), point.x, self._x)
 
     def _steer(self, name: str) -> None:
@@ -122,6 +122,8 @@ class RiverPass:
                 others = [other for other in cascade.at[node] if other not in movers]
                 trial.release(node, volume, others, self._afresh)
                 change = trial.outflows[node] - held.outflows[node]
+                if node != reach[-1]:
+                    change = cascade.model.reaches[node].surviving(change)
             for reader in readers:
                 there = cascade.node_of(reader)
                 trial.release(there, trial.outflows[there], [reader], afresh=False)
@@ -133,7 +135,10 @@ class RiverPass:
     def _worth_below(self, node: str, span: float) -> Callable[[Series], Series]:
         changes = downstream.trial_changes(span)
         worth = np.zeros((len(changes), len(self._cascade.model.case.time)))
+        above = node
         for below in () if self._afresh else self._cascade.below(node):
+            changes = self._cascade.model.reaches[above].surviving(changes)
+            above = below
             trial = Trial(self._point)
             trial.release(below, trial.outflows[below] + changes, self._cascade.at[below], False)
             worth += trial.worth(self._penalty)

@@ -11,6 +11,7 @@ from basinkit.answers.designs import PlanSource
 from basinkit.answers.study import Study, make_study
 from basinkit.api import CaseSource, Overrides, loaded
 from basinkit.case.case import Case
+from basinkit.case.reach import flows_under_way, reaches_of
 from basinkit.case.reading import as_number
 from basinkit.case.units import Series
 from basinkit.errors import InputError, Problem, suggest
@@ -127,8 +128,14 @@ def _natural_flow(case: Case, node: str) -> Series:
 
 
 def _with_more(case: Case, node: str, water: Series) -> Case:
-    changed = attrs.evolve(case.nodes[node], inflow=case.nodes[node].inflow + water)
-    return attrs.evolve(case, nodes={**case.nodes, node: changed})
+    """What is under way at the start stays as it is, as the slope of the balances assumes."""
+    nodes = dict(case.nodes)
+    reaches = reaches_of(nodes, case.time)
+    for name, flow in flows_under_way(reaches).items():
+        if reaches[name].has_start:
+            nodes[name] = attrs.evolve(nodes[name], under_way=flow)
+    nodes[node] = attrs.evolve(nodes[node], inflow=nodes[node].inflow + water)
+    return attrs.evolve(case, nodes=nodes)
 
 
 def _refuse(key: str, cause: str) -> NoReturn:

@@ -1,0 +1,83 @@
+"""Whether a horizon is cyclic, so that what is under way at its end arrives at its start."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, cast
+
+import attrs
+import numpy as np
+
+from basinkit.case.facility import Facility
+from basinkit.case.fields import declared_fields
+from basinkit.case.timeline import Timeline
+from basinkit.case.units import Series
+from basinkit.errors import PluginError
+from basinkit.plugin.calling import HookCaller
+from basinkit.plugin.protocols import Site
+
+
+def with_ends(
+    time: Timeline, facilities: Mapping[str, Facility], all_read: bool = True
+) -> Timeline:
+    """The same steps, cyclic or not as `time.cyclic` says, or else as the stores imply.
+
+    Unless they were `all_read`, a missing facility may be the store with a given start. That is
+    then assumed, so that its fault does not set off false ones about `under_way`.
+    """
+    cyclic = time.axis.stated_cyclic
+    if cyclic is None:
+        cyclic = all_read and _implies_cyclic(time, facilities.values())
+    if cyclic == time.axis.cyclic:
+        return time
+    return attrs.evolve(time, axis=attrs.evolve(time.axis, cyclic=cyclic))
+
+
+def _implies_cyclic(time: Timeline, facilities: Iterable[Facility]) -> bool:
+    """No store has a given or free start, and the axis is idealised or some store is cyclic."""
+    cyclic = time.axis.edges is None
+    for facility in facilities:
+        for start in _store_starts(facility, time):
+            if start != "cyclic":
+                return False
+            cyclic = True
+    return cyclic
+
+
+def _store_starts(facility: Facility, time: Timeline) -> list[object]:
+    """The `initial` of each stock of water. Only the hook knows it: no field need hold it."""
+    listener = _Listener(facility, time)
+    try:
+        with np.errstate(all="ignore"):
+            HookCaller([facility]).call("add_variables", cast(Site, listener))
+    except PluginError:  # it needs a real model, which will report any true fault
+        declared = declared_fields(type(facility))
+        keys = [key for key, field in declared.items() if '"cyclic"' in field.kind]
+        return listener.starts or [getattr(facility, key) for key in keys]
+    return listener.starts
+
+
+class _Listener:
+    """A site that notes how stocks start, and answers all else with a one for each step."""
+
+    def __init__(self, facility: Facility, time: Timeline) -> None:
+        self.facility = facility
+        self.time = time
+        self.starts: list[object] = []
+        self.built = self.outflow = self._ones()
+
+    @property
+    def block(self) -> Any:
+        raise TypeError("there is no Pyomo block while a case is read")
+
+    def stock(self, name: str, dimension: str, *, initial: object = "cyclic", **_: Any) -> Series:
+        if dimension == "volume":
+            self.starts.append(initial)
+        return self._ones()
+
+    def of(self, facility: str) -> "_Listener":
+        return self
+
+    def _ones(self, *_: Any, **__: Any) -> Series:
+        return np.ones(len(self.time))
+
+    __getitem__ = size = before = outflow_of = variable = define = follow = _ones
+    require = withdraw = supply = pass_through = earn = pay = _ones
