@@ -217,7 +217,7 @@ def reach_faults(node: Node, time: Timeline) -> Iterator[tuple[str, str]]:
         yield (
             "under_way",
             "cannot be given where the horizon is cyclic or every year repeats, for then what is "
-            "under way at the end arrives at the start; see time.cyclic",
+            "under way at the end arrives at the start; see cyclic in [time]",
         )
 
 

@@ -201,7 +201,7 @@ class Canal(Transfer):
             yield (
                 "under_way",
                 "cannot be given where the horizon is cyclic or every year repeats, for then what "
-                "is under way at the end arrives at the start; see time.cyclic",
+                "is under way at the end arrives at the start; see cyclic in [time]",
             )
         elif self.under_way > self.capacity.max:
             yield "under_way", "is above the capacity"
