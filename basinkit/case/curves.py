@@ -12,6 +12,7 @@ from basinkit.case.units import Series
 
 # Keeps the slope of a root finite at zero, where a solver will evaluate it.
 _NEAR_ZERO = 1e-9
+_MANY_VALUES = 5000
 
 
 @attrs.frozen(kw_only=True)
@@ -144,14 +145,27 @@ class Spline(ClosedForm):
     def _listed_pieces(self) -> list[list[float]]:
         return self.pieces.T.tolist()  # type: ignore[no-any-return]
 
-    def piece_at(self, x: Any) -> Any:
-        """The five numbers of the piece that each x lies on."""
-        if isinstance(x, float | int):
-            return self._listed_pieces[bisect.bisect_right(self.xs, x)]
-        return self.pieces.take(np.searchsorted(self.pieces[0, 1:], x, side="right"), axis=1)
+    def piece_numbers(self, x: Any) -> Any:
+        """The piece that each x lies on."""
+        if np.size(x) < _MANY_VALUES:
+            return np.searchsorted(self.pieces[0, 1:], x, side="right")
+        # Over a large array, counting is quicker than a search for each value.
+        first, last = np.searchsorted(self.xs, [np.fmin.reduce(x, None), np.fmax.reduce(x, None)], side="right")
+        counts = np.full(np.shape(x), first, dtype=np.uint8)
+        for point in self.xs[first:last]:
+            counts += (x >= point).view(np.uint8)
+        return counts.astype(np.intp)
 
     def at(self, x: Any) -> Any:
-        return on_piece(x, self.piece_at(x))
+        if isinstance(x, float | int):
+            return on_piece(x, self._listed_pieces[bisect.bisect_right(self.xs, x)])
+        numbers = self.piece_numbers(x)
+        starts, *coefficients, cubes = self.pieces
+        along, y = x - starts.take(numbers), cubes.take(numbers)
+        for coefficient in reversed(coefficients):
+            y *= along
+            y += coefficient.take(numbers)
+        return y
 
     def algebra(self, x: Any) -> Any:
         # Each piece acts on x clipped to its own interval, so one formula covers the whole curve.

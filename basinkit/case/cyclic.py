@@ -62,7 +62,7 @@ class _Listener:
         self.facility = facility
         self.time = time
         self.starts: list[object] = []
-        self.built = self.outflow = self._ones()
+        self.built = self.outflow = self.least_inflow = self._ones()
 
     @property
     def block(self) -> Any:
@@ -80,4 +80,4 @@ class _Listener:
         return np.ones(len(self.time))
 
     __getitem__ = size = before = outflow_of = variable = define = follow = _ones
-    require = withdraw = supply = pass_through = earn = pay = _ones
+    require = require_unless = withdraw = supply = pass_through = earn = pay = _ones

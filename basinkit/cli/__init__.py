@@ -1,5 +1,6 @@
 """The command line. Heavy modules are imported inside the verbs, so that --help is quick."""
 
+import gc
 import io
 import os
 import sys
@@ -9,8 +10,13 @@ from basinkit.threads import ONE_BLAS_THREAD
 
 def main() -> None:
     os.environ.update(ONE_BLAS_THREAD)  # before NumPy loads
+    # Imports and models make millions of objects that last, and little garbage to look for.
+    gc.set_threshold(500_000)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name in any script, on any terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     from basinkit.cli.app import app
 
-    app(prog_name="basinkit")
+    try:
+        app(prog_name="basinkit")
+    finally:
+        gc.freeze()  # or Python would go through them all once more as it exits

@@ -5,6 +5,7 @@ from typing import cast
 import attrs
 import numpy as np
 
+from basinkit.facilities.dam import Dam
 from basinkit.plugin import (
     MWH_PER_MCM_METRE,
     Curve,
@@ -129,6 +130,9 @@ class Hydropower(Facility):
             intake = site.size("design_head") - self.intake_depth * working
             level = self._reservoir_head(site) * built
             site.require("intake_depth", "length", level, at_least=intake)
+        if self.reservoir is not None and isinstance(site.of(self.reservoir).facility, Dam):
+            upper = site.of(self.reservoir)
+            cast(Dam, upper.facility).limit_intake(upper, site, flow)
         if self._load_is_variable:
             site.require(
                 "_load", "energy/step", energy, equal_to=site["_load"] * self._full_load(site)
@@ -183,7 +187,7 @@ class Hydropower(Facility):
             )
             most = np.where(had_room & (unused > 1e-6 * outflow), 0.0, most)
         most = site.aim("release", np.fmax(most, self._committed_flow(site)))
-        flow = self._usable_flow(site, np.fmin(site.outflow, most))
+        flow = self._usable_flow(site, np.fmin(site.outflow, most) * self._intake_covered(site))
         if self.min_flow.any():
             site.set("_running", 1.0 * (flow > 0))
         site.set("flow", flow)
@@ -214,6 +218,12 @@ class Hydropower(Facility):
 
     def energy_price(self) -> Values:
         return self.price
+
+    def _intake_covered(self, site: Step) -> Values:
+        upper = None if self.reservoir is None else site.of(self.reservoir)
+        if upper is None or not isinstance(upper.facility, Dam):
+            return 1.0
+        return upper.facility.covers_intakes(upper)
 
     def _committed_flow(self, site: Step) -> Values:
         if (planned := site.planned("flow")) is not None:

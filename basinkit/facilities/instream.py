@@ -1,7 +1,11 @@
-import attrs
+import math
 
+import attrs
+import numpy as np
+
+from basinkit.facilities.rates_of_change import limit_flow_changes
 from basinkit.facilities.water_use import WaterUse
-from basinkit.plugin import Site, Step, hookimpl
+from basinkit.plugin import Series, Site, Step, hookimpl, series
 
 
 @attrs.frozen
@@ -14,9 +18,18 @@ class Instream(WaterUse):
     type_name = "instream"
     default_purpose = "instream flow"
 
+    max_rise: Series = series("flow/step", "Fastest rise of the flow", default=math.inf)
+    max_fall: Series = series("flow/step", "Fastest fall of the flow", default=math.inf)
+
     @hookimpl
     def add_variables(self, site: Site) -> None:
         site.define("flow", "volume/step", site.outflow)
+
+    @hookimpl(specname="add_constraints")
+    def limit_changes(self, site: Site) -> None:
+        if np.isfinite([self.max_rise, self.max_fall]).any():
+            rise, fall = ("max_rise", self.max_rise), ("max_fall", self.max_fall)
+            limit_flow_changes(site, site.outflow, rise, fall, cyclic=False)
 
     @hookimpl
     def operate(self, site: Site) -> None:

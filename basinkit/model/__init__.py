@@ -5,17 +5,16 @@ import sys
 
 
 def _import_pyomo_and_scipy() -> None:
-    """Pyomo watches for an import of SciPy, and then loads scipy.stats, which takes a second.
+    """Once Pyomo sees that SciPy is imported it loads scipy.stats too, which takes a second.
 
-    So SciPy is imported while Pyomo is not watching. Pyomo still loads the rest if it needs it.
+    So it is not let see. It still loads the rest of SciPy if it ever needs it.
     """
-    importlib.import_module("pyomo.common.dependencies")
-    finders = list(sys.meta_path)
-    sys.meta_path[:] = [each for each in finders if not type(each).__module__.startswith("pyomo")]
+    scipy = importlib.import_module("scipy")
+    del sys.modules["scipy"]
     try:
-        importlib.import_module("scipy")
+        importlib.import_module("pyomo.common.dependencies")
     finally:
-        sys.meta_path[:] = finders
+        sys.modules["scipy"] = scipy
 
 
 _import_pyomo_and_scipy()

@@ -20,6 +20,14 @@ apply_curve.register(pyo.expr.numvalue.NumericValue, curve_of)
 
 
 @attrs.frozen(eq=False)
+class Waiver:
+    """A limit need not hold in a step in which all its conditions are at most zero."""
+
+    conditions: tuple[Values, ...]
+    note: str  # what the results say of its owner in such steps
+
+
+@attrs.frozen(eq=False)
 class Family:
     """A Pyomo variable or constraint, indexed by step, or for a variable perhaps by year."""
 
@@ -28,7 +36,7 @@ class Family:
     dimension: str
     component: Any
     indexed: bool
-    unless: tuple[Values, ...] = ()  # a limit is waived in a step where these are all at most zero
+    waiver: Waiver | None = None
 
     @property
     def is_hidden(self) -> bool:
@@ -83,7 +91,7 @@ class Algebra:
         sense: str,
         bound: Values,
         where: Values = True,
-        unless: tuple[Values, ...] = (),
+        waiver: Waiver | None = None,
     ) -> Family:
         """`values` is "at_least", "at_most" or "equal_to" `bound`."""
         values, bound, where = np.broadcast_arrays(objects(values), objects(bound), where)
@@ -93,7 +101,7 @@ class Algebra:
                 rows[step] = row
         component = pyo.Constraint(list(rows), rule=lambda _, step: rows[step])
         block.add_component(f"limit_{len(self.limits)}_{label[1]}", component)
-        self.limits.append(Family(*label, component, values.ndim > 0, unless))
+        self.limits.append(Family(*label, component, values.ndim > 0, waiver))
         return self.limits[-1]
 
     def _row(self, body: Any, sense: str, bound: Any) -> tuple[Any, Any, Any] | None:

@@ -11,7 +11,8 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.repn import generate_standard_repn
 
-from basinkit.model.algebra import evaluate, is_number
+from basinkit.case.timeline import Mask
+from basinkit.model.algebra import Family, evaluate, is_number
 from basinkit.model.assembly import BasinModel
 
 TOLERANCE = 1e-6
@@ -65,8 +66,8 @@ def _balances(model: BasinModel) -> Iterator[Violation]:
     for site in model.sites.values():
         for name, volume in site.withdrawals:
             gains[name].append(-evaluate(volume))
-    floor = _FLOOR * model.algebra.magnitudes["volume"]
     for name, terms in gains.items():
+        floor = _FLOOR * model.algebra.magnitudes.near(name, "volume")
         residual = np.abs(np.sum(terms, axis=0)) / np.maximum(np.abs(terms).max(axis=0), floor)
         step = int(np.argmax(residual))
         yield Violation(float(residual[step]), f"the water balance of {name} in step {step + 1}")
@@ -83,13 +84,28 @@ def _limits(model: BasinModel) -> Iterator[Violation]:
         values = evaluate([row[1] for row in rows])
         excess = np.fmax(np.fmax(lower - values, values - upper), 0 * values)
         if family := families.get(id(component)):
-            floor = _FLOOR * model.algebra.magnitudes[family.dimension]
+            floor = _FLOOR * model.algebra.magnitudes.near(family.owner, family.dimension)
             what = f"the limit {family.title!r} of {family.owner}"
+            excess[_waived(model, family, excess > 0)] = 0
         else:
             floor = _FLOOR * _typical_term(model, rows[int(np.argmax(excess))][1])
             what = f"the constraint {component.name}"
         for index in np.flatnonzero(~(excess <= 1e-3 * TOLERANCE * floor)):
             yield Violation(excess[index] / max(floor, _largest_term(rows[index][1])), what)
+
+
+def _waived(model: BasinModel, family: Family, broken: Mask) -> Mask:
+    """The rows, of those that are broken, whose conditions all hold."""
+    waived = np.zeros(len(broken), dtype=bool)
+    if family.waiver is not None:
+        floor = _FLOOR * model.algebra.magnitudes.near(family.owner, "volume")
+        steps = [step for step, row in family.component.items() if row.active]
+        for index in np.flatnonzero(broken):
+            waived[index] = all(
+                evaluate(each) <= TOLERANCE * max(floor, _largest_term(each))
+                for each in (condition[steps[index]] for condition in family.waiver.conditions)
+            )
+    return waived
 
 
 def _typical_term(model: BasinModel, expression: Any) -> float:

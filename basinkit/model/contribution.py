@@ -1,17 +1,18 @@
 """The half of a site that is the same for Pyomo expressions and for numbers."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, cast
 
 import attrs
+import numpy as np
 
 from basinkit.case.case import Case
 from basinkit.case.facility import Facility
 from basinkit.case.timeline import Timeline
 from basinkit.case.units import dimension_words
 from basinkit.errors import suggest
-from basinkit.plugin import Values
+from basinkit.plugin import Store, Values
 
 
 @attrs.frozen(eq=False)
@@ -35,7 +36,7 @@ class Contribution:
         self.quantities: dict[str, Values] = {}
         self.dimensions: dict[str, str] = {}
         self.withdrawals: list[tuple[str, Values]] = []
-        self.supplies = 0  # how many of the withdrawals are supplies
+        self.takings: list[tuple[str, Values]] = []  # those of them that are no supplies
         self.stocks: dict[str, Stock] = {}
         self.passing: list[Values] = []
         self.money: list[tuple[str, Values]] = []
@@ -48,6 +49,36 @@ class Contribution:
     @property
     def outflow(self) -> Values:
         return self._outflows[self.facility.at]
+
+    @property
+    def release(self) -> Values:
+        node, release = self.facility.at, self.outflow
+        above = [self.facility.name, *self._stores_before()]
+        others = [self._other(name) for name in self._drawing_on(node) if name not in above]
+        taken = [volume for site in others for source, volume in site.takings if source == node]
+        return sum(taken, release)
+
+    @property
+    def least_inflow(self) -> Values:
+        inflow = self._case.nodes[self.facility.at].inflow
+        return np.minimum(inflow, 0) if self._stores_before() else inflow
+
+    def _stores_before(self) -> list[str]:
+        """Stores at one node stand in a row, in the order of their names."""
+        own = self.facility
+        return [
+            name
+            for name, other in self._case.facilities.items()
+            if other.at == own.at and name < own.name and isinstance(other, Store)
+        ]
+
+    def _drawing_on(self, node: str) -> Iterable[str]:
+        """At least the facilities that withdraw from a node."""
+        return self._case.facilities
+
+    def _other(self, facility: str) -> "Contribution":
+        """Like `of`, for the site's own use."""
+        return cast(Contribution, self._sites[facility])
 
     def outflow_of(self, node: str) -> Values:
         return look_up(self._outflows, node, "there is no node")
@@ -84,12 +115,15 @@ class Contribution:
                 )
 
     def withdraw(self, volume: Values, node: str | None = None) -> None:
-        look_up(self._case.nodes, node := node or self.facility.at, "there is no node")
-        self.withdrawals.append((node, self._checked(volume)))
+        self.takings.append(self._book(volume, node))
 
     def supply(self, volume: Values, node: str | None = None) -> None:
-        self.withdraw(-self._checked(volume), node)
-        self.supplies += 1
+        self._book(-self._checked(volume), node)
+
+    def _book(self, volume: Values, node: str | None) -> tuple[str, Values]:
+        look_up(self._case.nodes, node := node or self.facility.at, "there is no node")
+        self.withdrawals.append((node, self._checked(volume)))
+        return self.withdrawals[-1]
 
     def pass_through(self, volume: Values) -> None:
         self.passing.append(self._checked(volume))

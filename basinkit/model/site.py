@@ -2,7 +2,7 @@
 
 import builtins
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -10,7 +10,7 @@ import numpy as np
 
 from basinkit.case.case import Case
 from basinkit.case.facility import Facility
-from basinkit.model.algebra import Algebra, is_number, objects
+from basinkit.model.algebra import Algebra, Waiver, is_number, objects
 from basinkit.model.contribution import Contribution, Stock, look_up
 from basinkit.model.works import Works
 from basinkit.plugin import Values
@@ -131,6 +131,26 @@ class ModelSite(Contribution):
         for sense, bound in bounds.items():
             if bound is not None:
                 self._algebra.add_limit(self.block, label, values, sense, bound, where)
+
+    def require_unless(
+        self,
+        name: str,
+        dimension: str,
+        values: Values,
+        *,
+        unless: Sequence[Values],
+        at_least: Values = None,
+        at_most: Values = None,
+        where: Values = True,
+        note: str = "",
+    ) -> None:
+        if (at_least is None and at_most is None) or not len(unless):
+            raise ValueError(f"the limit {name!r} needs at_least or at_most, and a condition")
+        label, values = (self.facility.name, name, dimension), self._checked(values)
+        waiver = Waiver(tuple(map(self._checked, unless)), note)
+        for sense, bound in (("at_least", at_least), ("at_most", at_most)):
+            if bound is not None:
+                self._algebra.add_limit(self.block, label, values, sense, bound, where, waiver)
 
     def of(self, facility: str) -> Any:
         self.reads.add(facility)

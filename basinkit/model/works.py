@@ -176,14 +176,18 @@ class _Builder:
         return picks
 
     def _standing(self, by_year: Mapping[int, Any], ramp_up_years: float | None) -> Values:
-        time, yearly = self.case.time, []
+        """Years in which the same stands share one expression, so that a change can be seen."""
+        time, yearly, known = self.case.time, [], {}
         for year, (before, span) in enumerate(zip(time.years_before, time.axis.spans, strict=True)):
-            parts = []
-            for when, amount in by_year.items():
+            shares = []
+            for when in by_year:
                 ages = before - time.years_before[when] + 1 + np.arange(span)
                 usable = np.minimum(ages / (ramp_up_years or 1), 1).mean()
-                parts += [float(usable) * amount] if when <= year else []
-            yearly.append(sum(parts[1:], parts[0]) if parts else 0.0)
+                shares.append(float(usable) if when <= year else 0.0)
+            if tuple(shares) not in known:
+                amounts = zip(shares, by_year.values(), strict=True)
+                known[tuple(shares)] = sum((share * size for share, size in amounts if share), 0.0)
+            yearly.append(known[tuple(shares)])
         values = np.array(yearly, float) if all(map(is_number, yearly)) else objects(yearly)
         return values[time.year]
 

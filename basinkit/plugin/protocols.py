@@ -1,6 +1,7 @@
 """What a facility sees of the model, and of other facilities."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, Protocol, TypeAlias, runtime_checkable
 
 from basinkit.case.facility import Facility
@@ -24,6 +25,17 @@ class Site(Protocol):
     @property
     def outflow(self) -> Values:
         """The volume that leaves the facility's node down the river."""
+
+    @property
+    def release(self) -> Values:
+        """What a store here lets go: the node's outflow, and what other facilities withdraw there.
+
+        Asked from `add_constraints` on.
+        """
+
+    @property
+    def least_inflow(self) -> Values:
+        """The volume that is sure to reach it, whatever is done upstream. These are numbers."""
 
     @property
     def built(self) -> Values:
@@ -106,6 +118,24 @@ class Site(Protocol):
         """Add a limit in the steps `where` is true. An infinite bound is no limit.
 
         It is given a marginal value unless its name begins with an underscore.
+        """
+
+    def require_unless(
+        self,
+        name: str,
+        dimension: str,
+        values: Values,
+        *,
+        unless: Sequence[Values],
+        at_least: Values = None,
+        at_most: Values = None,
+        where: Values = True,
+        note: str = "",
+    ) -> None:
+        """Add a limit that is waived in any step in which all of `unless` are at most zero.
+
+        Those are volumes. Each such step makes the model harder, so keep `where` to the steps
+        that need it. If the limit is waived, the results say "NAME `note` in steps ...".
         """
 
     def earn(self, kind: str, money: Values) -> None:

@@ -4,15 +4,17 @@ This gives the derived series and the ledger, and checks the compiled step again
 limits and balances that the optimiser is given.
 """
 
+import functools
 import math
 import weakref
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from basinkit.case.reach import Reach
+from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
 from basinkit.errors import PluginError
 from basinkit.model.contribution import look_up
@@ -131,6 +133,7 @@ class RunSite(SimulatedSite):
         self._run: Run = weakref.proxy(run)
         self._all_dimensions = dimensions
         self.measuring = name
+        self.waived: dict[str, Mask] = {}  # by what is said of them, the steps of waived limits
 
     @property
     def reserved(self) -> Values:
@@ -180,6 +183,30 @@ class RunSite(SimulatedSite):
             if (broken := broken if where is True else broken & where).any():
                 excess = np.where(broken, np.abs(values - bound), 0)
                 self._run.breach(self.name, name, dimension, excess, bound)
+
+    def require_unless(
+        self,
+        name: str,
+        dimension: str,
+        values: Values,
+        *,
+        unless: Sequence[Values],
+        at_least: Values = None,
+        at_most: Values = None,
+        where: Values = True,
+        note: str = "",
+    ) -> None:
+        typical = self.setting.scales.typical
+        waived = where & (functools.reduce(np.maximum, unless) <= TOLERANCE * typical("volume"))
+        self.require(name, dimension, values, at_least=at_least, at_most=at_most, where=where & ~waived)
+        least = -math.inf if at_least is None else at_least
+        most = math.inf if at_most is None else at_most
+        used = waived & (np.maximum(least - values, values - most) > TOLERANCE * typical(dimension))
+        if note and used.any():
+            self.waived[note] = self.waived.get(note, False) | used
+
+    def _other(self, facility: str) -> "RunSite":
+        return self._run.sites[facility]
 
     def check_own_limits(self) -> None:
         """What the optimiser's site would require unasked, and that every result is a number."""

@@ -97,7 +97,7 @@ class Schedule:
     def _must_wait(self, probe: "_Probe") -> bool:
         """Whether it takes water, and one with a higher priority has asked for some."""
         askers = (self._case.facilities[name] for name in self.askers[probe.facility.at])
-        takes = len(probe.withdrawals) > probe.supplies
+        takes = bool(probe.takings)
         return takes and any(asker.priority < probe.facility.priority for asker in askers)
 
     def _node_order(self) -> list[str]:
@@ -143,6 +143,8 @@ class _Probe(SimulatedSite):
 
     def require(self, *_: Any, **__: Any) -> None:
         pass
+
+    require_unless = require
 
     def share_to(self, node: str) -> Values:
         """What arrives there in the same step, of each unit that it takes. Zero unless fixed."""

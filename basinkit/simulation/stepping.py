@@ -203,6 +203,8 @@ class StepSite(SimulatedSite):
     def require(self, *_: Any, **__: Any) -> None:
         """Limits are checked on the finished run."""
 
+    require_unless = require
+
     def planned(self, name: str) -> Values | None:
         if name != "release":
             return self._planned(name, self._stepper.schedule.dimensions[self.name])

@@ -11,9 +11,9 @@ from basinkit.case.case import Case
 from basinkit.model.audit import TOLERANCE, audit
 from basinkit.solving.basin import Basin
 from basinkit.solving.external import solve_externally
-from basinkit.solving.highs import solve_linear
 from basinkit.solving.packing import pack, unpack
 from basinkit.solving.program import Solution, Status
+from basinkit.solving.proving import is_settled, solve_convex
 from basinkit.solving.starts.descent import Descent
 
 BUILT_IN_SOLVERS = ("highs", "ipopt")
@@ -31,6 +31,7 @@ class Attempt:
     seconds: float = 0.0
     message: str = ""
     bound: float | None = None
+    met_better_optimum: bool = True
     point: str | None = None  # only the best so far keeps these two
     prices: str | None = None
 
@@ -62,20 +63,36 @@ class StartsJob:
         return self.chosen_solver or ("highs" if self.basin.program.is_linear else "ipopt")
 
     def run(self, task: int, should_stop: Callable[[], bool]) -> dict[str, Any]:
-        return attrs.asdict(audited(self.basin, self._solve(task, should_stop)))
+        descent = Descent(self.basin, self.seed, task, should_stop)
+        found = self._solve(descent, should_stop)
+        # One start with a plan is enough, and a linear solver has no point to offer.
+        if task == 0 and should_stop() and not (found.status.has_point or self.solver == "highs"):
+            found = descent.rescue(found)
+        attempt = audited(self.basin, found)
+        return attrs.asdict(attrs.evolve(attempt, met_better_optimum=descent.met_better_optimum))
 
-    def _solve(self, start: int, should_stop: Callable[[], bool]) -> Solution:
+    def _solve(self, descent: Descent, should_stop: Callable[[], bool]) -> Solution:
         basin = self.basin
-        if self.solver == "highs":
-            return solve_linear(basin.program, should_stop, self.verbose)
-        descent = Descent(basin, self.seed, start, should_stop)
-        if self.solver == "ipopt":
-            return descent.run()
-        x = np.zeros_like(basin.program.lower) if basin.program.is_linear else descent.first_point()
-        x = np.clip(
-            np.where(basin.program.integer, x.round(), x), basin.program.lower, basin.program.upper
-        )
-        return solve_externally(self.solver, basin.model.pyomo, basin.compiled, x, self.verbose)
+        if self.solver not in BUILT_IN_SOLVERS:
+            return self._solve_externally(descent, should_stop)
+        if self.solver == "highs" or (basin.needs_no_search and not basin.program.is_linear):
+            found = solve_convex(basin.program, should_stop, self.verbose)
+            if basin.program.is_linear or is_settled(found) or should_stop():
+                return found
+        return descent.run()
+
+    def _solve_externally(self, descent: Descent, should_stop: Callable[[], bool]) -> Solution:
+        basin, program = self.basin, self.basin.program
+        if program.waivers:  # no outside solver knows of them, so it is given a good regime
+            own = solve_convex(program, should_stop) if basin.needs_no_search else descent.run()
+            if not own.status.has_point:
+                return own
+            found = solve_externally(self.solver, basin, own.x, self.verbose)
+            unproven = found.status == Status.OPTIMAL and own.status != Status.OPTIMAL
+            return attrs.evolve(found, status=Status.LOCAL_OPTIMUM) if unproven else found
+        x = np.zeros_like(program.lower) if program.is_linear else descent.first_point()
+        x = np.clip(np.where(program.integer, x.round(), x), program.lower, program.upper)
+        return solve_externally(self.solver, basin, x, self.verbose)
 
 
 def audited(basin: Basin, found: Solution) -> Attempt:

@@ -3,14 +3,18 @@
 import functools
 from collections.abc import Mapping
 
+import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from basinkit.case.case import Case
 from basinkit.case.units import Series
 from basinkit.model.assembly import BasinModel, build_model
-from basinkit.solving.ipopt import Ipopt
 from basinkit.solving.compiling import Compiled
+from basinkit.solving.local import LocalSolver
+from basinkit.solving.proving import needs_no_search
 from basinkit.solving.starts.cascade import Cascade
+
+_SMALL_MODEL = 1500  # variables; up to here a solve costs less than the effort to shorten it
 
 
 class Basin:
@@ -31,12 +35,25 @@ class Basin:
         """For a subclass to change the model before it is compiled."""
 
     @functools.cached_property
-    def ipopt(self) -> Ipopt:
-        return Ipopt(self.program.relaxed(), self.verbose)
+    def needs_no_search(self) -> bool:
+        return needs_no_search(self.program)
+
+    @functools.cached_property
+    def free_variables(self) -> int:
+        bounded = self.local.bounded
+        return int(np.count_nonzero(bounded.lower < bounded.upper))
+
+    @property
+    def is_small(self) -> bool:
+        return self.free_variables <= _SMALL_MODEL
+
+    @functools.cached_property
+    def local(self) -> LocalSolver:
+        return LocalSolver(self.program, self.verbose)
 
     @functools.cached_property
     def cascade(self) -> Cascade:
-        return Cascade(self.model, self.compiled, self.ipopt.bounded)
+        return Cascade(self.model, self.compiled, self.local.bounded)
 
     def water_prices(self, prices: Series) -> Mapping[str, Series]:
         return {node: prices[rows] for node, rows in self.balances.items()}

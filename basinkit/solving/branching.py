@@ -18,6 +18,7 @@ from basinkit.solving.ipopt import cautious, from_afar
 from basinkit.solving.local import LocalSolver
 from basinkit.solving.program import Program, Solution, Status
 
+FEW_DECISIONS = 12  # beyond so many integer variables, branching on Ipopt takes too long
 MOST_NODES = 150  # once there is a plan
 _WHOLE = 1e-6
 _CLOSED = 1e-6  # a gap, as a share of the objective
@@ -79,7 +80,7 @@ def solve_relaxation(
     if solve_linear(program.linear_part().relaxed()).status == Status.INFEASIBLE:
         return Solution(Status.INFEASIBLE)
     solver = LocalSolver(program, verbose)
-    found = solver.solve(start, from_afar(len(start)), should_stop)
+    found = solver.solve(start, from_afar(program), should_stop)
     if found.status == Status.LOCAL_OPTIMUM or should_stop():
         return found
     return solver.solve(start, cautious(len(start)), should_stop)

@@ -89,8 +89,10 @@ class Compiled:
         """A row for each condition of a waiver, after the constraints' rows."""
         limits, owners, ceilings = [], [], []
         for family in algebra.limits:
-            for step, constraint in family.component.items() if family.unless else ():
-                for condition in family.unless:
+            if family.waiver is None:
+                continue
+            for step, constraint in family.component.items():
+                for condition in family.waiver.conditions:
                     row = len(self.constraints) + len(owners)
                     ceilings.append(-splitter.add(row, condition[step]))
                     owners.append(len(limits))

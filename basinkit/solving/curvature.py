@@ -18,6 +18,8 @@ from basinkit.case.curves import Polynomial, PositivePart, PowerLaw, Spline
 from basinkit.case.units import Series
 from basinkit.solving.formulas import Terms
 
+_FAR = 1e100  # stands for infinity where it must be multiplied by zero
+
 
 @attrs.frozen
 class Curvature:
@@ -252,17 +254,20 @@ def _polynomial(low: Any, high: Any, curve: Polynomial) -> _Function:
 
 
 def _spline(low: Any, high: Any, curve: Spline) -> _Function:
-    edges = [-math.inf, *curve.xs, math.inf]
-    bends, slopes = [], []
-    for number, (start, *cubic) in enumerate(curve.pieces.T.tolist()):
-        left = max(edges[number], np.min(low)) - start
-        right = min(edges[number + 1], np.max(high)) - start
-        if left < right:
-            slope = polynomial.polyder(cubic)
-            slopes.append(_signs(slope, left, right))
-            bends.append(_signs(polynomial.polyder(slope), left, right))
-    everywhere = (np.reshape(signs, (-1, 2)).all(axis=0) for signs in (bends, slopes))
-    return _monotone(low, high, curve, *everywhere)
+    starts, _, slopes, squares, cubes = curve.pieces
+    left = np.maximum([-_FAR, *curve.xs], np.min(low)) - starts
+    right = np.minimum([*curve.xs, _FAR], np.max(high)) - starts
+    turn = np.clip(np.nan_to_num(-squares / (3 * cubes)), left, right)
+    # On a piece the second derivative is straight, and the first turns at most once.
+    along = np.array([left, right, turn])
+    gradients = (slopes + along * (2 * squares + 3 * cubes * along))[:, left < right]
+    bends = (2 * squares + 6 * cubes * along)[:, left < right]
+    rounding = 1e-10 * np.abs(slopes).max()
+    signs = [
+        ((values >= -margin).all(), (values <= margin).all())
+        for values, margin in ((bends, rounding / np.ptp(curve.xs)), (gradients, rounding))
+    ]
+    return _monotone(low, high, curve, *signs)
 
 
 def _monotone(low: Any, high: Any, curve: Any, bends: Any, slopes: Any) -> _Function:

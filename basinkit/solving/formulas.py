@@ -113,8 +113,8 @@ class Terms:
         """Like `apply`, on numbers: a row for each term."""
         variables, constants = x[self.columns], self.constants
         for spline, argument in self.formula.look_ups:
-            pieces = spline.piece_at(_for_each_row(argument, variables, constants)[:, 0])
-            constants = np.hstack([constants, pieces.T])
+            numbers = spline.piece_numbers(_for_each_row(argument, variables, constants)[:, 0])
+            constants = np.hstack([constants, spline.pieces.T[numbers]])
         return _for_each_row(function, variables, constants)
 
     def select(self, chosen: Any) -> "Terms":
@@ -135,7 +135,7 @@ def _for_each_row(function: Any, variables: Series, constants: Series) -> Series
 
 
 def _pieces_at(spline: Spline, x: Any) -> Any:
-    """`Spline.piece_at` for a CasADi row."""
+    """For a CasADi row, a column with the numbers of the piece that each entry lies on."""
     edges = column(np.array([-1e300, *spline.xs, 1e300]))
     numbers = casadi.low(casadi.MX(edges), x.T, {"lookup_mode": "binary"})
     table = casadi.MX(column(spline.pieces.T.ravel()))

@@ -36,7 +36,7 @@ _MEHROTRA = {**_QUICK, "mehrotra_algorithm": "yes", "least_square_init_primal": 
     "bound_push": 0.1,
     "bound_frac": 0.1,
 }
-CONVEX: Mapping[str, Any] = {**_MEHROTRA, "tol": 1e-9, "max_iter": 200}
+CONVEX: Mapping[str, Any] = {**_MEHROTRA, "tol": 1e-9, "bound_relax_factor": 1e-12, "max_iter": 200}
 """Mehrotra's predictor and corrector, which needs no good start."""
 _APPROACH = "approach_iterations"  # an option of our own: see `Ipopt._approach`
 _GOING_ON = {"warm_start_init_point": "yes"} | {
@@ -76,17 +76,16 @@ def lukewarm(variables: int) -> Mapping[str, Any]:
     return {**_QUICK, "mu_init": 0.03, "barrier_tol_factor": patience, "max_iter": 1000}
 
 
-def from_afar(variables: int) -> Mapping[str, Any]:
-    """For a start that may be far from any optimum."""
-    import os
+def from_afar(program: Program) -> Mapping[str, Any]:
+    """For a start that may be far from any optimum.
 
-    if os.environ.get("LUKE"):
-        return lukewarm(variables)
-    return (
-        lukewarm(variables)
-        if variables <= _SMALL
-        else {**_QUICK, "max_iter": 1000, _APPROACH: int(os.environ.get("APP", 30))}
-    )
+    Survey tables call for `Ipopt._approach`. Other models are spared it, for it loses what a
+    start from dynamic programming knows, which counts where there are many optima.
+    """
+    variables = len(program.lower)
+    if variables > _SMALL and any(terms.formula.look_ups for terms in program.terms):
+        return {**_QUICK, "max_iter": 1000, _APPROACH: 30}
+    return lukewarm(variables)
 
 
 def cautious(variables: int) -> Mapping[str, Any]:
@@ -178,6 +177,7 @@ class Ipopt:
             stats.get("iter_count", 0),
             message="" if status == Status.LOCAL_OPTIMUM else f"Ipopt: {ending}",
             is_stationary=ending == "Solve_Succeeded",
+            damped_iterations=np.count_nonzero(stats.get("iterations", {}).get("regularization_size", ())),
         )
 
     @functools.cached_property

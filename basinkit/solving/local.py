@@ -30,7 +30,7 @@ class LocalSolver:
     ) -> Solution:
         if not self.program.waivers:
             return self._usual.solve(x, options, should_stop)
-        waived = self.likely_regime(x)
+        waived = self._likely_regime(x)
         found = self._in_regime(waived).solve(x, options, should_stop)
         if not (found.status.has_point or should_stop()):
             repaired = self._regimes.feasible(x, functools.partial(self._afresh, should_stop))
@@ -43,25 +43,27 @@ class LocalSolver:
             return found
         return self._regimes.improved(found, waived, functools.partial(self._near, should_stop))
 
+    def solve_roughly(
+        self, x: Series, options: Mapping[str, Any], should_stop: Callable[[], bool]
+    ) -> Solution:
+        """In one regime only, for an answer that will make a start."""
+        return self._likely_solver(x).solve(x, options, should_stop)
+
     def nearest_plan(self, x: Series, should_stop: Callable[[], bool]) -> Solution:
         """A feasible point close to x, without regard to its worth."""
-        solver = self._in_regime(self.likely_regime(x)) if self.program.waivers else self._usual
-        return solver.nearest_plan(x, should_stop)
+        return self._likely_solver(x).nearest_plan(x, should_stop)
 
-    def likely_regime(self, x: Series) -> Mask:
+    def _likely_solver(self, x: Series) -> Ipopt:
+        return self._in_regime(self._likely_regime(x)) if self.program.waivers else self._usual
+
+    def _likely_regime(self, x: Series) -> Mask:
         """That of the start if it is nearly a plan, and otherwise one that suits its tangent."""
         program, regimes = self.program, self._regimes
         balances = program.row_lower == program.row_upper
         imbalance = program.excess(x)[balances] / program.row_scales()[:-1][balances]
         if regimes.allow(x) and imbalance.max(initial=0) <= _UNBALANCED:
             return regimes.at(x)
-        # The tangent of a limit such as a plant's capacity may shut out plans that exist.
-        doubtful = ~program.straight_rows() & ~balances
-        doubtful[program.waivers.limits] = False
-        tangent = program.without_limits(np.flatnonzero(doubtful)).linearised(x)
-        if not np.isfinite(tangent.linear.data).all():
-            return regimes.at(x)
-        waived = Regimes(tangent).feasible(x, lambda elastic, _: solve_linear(elastic))
+        waived = regime_on_tangent(program, x)
         return regimes.at(x) if waived is None else waived
 
     @functools.cached_property
@@ -72,10 +74,10 @@ class LocalSolver:
         return Ipopt(self.program.waiving(waived), self._verbose) if waived.any() else self._usual
 
     def _afresh(self, should_stop: Callable[[], bool], program: Program, x: Series) -> Solution:
-        return self._in_turn(program, x, [from_afar(len(x)), cautious(len(x))], should_stop)
+        return self._in_turn(program, x, [from_afar(program), cautious(len(x))], should_stop)
 
     def _near(self, should_stop: Callable[[], bool], program: Program, x: Series) -> Solution:
-        return self._in_turn(program, x, [WARM, from_afar(len(x))], should_stop)
+        return self._in_turn(program, x, [WARM, from_afar(program)], should_stop)
 
     def _in_turn(
         self,
@@ -89,6 +91,17 @@ class LocalSolver:
             if not (found.status == Status.LOCAL_OPTIMUM or should_stop()):
                 found = ipopt.solve(x, options, should_stop)
         return found
+
+
+def regime_on_tangent(program: Program, x: Series) -> Mask | None:
+    """A regime in which the water balances, taken as linear about x, can be met."""
+    # The tangent of a limit such as a plant's capacity may shut out plans that exist.
+    doubtful = ~program.straight_rows() & (program.row_lower < program.row_upper)
+    doubtful[program.waivers.limits] = False
+    tangent = program.without_limits(np.flatnonzero(doubtful)).linearised(x)
+    if not np.isfinite(tangent.linear.data).all():
+        return None
+    return Regimes(tangent).feasible(x, lambda elastic, _: solve_linear(elastic))
 
 
 def _relaxed(program: Program) -> Program:

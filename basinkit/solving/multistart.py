@@ -3,7 +3,7 @@
 import collections
 import math
 import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -29,9 +29,10 @@ from basinkit.solving.external import find_solver
 from basinkit.solving.preference import keep_water
 from basinkit.solving.prices import marginal_prices
 from basinkit.solving.program import Solution, Status
-from basinkit.solving.starts.descent import SMALL_MODEL
 
 STARTS_FOR_SMALL, STARTS_FOR_LARGE = 16, 2
+_TINY_MODEL = 500  # variables; up to here all those starts take about a second
+_AGREEING = 1e-4  # of the net benefit
 
 
 @attrs.frozen
@@ -69,15 +70,15 @@ def search(case: Case, options: Options, progress: Progress) -> Search:
     program = job.basin.program
     if job.solver == "highs" and not program.is_linear:
         raise InputError(Problem("--solver", "", "highs cannot solve this nonlinear model"))
-    small = len(program.lower) <= SMALL_MODEL and not program.integer.any()
-    starts = options.starts or (STARTS_FOR_SMALL if small else STARTS_FOR_LARGE)
-    starts = 1 if program.is_linear else starts
-    # For a small model's few starts, new processes would take longer than the search.
-    quick = small and starts <= STARTS_FOR_SMALL
-    jobs = options.jobs or (1 if quick else available_cores())
+    first, starts = (options.starts, options.starts) if options.starts else usual_starts(job.basin)
+    first, starts = (1, 1) if job.basin.needs_no_search else (first, starts)
     board = _Board(job, options, starts, progress)
-    tasks = [start for start in range(starts) if start not in board.attempts]
-    ending = run_batch(job, tasks, board.record, jobs, options.deadline)
+    ending = _run_starts(job, board, first, options)
+    if first < starts and not ending.stopped_by:
+        if has_several_optima([board.attempts[start] for start in range(first)]):
+            ending = _run_starts(job, board, starts, options)
+        else:
+            starts = first
     # A thread that was left behind may still write into the first model.
     basin = Basin(case) if ending.stuck else job.basin
     if board.best is None:
@@ -101,6 +102,30 @@ def search(case: Case, options: Options, progress: Progress) -> Search:
         worst.size,
         tuple(horizon_notes(basin.model)),
     )
+
+
+def usual_starts(basin: Basin) -> tuple[int, int]:
+    """How many starts a search makes by default: at first, and if those meet several optima."""
+    if not basin.is_small:
+        return 1, STARTS_FOR_LARGE
+    if basin.program.integer.any():  # each of these starts is a search of its own
+        return STARTS_FOR_LARGE, STARTS_FOR_LARGE
+    return STARTS_FOR_SMALL if basin.free_variables <= _TINY_MODEL else 2, STARTS_FOR_SMALL
+
+
+def has_several_optima(attempts: Sequence[Attempt]) -> bool:
+    if any(each.status != Status.LOCAL_OPTIMUM or each.met_better_optimum for each in attempts):
+        return True
+    found = [each.objective or 0.0 for each in attempts]
+    return not math.isclose(min(found), max(found), rel_tol=_AGREEING)
+
+
+def _run_starts(job: StartsJob, board: "_Board", starts: int, options: Options) -> Ending:
+    # For a small model's few starts, new processes would take longer than the search.
+    quick = starts == 1 or (starts <= STARTS_FOR_SMALL and job.basin.is_small)
+    jobs = options.jobs or (1 if quick else available_cores())
+    tasks = [start for start in range(starts) if start not in board.attempts]
+    return run_batch(job, tasks, board.record, jobs, options.deadline)
 
 
 def _finish(basin: Basin, found: Solution, in_haste: bool) -> tuple[Violation, Series]:

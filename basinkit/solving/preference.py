@@ -10,6 +10,7 @@ from basinkit.solving.basin import Basin
 from basinkit.solving.highs import solve_linear
 from basinkit.solving.ipopt import WARM, Ipopt
 from basinkit.solving.program import Program, Solution
+from basinkit.solving.regimes import in_regime_of
 
 _NO_GAIN = 1e-7  # of a typical gain
 _NUDGE = 1e-4  # likewise
@@ -19,7 +20,7 @@ def keep_water(basin: Basin, found: Solution) -> Solution:
     """The model must hold the values of `found`. Sizes stay as they are."""
     if found.prices is None or np.isnan(found.prices).all():
         return found
-    program = basin.program
+    program = in_regime_of(basin.program, found.x)
     held = program.integer.copy()
     held[basin.decisions] = True
     program = program.holding(held, found.x[held]).relaxed()

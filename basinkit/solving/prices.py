@@ -12,6 +12,7 @@ from basinkit.case.timeline import Indices, Mask
 from basinkit.case.units import Series
 from basinkit.solving.highs import solve_linear
 from basinkit.solving.program import Program, Solution
+from basinkit.solving.regimes import in_regime_of
 
 _BINDING = 1e-6  # slack, in typical values
 _LARGE = 5000  # variables
@@ -20,6 +21,7 @@ _LARGE = 5000  # variables
 def marginal_prices(program: Program, solution: Solution, balances: Indices) -> Series:
     """A price for every row, NaN where none is known. Yes-or-no decisions are held."""
     x, given = solution.x, solution.prices
+    program = in_regime_of(program, x)
     if given is None:
         given = np.full(len(program.row_lower), np.nan)
     large = len(x) > _LARGE and np.isfinite(given[balances]).all()

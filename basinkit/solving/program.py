@@ -41,6 +41,7 @@ class Solution:
     bound: float | None = None  # proven: no plan is better than this
     message: str = ""
     is_stationary: bool = False  # it meets the conditions for an optimum to the full tolerance
+    damped_iterations: int = 0  # those in which the solver met curvature of the wrong sign
 
 
 @attrs.frozen(eq=False)

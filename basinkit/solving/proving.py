@@ -11,8 +11,8 @@ import attrs
 import numpy as np
 
 from basinkit.case.units import Series
-from basinkit.solving.branching import branch_and_bound
-from basinkit.solving.convexity import without_kinks
+from basinkit.solving.branching import FEW_DECISIONS, branch_and_bound
+from basinkit.solving.convexity import is_convex, without_kinks
 from basinkit.solving.highs import PROVEN_GAP, solve_linear
 from basinkit.solving.ipopt import CONVEX, Ipopt, cautious, from_afar
 from basinkit.solving.local import LocalSolver
@@ -29,6 +29,12 @@ _UNPROVEN = (
 )
 
 
+def needs_no_search(program: Program) -> bool:
+    """Whether it is linear, or convex with few enough integer variables to branch on."""
+    most = 0 if program.waivers else FEW_DECISIONS
+    return program.is_linear or bool(program.integer.sum() <= most and is_convex(program))
+
+
 def solve_convex(
     program: Program, should_stop: Callable[[], bool], verbose: bool = False
 ) -> Solution:
@@ -41,6 +47,11 @@ def solve_convex(
     x = found.x[: len(program.lower)]
     prices = None if found.prices is None else found.prices[: len(program.row_lower)]
     return attrs.evolve(found, x=x, objective=program.objective(x), prices=prices)
+
+
+def is_settled(found: Solution) -> bool:
+    """Whether a search from other starts could add nothing to what `solve_convex` found."""
+    return found.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
 
 
 @attrs.frozen
@@ -106,7 +117,7 @@ class _Solver:
                 best = best if repaired is None else self.ordinary(held.waiving(waived))
             best = regimes.improved(best, waived, self.ordinary)
         else:
-            best = LocalSolver(held, self.verbose).solve(x, from_afar(len(x)), self.should_stop)
+            best = LocalSolver(held, self.verbose).solve(x, from_afar(held), self.should_stop)
         if not program.integer.any():
             return best
         unwaived = self.ordinary(program.waiving(np.zeros(len(program.waivers), dtype=bool)))

@@ -94,7 +94,12 @@ class Cascade:
     def _stock_of(self, name: str) -> str | None:
         """The stock of a facility whose operation is only the choice of that stock's path."""
         site = self.model.sites[name]
-        stepwise = [key for key, columns in self._columns[name].items() if columns.ndim]
+        lower, upper = self.bounded.lower, self.bounded.upper
+        stepwise = [
+            key
+            for key, columns in self._columns[name].items()
+            if columns.ndim and (key in site.stocks or (lower[columns] < upper[columns]).any())
+        ]
         is_store = site.withdrawals and len(stepwise) == 1 and stepwise[0] in site.stocks
         in_one_line = (site.time.axis.spans == 1).all()
         return stepwise[0] if is_store and in_one_line else None

@@ -8,6 +8,7 @@ all those at once on the model's tangent. Only the pivotal rest, such as dams, a
 """
 
 import itertools
+import math
 from collections.abc import Callable
 
 import attrs
@@ -16,11 +17,13 @@ import numpy as np
 from basinkit.case.timeline import Indices
 from basinkit.case.units import Series
 from basinkit.solving.basin import Basin
-from basinkit.solving.branching import beats, branch_and_bound, solve_relaxation
+from basinkit.solving.branching import FEW_DECISIONS, beats, branch_and_bound, solve_relaxation
 from basinkit.solving.highs import solve_linear
+from basinkit.solving.local import LocalSolver
 from basinkit.solving.program import Program, Solution, Status
+from basinkit.solving.regimes import in_regime_of
 
-FEW, SOME = 12, 60  # whole-number variables
+SOME = 60  # integer variables, each of which can still be reversed in turn
 _MOST_TRIALS, _SHORTLIST = 200, 5
 _TANGENT_GAP = 2e-3
 
@@ -34,8 +37,9 @@ class Choices:
         self._whole = np.flatnonzero(program.integer)
         self._choices = basin.decisions[program.integer[basin.decisions]]
         self._sizes = basin.decisions[~program.integer[basin.decisions]]
-        curved = np.concatenate([np.zeros(0, int), *(t.columns.ravel() for t in program.terms)])
-        self._pivotal = np.intersect1d(self._whole, curved)
+        curved = [terms.columns.ravel() for terms in program.terms]
+        waivable = program.linear[program.waivers.limits].indices
+        self._pivotal = np.intersect1d(self._whole, np.concatenate([waivable, *curved]))
         operating = np.ones(len(program.lower))
         operating[basin.decisions] = 0
         # Only the rules of building: requirements, exclusions and budgets.
@@ -43,44 +47,70 @@ class Choices:
         self._iterations = 0
 
     def search(self, x: Series) -> Solution:
-        best, many = Solution(Status.LOCALLY_INFEASIBLE), len(self._whole) > FEW
-        if many:
+        best, many = Solution(Status.LOCALLY_INFEASIBLE), len(self._whole) > FEW_DECISIONS
+        # In a large model even a few decisions are too slow to branch on, and to try in all pairs.
+        thorough = self._basin.is_small or many
+        if many or not self._basin.is_small:
             x[self._choices] = 1  # with everything built, every facility has its pull
-            root = self._relax(self._program, self._operate(x))
-            x = root.x if root.status.has_point else x
-            shortlist = self._climb(best, x, self._pivotal)[:_SHORTLIST]
-            for relaxed in shortlist:
+            if many:
+                root = self._relax(self._program, self._operate(x))
+                x = root.x if root.status.has_point else x
+            for relaxed in self._climb(best, x, self._pivotal)[:_SHORTLIST]:
                 if _leads(relaxed, best) and _leads(found := self._complete(relaxed), best):
                     best = found
         if not best.status.has_point:
-            best = branch_and_bound(self._program, x, self._should_stop, self._basin.verbose)
-            self._iterations += best.iterations
-        if len(self._whole) == len(self._choices) <= SOME:
+            best = self._branch(self._program, x)
+        if thorough and len(self._whole) == len(self._choices) <= SOME:
             best = next(iter(self._climb(best, x, self._choices)), best)
         return attrs.evolve(best, iterations=self._iterations)
+
+    def any_plan(self, x: Series) -> Solution:
+        """A feasible point with as much built as the rules allow, or else with as little."""
+        found = Solution(Status.STOPPED)
+        for built in (1.0, 0.0):
+            x = x.copy()
+            x[self._choices] = built
+            chosen = self._nearest_allowed(x, [], self._choices)
+            if chosen is not None and not found.status.has_point:
+                x = self._afresh(program := self._program.holding(self._choices, chosen), x)
+                program = program.holding(self._whole, x[self._whole].round())
+                found = LocalSolver(program).nearest_plan(x, self._should_stop)
+        return found
 
     def _climb(self, best: Solution, x: Series, held: Indices) -> list[Solution]:
         """Reverse the `held` decisions until a whole round gains nothing, with all others relaxed.
 
         Returns the solutions met on the way, best first.
         """
-        moves = [[], *([column] for column in held.tolist())]
-        if len(held) <= FEW:
-            moves += map(list, itertools.combinations(held.tolist(), 2))
         tried: dict[bytes, Solution] = {}
         if best.status.has_point:
-            tried[(best.x[held].round() + 0.0).tobytes()] = best
-        since_gain = 0
-        for move in itertools.cycle(moves):
-            if since_gain >= len(moves) or len(tried) >= _MOST_TRIALS or self._should_stop():
-                break
-            x, since_gain = best.x if best.status.has_point else x, since_gain + 1
-            chosen = self._nearest_allowed(x, move, held)
-            if chosen is not None and chosen.tobytes() not in tried:
+            tried[_key(best.x[held])] = best
+
+        def worth(move: tuple[int, ...]) -> float:
+            """Of the best plan so far with these decisions reversed, which may replace it."""
+            nonlocal best
+            start = best.x if best.status.has_point else x
+            chosen = self._nearest_allowed(start, list(move), held)
+            if chosen is None:
+                return -math.inf
+            if _key(chosen) not in tried:
+                if len(tried) >= _MOST_TRIALS or self._should_stop():
+                    return -math.inf
                 program = self._program.holding(held, chosen)
-                found = tried[chosen.tobytes()] = self._relax(program, self._afresh(program, x))
-                if _leads(found, best):
-                    best, since_gain = found, 0
+                found = tried[_key(chosen)] = self._relax(program, self._afresh(program, start))
+                best = found if _leads(found, best) else best
+            return tried[_key(chosen)].objective
+
+        worth(())
+        leader = None
+        while best is not leader:
+            leader = best
+            singles = {column: worth((column,)) for column in held.tolist()}
+            if best is leader and len(held) <= FEW_DECISIONS:
+                pairs = list(itertools.combinations(singles, 2))
+                pairs.sort(key=lambda pair: -singles[pair[0]] - singles[pair[1]])
+                for pair in pairs if self._basin.is_small else pairs[: len(held)]:
+                    worth(pair)
         feasible = (found for found in tried.values() if found.status.has_point)
         return sorted(feasible, key=lambda found: -found.objective)
 
@@ -93,16 +123,42 @@ class Choices:
         return nearest.x[held].round() + 0.0 if nearest.status.has_point else None
 
     def _complete(self, relaxed: Solution) -> Solution:
+        """Settle the decisions that were relaxed."""
         program = self._program.holding(self._pivotal, relaxed.x[self._pivotal])
-        tangent = program.linearised(relaxed.x)
+        rounded = self._rounded(program, relaxed)
+        if not _leads(relaxed, rounded) or self._should_stop():
+            return rounded
+        if len(self._whole) <= FEW_DECISIONS:
+            return self._branch(program, relaxed.x)
+        tangent = in_regime_of(program, relaxed.x).linearised(relaxed.x)
         whole = solve_linear(tangent, self._should_stop, self._basin.verbose, _TANGENT_GAP)
         if not whole.status.has_point:
             return whole
         return self._relax(program.holding(self._whole, whole.x[self._whole].round()), whole.x)
 
+    def _rounded(self, program: Program, relaxed: Solution) -> Solution:
+        """With whole numbers that suit its sizes and operation as they are, if there are any."""
+        undecided = program.integer & (program.lower < program.upper)
+        if not undecided.any():
+            return relaxed
+        rows = np.flatnonzero(abs(program.linear[:-1]) @ undecided > 0)
+        held = program.holding(~undecided, relaxed.x[~undecided]).keeping(rows)
+        whole = solve_linear(held.linearised(relaxed.x))
+        if not whole.status.has_point:
+            return Solution(Status.LOCALLY_INFEASIBLE)
+        x = np.where(undecided, whole.x.round(), relaxed.x)
+        objective = program.objective(x)
+        status = Status.FEASIBLE if beats(relaxed.objective, Solution(relaxed.status, x, objective)) else relaxed.status
+        return attrs.evolve(relaxed, status=status, x=x, objective=objective)
+
+    def _branch(self, program: Program, x: Series) -> Solution:
+        found = branch_and_bound(program, x, self._should_stop, self._basin.verbose)
+        self._iterations += found.iterations
+        return found
+
     def _afresh(self, program: Program, x: Series) -> Series:
         """The point with an ample size for whatever is newly built, and operated anew."""
-        bounded, _ = program.tightened()
+        bounded, _ = program.without_waivable_limits().tightened()
         x, sizes = x.copy(), self._sizes
         ample = np.minimum(0.7 * bounded.upper[sizes], 30 * program.scale[sizes])
         x[sizes] = np.where(x[sizes] > 1e-6 * program.scale[sizes], x[sizes], ample)
@@ -112,6 +168,10 @@ class Choices:
         found = solve_relaxation(program, x, self._should_stop, self._basin.verbose)
         self._iterations += found.iterations
         return found
+
+
+def _key(decisions: Series) -> bytes:
+    return decisions.round().astype(int).tobytes()
 
 
 def _leads(found: Solution, best: Solution) -> bool:

@@ -1,5 +1,6 @@
 """One start of the search: sizes, then dynamic programming and Ipopt in turn while it pays."""
 
+import time
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -11,17 +12,18 @@ from basinkit.case.window import window
 from basinkit.errors import PluginError
 from basinkit.solving.basin import Basin
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import COLD, ROUGH, WARM, Ipopt, cautious, lukewarm
+from basinkit.solving.ipopt import COLD, ROUGH, WARM, cautious, from_afar
+from basinkit.solving.local import LocalSolver
 from basinkit.solving.program import Solution, Status
 from basinkit.solving.starts.choices import Choices
 from basinkit.solving.starts.river_pass import Move, RiverPass, first_guess
 from basinkit.solving.starts.sampling import spread_point
 
-SMALL_MODEL = 1500  # variables; up to here a solve costs less than the effort to shorten it
 _LEAST_WINDOW, _WINDOW_SHARE = 4, 12  # years, and one in so many of the horizon's
 _LARGE_MODEL = 50_000
 _MOST_ROUNDS = 6
 _WORTHWHILE = 2e-4  # of what the plan earns: a round that gains less is the last
+_RESCUE_SECONDS = 8.0  # less than a worker is given to stop
 
 
 @attrs.define
@@ -30,19 +32,16 @@ class Descent:
     seed: int
     start: int
     should_stop: Callable[[], bool]
+    met_better_optimum: bool = False  # dynamic programming led on from where Ipopt came to rest
     _iterations: int = 0
     _random: np.random.Generator = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
         self._random = np.random.default_rng([self.seed, self.start])
 
-    @property
-    def _small(self) -> bool:
-        return len(self.basin.program.lower) <= SMALL_MODEL
-
     def first_point(self) -> Series:
         basin = self.basin
-        x = spread_point(basin.ipopt.bounded, basin.decisions, self.seed, self.start)
+        x = spread_point(basin.local.bounded, basin.decisions, self.seed, self.start)
         if (sizes := self.sizes_from_a_window()) is not None:
             x[basin.decisions] = sizes
         return self.operated(x)
@@ -51,73 +50,99 @@ class Descent:
         return self.river_pass(first_guess(self.basin.cascade, x), Move.AFRESH)
 
     def run(self) -> Solution:
-        program, ipopt, x = self.basin.program, self.basin.ipopt, self.first_point()
+        basin = self.basin
+        program, solver = basin.program, basin.local
         if program.integer.any():
-            best = Choices(self.basin, self.operated, self.should_stop).search(x)
+            best = Choices(basin, self.operated, self.should_stop).search(self.first_point())
             self._iterations += best.iterations
             if best.status.has_point:
                 held = program.holding(program.integer, best.x[program.integer])
-                ipopt = Ipopt(held.relaxed(), self.basin.verbose)
-        elif self._small and self.start % 2:
+                solver = LocalSolver(held, basin.verbose)
+        elif basin.is_small and self.start % 2:
             # Structured starts resemble each other, and here a blind one costs little.
-            x = spread_point(ipopt.bounded, self.basin.decisions, self.seed, self.start)
-            best = self.polish(ipopt, x, [COLD])
+            x = spread_point(solver.bounded, basin.decisions, self.seed, self.start)
+            best = self.polish(solver, x, [COLD])
         else:
-            best = self.polish(ipopt, x, [lukewarm(len(x)), cautious(len(x))])
-        if best.status.has_point and self.basin.cascade.stores:
-            best = self.alternate(ipopt, best)
+            x = self.first_point()
+            best = self.polish(solver, x, [from_afar(program), cautious(len(x))])
+        if best.status.has_point and basin.cascade.stores:
+            best = self.alternate(solver, best)
         return attrs.evolve(best, iterations=self._iterations)
+
+    def rescue(self, stopped: Solution) -> Solution:
+        """Any plan near the point where a search was stopped, so that it returns something."""
+        basin, deadline = self.basin, time.monotonic() + _RESCUE_SECONDS
+        self.should_stop = lambda: time.monotonic() > deadline
+        x = stopped.x
+        if not (len(x) and np.isfinite(x).all()):
+            x = spread_point(basin.local.bounded, basin.decisions, self.seed, self.start)
+        if basin.program.integer.any():
+            found = Choices(basin, self.operated, self.should_stop).any_plan(x)
+        else:
+            found = basin.local.nearest_plan(x, self.should_stop)
+            # Ipopt's first iterates can be far worse than the start that it was given.
+            other = basin.local.nearest_plan(self.operated(x), self.should_stop)
+            found = max(found, other, key=lambda plan: plan.objective)
+        return found if found.status.has_point else stopped
 
     def sizes_from_a_window(self) -> Series | None:
         """Solve a few of the years: sizes far from their optimum make the full solve crawl."""
-        case, years = self.basin.case, int(self.basin.case.time.axis.year_shares.sum())
-        if self._small or not len(self.basin.decisions) or years < 2 or case.economics.periods:
+        basin = self.basin
+        case, years = basin.case, int(basin.case.time.axis.year_shares.sum())
+        if basin.is_small or not len(basin.decisions) or years < 2 or case.economics.periods:
+            return None
+        if self.should_stop():
             return None
         # The larger the model, the more each iteration saved by better sizes is worth.
-        least = _LEAST_WINDOW * (2 if len(self.basin.program.lower) > _LARGE_MODEL else 1)
+        least = _LEAST_WINDOW * (2 if basin.free_variables > _LARGE_MODEL else 1)
         length = max(least if years >= 2 * least else 1, years // _WINDOW_SHARE)
         first = int(self._random.integers(years - length + 1))
         try:
-            short = Basin(window(case, first, length), self.basin.verbose)
+            short = Basin(window(case, first, length), basin.verbose)
         except (PluginError, ValueError):  # a facility that cannot be cut to other years
             return None
-        if len(short.decisions) != len(self.basin.decisions):
+        if len(short.decisions) != len(basin.decisions):
             return None
         x = Descent(short, self.seed, self.start, self.should_stop).first_point()
-        found = short.ipopt.solve(x, ROUGH, self.should_stop)
+        found = short.local.solve_roughly(x, ROUGH, self.should_stop)
         return found.x[short.decisions] if len(found.x) and np.isfinite(found.x).all() else None
 
-    def polish(self, ipopt: Ipopt, x: Series, attempts: list[Mapping[str, Any]]) -> Solution:
+    def polish(self, solver: LocalSolver, x: Series, attempts: list[Mapping[str, Any]]) -> Solution:
         best = Solution(Status.FAILED)
         for options in attempts:
-            found = ipopt.solve(x, options, self.should_stop)
+            found = solver.solve(x, options, self.should_stop)
             self._iterations += found.iterations
+            if __import__("os").environ.get("DBG"): print("ALT damped",found.damped_iterations,found.iterations)
             if not best.status.has_point or _improves(found, best):
                 best = found
             if found.status == Status.LOCAL_OPTIMUM or self.should_stop():
                 break
-            if solve_linear(ipopt.bounded.linear_part()).status == Status.INFEASIBLE:
+            if solve_linear(solver.program.linear_part()).status == Status.INFEASIBLE:
                 return Solution(Status.INFEASIBLE)
         return best
 
     def river_pass(self, x: Series, move: Move) -> Series:
         return RiverPass(self.basin.cascade, x, move, self._random).run(self.should_stop)
 
-    def alternate(self, ipopt: Ipopt, best: Solution) -> Solution:
+    def alternate(self, solver: LocalSolver, best: Solution) -> Solution:
         program = self.basin.program
         slopes = program.jacobian(best.x)[[-1]].toarray()[0]
         earnings = max(np.nansum(np.maximum(slopes * best.x, 0)), 1e-9)
-        worthwhile = _WORTHWHILE * earnings / (100 if self._small else 1)
+        worthwhile = _WORTHWHILE * earnings / (100 if self.basin.is_small else 1)
         for _ in range(_MOST_ROUNDS):
-            x = self.river_pass(self.river_pass(best.x, Move.ALONE), Move.PAIRED)
+            x1 = self.river_pass(best.x, Move.ALONE)
+            x = self.river_pass(x1, Move.PAIRED)
+            if __import__("os").environ.get("DBG"): print("ALT", best.objective, (program.objective(x1)-best.objective)/worthwhile, (program.objective(x)-best.objective)/worthwhile, time.process_time())
             if self.should_stop() or program.objective(x) < best.objective + worthwhile / 10:
                 break
-            found = self.polish(ipopt, x, [WARM])
+            found = self.polish(solver, x, [WARM])
+            if __import__("os").environ.get("DBG"): print("ALT   gain",(found.objective-best.objective)/worthwhile,found.iterations)
             if not _improves(found, best) or found.status != Status.LOCAL_OPTIMUM:
                 break
             gain, best = found.objective - best.objective, found
             if gain < worthwhile:
                 break
+            self.met_better_optimum = True
         return best
 
 

@@ -68,6 +68,7 @@ class RiverPass:
         stock, node = cascade.stores[name], cascade.node_of(name)
         present, outflow = point.path(name, stock), cascade.settle(point, node)
         lowest, highest = cascade.range_of(point, name)
+        lowest = np.clip(present, 0, lowest)  # where a limit is waived, the lake may stay as low
         reach, partners = [node], {}
         if self._move == Move.PAIRED:
             for below in cascade.below(node):

@@ -3,8 +3,10 @@
 The last axis of every array is the step. Axes before it hold the alternatives.
 """
 
+import contextlib
+import functools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -157,6 +159,34 @@ class TrialSite(Contribution):
         for bound in (at_most, equal_to):
             if bound is not None and np.any(bound < math.inf):
                 self.breaches.append(np.maximum(values - bound, 0) * weight)
+
+    def require_unless(
+        self,
+        name: str,
+        dimension: str,
+        values: Values,
+        *,
+        unless: Sequence[Values],
+        note: str = "",
+        **limit: Values,
+    ) -> None:
+        first = len(self.breaches)
+        self.require(name, dimension, values, **limit)
+        for place in range(first, len(self.breaches)):
+            if np.any(self.breaches[place]):
+                volume = self._point.model.algebra.magnitudes["volume"]
+                unmet = functools.reduce(np.maximum, unless, 0.0) / volume
+                self.breaches[place] = np.minimum(self.breaches[place], unmet)
+
+    def _drawing_on(self, node: str) -> Iterable[str]:
+        sites = self._point.model.sites.items()
+        return [name for name, site in sites if any(at == node for at, _ in site.takings)]
+
+    def _other(self, facility: str) -> Contribution:
+        """One that cannot be tried on numbers counts as taking nothing."""
+        with contextlib.suppress(PluginError):
+            return super()._other(facility)
+        return Contribution(self._case.facilities[facility], self._case, {}, {})
 
     def taken_from(self, node: str) -> Values:
         return _total([volume for source, volume in self.withdrawals if source == node])

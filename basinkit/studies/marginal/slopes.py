@@ -8,10 +8,12 @@ from basinkit.case.timeline import Indices, Mask
 from basinkit.case.units import Series
 from basinkit.solving.prices import marginal_prices
 from basinkit.solving.program import Program, Solution, Status
+from basinkit.solving.regimes import in_regime_of
 
 
 def row_slope(program: Program, x: Series, rows: Indices, shifts: Series) -> float:
     """The gain as the rows' bounds move by `shifts`, which all have one sign. NaN if unknown."""
+    program = in_regime_of(program, x)
     if (shifts < 0).any():
         program, shifts = _negated(program, rows), -shifts
     # With no prices given they come from the tangent, and hold for this direction at a kink.
@@ -21,7 +23,7 @@ def row_slope(program: Program, x: Series, rows: Indices, shifts: Series) -> flo
 
 def size_slope(program: Program, x: Series, decisions: Indices, column: int) -> float:
     """The gain from more of one size with the others held, past its max and any budget."""
-    operating = np.ones(len(x))
+    program, operating = in_regime_of(program, x), np.ones(len(x))
     operating[decisions] = 0
     kept = (abs(program.linear[:-1]) @ operating > 0) | _curved_in(program, operating)
     held = program.keeping(np.flatnonzero(kept)).holding(decisions, x[decisions])

@@ -7,11 +7,13 @@ import attrs
 import numpy as np
 
 from basinkit.case.units import Series
-from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import WARM, Ipopt, cautious, lukewarm
+from basinkit.solving.ipopt import WARM, cautious, from_afar, lukewarm
+from basinkit.solving.local import LocalSolver
 from basinkit.solving.multistart import STARTS_FOR_LARGE, STARTS_FOR_SMALL
 from basinkit.solving.program import Program, Solution, Status
-from basinkit.solving.starts.descent import SMALL_MODEL, Descent
+from basinkit.solving.proving import is_settled, solve_convex
+from basinkit.solving.regimes import in_regime_of
+from basinkit.solving.starts.descent import Descent
 from basinkit.solving.starts.river_pass import Move
 from basinkit.studies.solving.variant import VariantBasin
 
@@ -44,13 +46,14 @@ def candidates(
     should_stop: Callable[[], bool],
 ) -> Iterator[Solution]:
     program = basin.program
-    if program.is_linear:
+    if basin.needs_no_search:
         if reach == Reach.LOCAL:
             program = with_choices_of(program, neighbours[0])
-        yield solve_linear(program, should_stop)
-        return
+        yield (found := solve_convex(program, should_stop))
+        if program.is_linear or is_settled(found):
+            return
     descent, settled = _Continued(basin, effort.seed, 0, should_stop), False
-    small, choices = len(program.lower) <= SMALL_MODEL, program.integer.any()
+    small, choices = basin.is_small, program.integer.any()
     thorough = small or choices or effort.starts
     brisk = reach == Reach.BRISK and not thorough
     onward = (
@@ -76,25 +79,24 @@ def with_choices_of(program: Program, x: Series) -> Program:
 
 
 def is_feasible(program: Program, x: Series) -> bool:
-    rows, slack = program.rows(x)[:-1], _FEASIBLE * program.row_scales()[:-1]
-    return bool(((rows >= program.row_lower - slack) & (rows <= program.row_upper + slack)).all())
+    return bool((in_regime_of(program, x).excess(x) <= _FEASIBLE * program.row_scales()[:-1]).all())
 
 
 class _Continued(Descent):
     basin: VariantBasin
 
     def nudged(self, x: Series) -> Solution:
-        return self.polish(self._ipopt_at(x), x, [WARM, lukewarm(len(x)), cautious(len(x))])
+        return self.polish(self._solver_at(x), x, [WARM, lukewarm(len(x)), cautious(len(x))])
 
     def resized(self, x: Series) -> Solution:
         """For other prices: rough sizes first, then operation to suit them."""
         basin = self.basin
         if basin.cascade.stores and is_feasible(basin.program, x):
             options = {**lukewarm(len(x)), "max_iter": _SIZING_ITERATIONS}
-            rough = basin.ipopt.solve(x, options, self.should_stop)
+            rough = basin.local.solve_roughly(x, options, self.should_stop)
             if len(rough.x) and np.isfinite(rough.x).all():
                 operated = self.river_pass(self.operated(rough.x), Move.ALONE)
-                found = self.polish(basin.ipopt, operated, [WARM])
+                found = self.polish(basin.local, operated, [WARM])
                 if (
                     found.status == Status.LOCAL_OPTIMUM
                     and found.objective >= basin.program.objective(x)
@@ -103,25 +105,25 @@ class _Continued(Descent):
         return self.resumed(x)
 
     def resumed(self, x: Series) -> Solution:
-        basin, ipopt = self.basin, self._ipopt_at(x)
+        basin, solver = self.basin, self._solver_at(x)
         variant, inherited = basin.variant, is_feasible(basin.program, x)
         if not (variant.bounds or inherited):
-            x = self.operated(np.clip(x, ipopt.bounded.lower, ipopt.bounded.upper))
-        best = self.polish(ipopt, x, [lukewarm(len(x)), cautious(len(x))])
+            x = self.operated(np.clip(x, solver.bounded.lower, solver.bounded.upper))
+        best = self.polish(solver, x, [from_afar(basin.program), cautious(len(x))])
         if best.status.has_point and basin.cascade.stores:
             if inherited and not (variant.held or variant.goal):
                 # Operation that suited the neighbour's sizes can trap the search at these.
-                afresh = self.polish(ipopt, self.operated(best.x), [WARM])
+                afresh = self.polish(solver, self.operated(best.x), [WARM])
                 if afresh.status == Status.LOCAL_OPTIMUM and afresh.objective > best.objective:
                     best = afresh
-            best = self.alternate(ipopt, best)
+            best = self.alternate(solver, best)
         if best.status == Status.INFEASIBLE and basin.program.integer.any():
             return Solution(Status.LOCALLY_INFEASIBLE)  # other choices might do
         return best
 
-    def _ipopt_at(self, x: Series) -> Ipopt:
+    def _solver_at(self, x: Series) -> LocalSolver:
         program = self.basin.program
-        return Ipopt(with_choices_of(program, x)) if program.integer.any() else self.basin.ipopt
+        return LocalSolver(with_choices_of(program, x)) if program.integer.any() else self.basin.local
 
     def sizes_from_a_window(self) -> Series | None:
         return None if self.basin.variant.held else super().sizes_from_a_window()

@@ -7,10 +7,12 @@ import numpy as np
 
 from basinkit.case.case import Case
 from basinkit.case.units import Series
-from basinkit.solving.branching import branch_and_bound, solve_relaxation
-from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import WARM, Ipopt, lukewarm
+from basinkit.solving.branching import FEW_DECISIONS, branch_and_bound, solve_relaxation
+from basinkit.solving.convexity import is_convex
+from basinkit.solving.ipopt import WARM, lukewarm
+from basinkit.solving.local import LocalSolver
 from basinkit.solving.program import Solution, Status
+from basinkit.solving.proving import is_settled, needs_no_search, solve_convex
 from basinkit.studies.solving.searching import Effort
 from basinkit.studies.solving.solve import Found, Solve, most_telling
 from basinkit.studies.solving.variant import Point, Variant, VariantBasin
@@ -21,7 +23,6 @@ _LARGE = 6000  # variables
 # A stack has large multipliers, which would otherwise let the barrier fall before the sizes settle.
 _PATIENT = {"mu_allow_fast_monotone_decrease": "no", "s_max": 1e9, "barrier_tol_factor": 20}
 _PASSES = ({**lukewarm(0), **_PATIENT, "max_iter": 60}, {**WARM, **_PATIENT, "max_iter": 80})
-_FEW_CHOICES = 12  # beyond them, branching on the whole stack takes too long
 
 
 @attrs.frozen
@@ -45,10 +46,10 @@ class JointSolve:
             for points in self.starts
         ]
         program, failures = stack.program, []
-        smooth = not (program.is_linear or program.integer.any())
-        if self.draft is not None and smooth and len(program.lower) > _LARGE:
+        searched = not (program.integer.any() or is_convex(program))
+        if self.draft is not None and searched and len(program.lower) > _LARGE:
             options = _PASSES[min(self.draft, len(_PASSES) - 1)]
-            solutions = [Ipopt(program).solve(stack.joined(starts[0]), options, should_stop)]
+            solutions = [LocalSolver(program).solve_roughly(stack.joined(starts[0]), options, should_stop)]
             if solutions[0].status != Status.LOCAL_OPTIMUM and len(solutions[0].x):
                 return _unfinished(basins, stack, solutions[0].x)
         else:
@@ -85,9 +86,10 @@ def _solutions(
     stack: Stack, starts: list[list[Series]], should_stop: Callable[[], bool]
 ) -> Iterator[Solution]:
     program = stack.program
-    if program.is_linear:
-        yield solve_linear(program, should_stop)
-        return
+    if needs_no_search(program):
+        yield (found := solve_convex(program, should_stop))
+        if program.is_linear or is_settled(found):
+            return
     whole = np.flatnonzero(program.integer)
     if not len(whole):
         for points in starts:
@@ -105,5 +107,5 @@ def _solutions(
                 found = branch_and_bound(held, x, should_stop, False)
                 settled = settled or found.status.has_point
                 yield found
-    if len(choices) <= _FEW_CHOICES or not settled:
+    if len(choices) <= FEW_DECISIONS or not settled:
         yield branch_and_bound(program, stack.joined(starts[0]), should_stop, False)

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from basinkit.case.timeline import Indices
 from basinkit.case.units import Series
-from basinkit.solving.program import Program, power_of_two
+from basinkit.solving.program import Program, Waivers, power_of_two
 from basinkit.studies.uncertainty.risk import Attitude
 
 
@@ -98,7 +98,17 @@ class Stack:
         linear.eliminate_zeros()
         terms = [group for group in terms if len(group.rows)]
         bounds = np.concatenate(row_lower), np.concatenate(row_upper), lower, upper
-        return Program(linear, terms, float(weights @ offsets), *bounds, integer, scale)
+        return Program(linear, terms, float(weights @ offsets), *bounds, integer, scale, self._waivers(firsts))
+
+    def _waivers(self, first_rows: Indices) -> Waivers:
+        each = [program.waivers for program in self._programs]
+        first_limits = np.cumsum([0, *map(len, each)])
+        return Waivers(
+            np.concatenate([own.limits + first_rows[n] for n, own in enumerate(each)]),
+            np.concatenate([own.conditions + first_rows[n] for n, own in enumerate(each)]),
+            np.concatenate([own.owners + first_limits[n] for n, own in enumerate(each)]),
+            np.concatenate([own.ceilings for own in each]),
+        )
 
     def _typical_benefit(self) -> float:
         program = self._programs[0]
