@@ -150,7 +150,9 @@ class Spline(ClosedForm):
         if np.size(x) < _MANY_VALUES:
             return np.searchsorted(self.pieces[0, 1:], x, side="right")
         # Over a large array, counting is quicker than a search for each value.
-        first, last = np.searchsorted(self.xs, [np.fmin.reduce(x, None), np.fmax.reduce(x, None)], side="right")
+        first, last = np.searchsorted(
+            self.xs, [np.fmin.reduce(x, None), np.fmax.reduce(x, None)], side="right"
+        )
         counts = np.full(np.shape(x), first, dtype=np.uint8)
         for point in self.xs[first:last]:
             counts += (x >= point).view(np.uint8)

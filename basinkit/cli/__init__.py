@@ -11,7 +11,7 @@ from basinkit.threads import ONE_BLAS_THREAD
 def main() -> None:
     os.environ.update(ONE_BLAS_THREAD)  # before NumPy loads
     # Imports and models make millions of objects that last, and little garbage to look for.
-    gc.set_threshold(500_000)
+    gc.set_threshold(100_000)
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name in any script, on any terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     from basinkit.cli.app import app

@@ -52,7 +52,10 @@ class Dam(Lake):
         "1", "The same, as a share of the inflow", default=None, at_most=1
     )
     filling_years: float | None = quantity(
-        "1", "How long those two hold once it is built; by default always", default=None, positive=True
+        "1",
+        "How long those two hold once it is built; by default always",
+        default=None,
+        positive=True,
     )
 
     @hookimpl(specname="add_constraints")
@@ -74,7 +77,9 @@ class Dam(Lake):
             site.require("outlet_capacity", "volume/step", beyond, at_most=0.0)
         else:
             room = site.size("capacity") - self.volume(site)
-            site.require_unless("outlet_capacity", "volume/step", beyond, at_most=0.0, unless=[room])
+            site.require_unless(
+                "outlet_capacity", "volume/step", beyond, at_most=0.0, unless=[room]
+            )
 
     def _limit_filling(self, site: Site) -> None:
         kept = self._kept_back(site)
@@ -109,7 +114,7 @@ class Dam(Lake):
                 self.volume(site),
                 at_least=self.dead_storage * site.built,
                 unless=[flow],
-                where=self.greatest_deficit(site) > 0,
+                where=self.worst_drought(site).deficit > 0,
             )
 
     def covers_intakes(self, site: Step) -> Values:
@@ -118,7 +123,9 @@ class Dam(Lake):
             return 1.0
         return 1.0 * (self.volume(site) >= _NEARLY * self.dead_storage * site.built)
 
-    def within_release_limits(self, site: Step, storage: Values, inflow: Values, left: Values) -> Values:
+    def within_release_limits(
+        self, site: Step, storage: Values, inflow: Values, left: Values
+    ) -> Values:
         """In a simulation, the storage nearest to this one that the rates and the filling allow.
 
         `left` is what it would hold if it released nothing. Of limits that clash, the later wins.

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import attrs
 import numpy as np
 
+from basinkit.facilities.drought import Drought, greatest_deficit
 from basinkit.facilities.since_built import accumulated, building_steps
 from basinkit.plugin import (
     Curve,
@@ -82,7 +83,8 @@ class Lake(Facility):
 
     @hookimpl(specname="add_constraints")
     def limit_drawdown(self, site: Site) -> None:
-        deficit, dead = self.greatest_deficit(site), self.dead_storage
+        drought, dead = self.worst_drought(site), self.dead_storage
+        deficit = drought.deficit
         volume, built, may_fall = self.volume(site), site.built, deficit > 0
         for name, least in self.least_storages.items():
             # What a series asks for beyond the dead storage is a target, and always holds.
@@ -103,14 +105,13 @@ class Lake(Facility):
         if dead and may_fall.any():
             capacity, last = site.size("capacity"), site.time.last
             site.require("_dead storage", "volume", capacity, at_least=dead * built, where=last)
-        self._limit_unmet_losses(site, deficit)
+        self._limit_unmet_losses(site, drought)
 
-    def _limit_unmet_losses(self, site: Site, deficit: Series) -> None:
+    def _limit_unmet_losses(self, site: Site, drought: Drought) -> None:
         """A loss is taken in full, unless the lake has given all that it had."""
-        may_dry = deficit > np.maximum(self.dead_storage - self._most_sediment(site.time), 0)
-        greatest = self._greatest_losses(site.time)
+        may_dry = drought.may_dry
         for loss in self.losses:
-            unmet, most = site[f"_unmet_{loss}"], greatest[loss]
+            unmet, most = site[f"_unmet_{loss}"], drought.losses[loss]
             site.require(f"_{loss}", "volume/step", unmet, at_most=most * may_dry)
             if not may_dry.any():
                 continue
@@ -131,30 +132,28 @@ class Lake(Facility):
         """What must be nothing for the lake to be below its dead storage."""
         return site.release
 
-    def greatest_deficit(self, site: Site) -> Series:
-        """How far below its dead storage it could be after each step, by the sequent peak.
+    def worst_drought(self, site: Site) -> Drought:
+        """The search asks for this at every try, so the last answer is kept."""
+        inflow, building = site.least_inflow, building_steps(site)
+        key = (site.time, inflow.tobytes(), building.tobytes())
+        if (drought := self._droughts.get(key)) is None:
+            time, dead = site.time, self.dead_storage
+            losses = self._greatest_losses(time)
+            opening = np.where(building, dead, 0.0)
+            opening[0] = 0 if isinstance(self.initial, str) else max(dead - self.initial, 0)
+            net_loss = sum(losses.values()) - inflow
+            deficit = greatest_deficit(time, net_loss, opening, cyclic=self.initial == "cyclic")
+            deficit[deficit <= 1e-12 * self.capacity.max] = 0
+            drought = Drought(losses, deficit, deficit > max(dead - self._most_sediment(time), 0))
+            self._droughts.clear()
+            self._droughts[key] = drought
+        return drought
 
-        deficit[t] = max(0, deficit[t - 1] + greatest losses[t] - least inflow[t])
-        """
-        time, dead = site.time, self.dead_storage
-        net_loss = sum(self._greatest_losses(time).values()) - site.least_inflow
-        opening = np.where(building_steps(site), dead, 0.0)
-        opening[0] = 0 if isinstance(self.initial, str) else max(dead - self.initial, 0)
-        # What repeats is gone through twice, so that a deficit at its end reaches its start.
-        loops = [np.arange(len(time))[loop] for loop in time.loops()]
-        steps = np.concatenate([np.tile(s, 1 + (time.repeats[s[0]] > 1)) for s in loops])
-        steps = np.tile(steps, 2) if self.initial == "cyclic" else steps
-        lost = np.cumsum(net_loss[steps])
-        deficits = lost - np.minimum.accumulate(lost - net_loss[steps] - opening[steps])
-        greatest = np.zeros(len(time))
-        np.maximum.at(greatest, steps, deficits)
-        repeating = (time.repeats > 1) | (self.initial == "cyclic")
-        for loop in [slice(None), *time.loops()]:
-            if repeating[loop].all() and net_loss[loop].sum() > 0:  # it would fall without end
-                greatest[loop] = math.inf
-        return np.where(greatest > 1e-12 * self.capacity.max, greatest, 0)
+    @functools.cached_property
+    def _droughts(self) -> dict[object, Drought]:
+        return {}
 
-    @property
+    @functools.cached_property
     def losses(self) -> list[str]:
         """Those that can take water from it."""
         evaporates = self.area is not None and (self.evaporation > 0).any()
@@ -165,7 +164,9 @@ class Lake(Facility):
         """What it would lose at this volume, if the water were there."""
         losses, unbuilt = {}, 1 - site.built
         if self.area is not None:
-            losses["evaporation"] = self.evaporation * (self.area(volume) - self.area(0.0) * unbuilt)
+            losses["evaporation"] = self.evaporation * (
+                self.area(volume) - self.area(0.0) * unbuilt
+            )
         if self.seepage is not None:
             losses["seepage"] = site.time.volume(self.seepage(volume) - self.seepage(0.0) * unbuilt)
         return losses

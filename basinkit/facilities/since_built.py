@@ -1,5 +1,6 @@
 """Time as a facility counts it: from the year in which it is built, which may be a decision."""
 
+import itertools
 from typing import Any
 
 import numpy as np
@@ -10,9 +11,10 @@ from basinkit.plugin import Series, Site, Values
 def building_steps(site: Site) -> Any:
     """True for each step after the first at whose start it may be newly built."""
     built, steps = site.built, np.zeros(len(site.time), dtype=bool)
-    for step in np.flatnonzero(site.time.starts_year)[1:].tolist():
-        now, before = built[step], built[step - 1]
-        steps[step] = now is not before if built.dtype == object else now > before
+    if built.dtype == object:  # the same expression stands in all years that are alike
+        steps[1:] = [now is not before for before, now in itertools.pairwise(built)]
+    else:
+        steps[1:] = np.diff(built) > 0
     return steps
 
 

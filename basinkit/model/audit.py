@@ -14,6 +14,7 @@ from pyomo.repn import generate_standard_repn
 from basinkit.case.timeline import Mask
 from basinkit.model.algebra import Family, evaluate, is_number
 from basinkit.model.assembly import BasinModel
+from basinkit.model.curve_expression import without_curves
 
 TOLERANCE = 1e-6
 # Where all terms are near zero, a violation is measured against this share of a typical value.
@@ -111,7 +112,8 @@ def _waived(model: BasinModel, family: Family, broken: Mask) -> Mask:
 def _typical_term(model: BasinModel, expression: Any) -> float:
     """For a plain Pyomo constraint, which names no dimension: from its variables' own."""
     dimensions = {id(family.component): family.dimension for family in model.algebra.variables}
-    terms = generate_standard_repn(expression, quadratic=False)
+    # Only the linear terms count, so any function that Pyomo knows can stand in for a curve.
+    terms = generate_standard_repn(without_curves(expression, pyo.atan), quadratic=False)
     typical = [
         abs(slope) * model.algebra.magnitudes[dimensions.get(id(variable.parent_component()), "1")]
         for variable, slope in zip(terms.linear_vars, terms.linear_coefs, strict=True)

@@ -1,5 +1,6 @@
 """A curve of a Pyomo expression as one node of the model, and as plain algebra for others."""
 
+from collections.abc import Callable
 from typing import Any
 
 import pyomo.core as pyo
@@ -47,20 +48,22 @@ def curve_of(x: Any, curve: ClosedForm) -> Any:
 
 def expand_curves(model: Any) -> None:
     """Write out each curve in the model's constraints and objective, for an outside solver."""
-    for kind in (pyo.Expression, pyo.Constraint, pyo.Objective):
+    for kind in (pyo.Constraint, pyo.Objective):
         for component in model.component_data_objects(kind):
-            if (expanded := _expanded(component.expr)) is not component.expr:
+            if (expanded := without_curves(component.expr)) is not component.expr:
                 component.set_value(expanded)
 
 
-def _expanded(node: Any) -> Any:
+def without_curves(node: Any, stand_in: Callable[[Any], Any] | None = None) -> Any:
+    """An expression with each curve written out, or with a `stand_in` of its argument."""
     if node.__class__ in nodes.native_types or not node.is_expression_type():
         return node
     if node.is_named_expression_type():
-        return node
-    arguments = [_expanded(argument) for argument in node.args]
+        inner = without_curves(node.expr, stand_in)
+        return node if inner is node.expr else inner
+    arguments = [without_curves(argument, stand_in) for argument in node.args]
     if isinstance(node, CurveExpression):
-        return node.curve.algebra(arguments[0])
+        return (stand_in or node.curve.algebra)(arguments[0])
     if all(new is old for new, old in zip(arguments, node.args, strict=True)):
         return node
     return node.create_node_with_local_data(tuple(arguments))

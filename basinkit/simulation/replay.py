@@ -198,7 +198,9 @@ class RunSite(SimulatedSite):
     ) -> None:
         typical = self.setting.scales.typical
         waived = where & (functools.reduce(np.maximum, unless) <= TOLERANCE * typical("volume"))
-        self.require(name, dimension, values, at_least=at_least, at_most=at_most, where=where & ~waived)
+        self.require(
+            name, dimension, values, at_least=at_least, at_most=at_most, where=where & ~waived
+        )
         least = -math.inf if at_least is None else at_least
         most = math.inf if at_most is None else at_most
         used = waived & (np.maximum(least - values, values - most) > TOLERANCE * typical(dimension))

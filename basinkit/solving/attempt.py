@@ -31,7 +31,8 @@ class Attempt:
     seconds: float = 0.0
     message: str = ""
     bound: float | None = None
-    met_better_optimum: bool = True
+    expects_other_optima: bool = True
+    max_violation: float | None = None  # None: it has not been audited in this run
     point: str | None = None  # only the best so far keeps these two
     prices: str | None = None
 
@@ -69,7 +70,9 @@ class StartsJob:
         if task == 0 and should_stop() and not (found.status.has_point or self.solver == "highs"):
             found = descent.rescue(found)
         attempt = audited(self.basin, found)
-        return attrs.asdict(attrs.evolve(attempt, met_better_optimum=descent.met_better_optimum))
+        return attrs.asdict(
+            attrs.evolve(attempt, expects_other_optima=descent.expects_other_optima)
+        )
 
     def _solve(self, descent: Descent, should_stop: Callable[[], bool]) -> Solution:
         basin = self.basin
@@ -110,6 +113,7 @@ def audited(basin: Basin, found: Solution) -> Attempt:
         found.iterations,
         message=found.message,
         bound=found.bound,
+        max_violation=worst.size,
         point=pack(found.x),
         prices=None if found.prices is None else pack(found.prices),
     )

@@ -19,6 +19,7 @@ from basinkit.solving.terms import Splitter
 
 # A stock is scaled by its range, up to this many steps' flow: a range may be "unlimited".
 _MOST_STEPS_HELD = 32
+_UNEVEN = 64
 
 
 class Compiled:
@@ -30,7 +31,12 @@ class Compiled:
         self._column = {id(variable): index for index, variable in enumerate(self.variables)}
         self._row = {id(row): index for index, row in enumerate(self.constraints)}
         self.program = self._compile(model, algebra)
-        self.program = attrs.evolve(self.program, scale=self._scales(algebra))
+        self.typical, local = self._scales(algebra)
+        # One scale for all the water keeps a start from dynamic programming best intact. It will
+        # do unless some lake or river dwarfs the rest, or tables make Ipopt damp its steps.
+        ratios = np.maximum(local / self.typical, self.typical / local)
+        uneven = (ratios > _UNEVEN).any() or self.program.has_tables
+        self.program = attrs.evolve(self.program, scale=local if uneven else self.typical)
 
     def columns(self, variables: Any) -> Indices:
         """The column of each entry, or -1 for what is no variable."""
@@ -102,20 +108,28 @@ class Compiled:
             np.array(limits, np.intp), conditions, np.array(owners, np.intp), np.array(ceilings)
         )
 
-    def _scales(self, algebra: Algebra) -> Series:
+    def _scales(self, algebra: Algebra) -> tuple[Series, Series]:
+        """A typical value of each variable: for the whole basin, and where it stands."""
         program, _ = self.program.without_waivable_limits().tightened()
-        program = with_implied_bounds(program)
-        reach = np.maximum(np.abs(program.lower), np.abs(program.upper))
-        scale = np.where(np.isfinite(reach) & (reach > 0), np.minimum(reach, 1e3), 1.0)
+        stated, implied = _reach(program), _reach(with_implied_bounds(program))
+        typical = np.where(np.isfinite(stated) & (stated > 0), np.minimum(stated, 1e3), 1.0)
+        local = typical.copy()
         for family in algebra.variables:
             columns = self.columns(family.component)
             columns = columns[columns >= 0]
-            typical = algebra.magnitudes.near(family.owner, family.dimension)
-            most = reach[columns].max(initial=0)
+            usual = algebra.magnitudes[family.dimension]
+            typical[columns] = min(usual, stated[columns].max(initial=0) or usual)
+            usual = algebra.magnitudes.near(family.owner, family.dimension)
+            most = implied[columns].max(initial=0)
             if family.dimension == "volume" and math.isfinite(most):
-                typical *= _MOST_STEPS_HELD
-            scale[columns] = min(typical, most or typical)
-        return np.where(program.integer, 1.0, power_of_two(scale))
+                usual *= _MOST_STEPS_HELD
+            local[columns] = min(usual, most or usual)
+        typical[program.integer] = local[program.integer] = 1
+        return power_of_two(typical), power_of_two(local)
+
+
+def _reach(program: Program) -> Series:
+    return np.maximum(np.abs(program.lower), np.abs(program.upper))
 
 
 def _filled(lower: float | None, upper: float | None) -> tuple[float, float]:

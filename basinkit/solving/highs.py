@@ -32,7 +32,7 @@ def solve_linear(
     if not exact.status.has_point:
         return Solution(Status.FAILED, message=_HUGE_MAX)
     assert solution.bound is not None
-    turnover = float(np.abs(program.linear[[-1]] @ sparse.diags_array(exact.x)).sum())
+    turnover = program.turnover(exact.x)
     proven = solution.bound - exact.objective <= 10 * PROVEN_GAP * max(turnover, 1e-9)
     status = solution.status if proven else Status.FEASIBLE
     leaked = not proven and solution.objective > exact.objective + gap * max(turnover, 1e-9)

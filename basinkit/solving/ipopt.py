@@ -11,6 +11,7 @@ import numpy as np
 
 from basinkit.case.units import Series
 from basinkit.solving.convexity import convex_terms
+from basinkit.solving.presolve import Presolved, presolved
 from basinkit.solving.program import Program, Solution, Status
 from basinkit.solving.scaled_problem import ScaledProblem
 from basinkit.threads import one_blas_thread
@@ -39,7 +40,8 @@ _MEHROTRA = {**_QUICK, "mehrotra_algorithm": "yes", "least_square_init_primal": 
 CONVEX: Mapping[str, Any] = {**_MEHROTRA, "tol": 1e-9, "bound_relax_factor": 1e-12, "max_iter": 200}
 """Mehrotra's predictor and corrector, which needs no good start."""
 _APPROACH = "approach_iterations"  # an option of our own: see `Ipopt._approach`
-_GOING_ON = {"warm_start_init_point": "yes"} | {
+# The damping follows the curvature more closely than Ipopt's own, which saves an eighth.
+_GOING_ON = {"warm_start_init_point": "yes", "perturb_dec_fact": 0.1, "perturb_inc_fact": 4} | {
     f"warm_start_{push}": 1e-5 for push in (*_PUSHES, "mult_bound_push")
 }
 _ANY_PLAN = {**_QUICK, "obj_scaling_factor": 1e-12, "mu_init": 1e-6, "max_iter": 200}
@@ -66,6 +68,7 @@ _MEANING = {
     "User_Requested_Stop": Status.STOPPED,
 }
 _FEASIBLE = 1e-8
+_SLIGHT = 1e-3  # of the turnover: if the exact Hessian changes no more, the rest is nearly convex
 _SMALL, _MIDDLING, _LARGE = 1500, 3000, 30_000  # variables
 
 
@@ -77,15 +80,18 @@ def lukewarm(variables: int) -> Mapping[str, Any]:
 
 
 def from_afar(program: Program) -> Mapping[str, Any]:
-    """For a start that may be far from any optimum.
+    """For a start that may be far from any optimum."""
+    if is_approached(program):
+        return {**_QUICK, "max_iter": 500, _APPROACH: 30}
+    return lukewarm(len(program.lower))
 
-    Survey tables call for `Ipopt._approach`. Other models are spared it, for it loses what a
-    start from dynamic programming knows, which counts where there are many optima.
+
+def is_approached(program: Program) -> bool:
+    """Whether `from_afar` begins with `Ipopt._approach`, as survey tables call for.
+
+    Other models are spared it, for it loses what a start from dynamic programming knows.
     """
-    variables = len(program.lower)
-    if variables > _SMALL and any(terms.formula.look_ups for terms in program.terms):
-        return {**_QUICK, "max_iter": 1000, _APPROACH: 30}
-    return lukewarm(variables)
+    return len(program.lower) > _SMALL and program.has_tables
 
 
 def cautious(variables: int) -> Mapping[str, Any]:
@@ -107,8 +113,7 @@ class Ipopt:
 
     def __init__(self, program: Program, verbose: bool = False) -> None:
         self._row_count, self._verbose = len(program.row_lower), verbose
-        self.bounded, self._rows = program.tightened()
-        self._row_scales = self.bounded.row_scales()
+        self.bounded, self._bounded_rows = program.tightened()
         self._watcher = _Watcher()
         self._solvers: dict[object, Any] = {}
 
@@ -119,12 +124,19 @@ class Ipopt:
             return Solution(Status.INFEASIBLE)
         self._watcher.should_stop = should_stop
         arguments, options = self._problem.arguments(start), dict(options)
-        spent = 0
-        if iterations := options.pop(_APPROACH, 0):
-            arguments, spent = self._approach(arguments, iterations)
-            options |= {**_GOING_ON, "mu_init": 1e-5 * self._mean_gain}
+        if not (iterations := options.pop(_APPROACH, 0)):
+            return self._solution(*self._run(arguments, options, _Hessian.EXACT))
+        arguments, near = self._approach(arguments, iterations)
+        options |= {**_GOING_ON, "mu_init": 1e-5 * self._mean_gain}
         found = self._solution(*self._run(arguments, options, _Hessian.EXACT))
-        return attrs.evolve(found, iterations=found.iterations + spent)
+        if not found.status.has_point:
+            return attrs.evolve(found, iterations=found.iterations + near.iterations)
+        moved = abs(found.objective - self.bounded.objective(near.x))
+        return attrs.evolve(
+            found,
+            iterations=found.iterations + near.iterations,
+            looks_convex=bool(moved <= _SLIGHT * self.bounded.turnover(found.x)),
+        )
 
     def nearest_plan(self, start: Series, should_stop: Callable[[], bool]) -> Solution:
         """The first feasible point that Newton's shortest steps lead to."""
@@ -137,7 +149,9 @@ class Ipopt:
             return found
         return Solution(Status.FEASIBLE, found.x, found.objective, iterations=found.iterations)
 
-    def _approach(self, arguments: dict[str, Any], iterations: int) -> tuple[dict[str, Any], int]:
+    def _approach(
+        self, arguments: dict[str, Any], iterations: int
+    ) -> tuple[dict[str, Any], Solution]:
         """Come near an optimum with only the convex part of the Hessian.
 
         Where a head curve bends the wrong way in even one step, Ipopt damps its move in every
@@ -147,7 +161,7 @@ class Ipopt:
         found, stats = self._run(arguments, options, _Hessian.CONVEX_PART)
         reached = {"x0": found["x"], "lam_x0": found["lam_x"], "lam_g0": found["lam_g"]}
         usable = all(values.is_regular() for values in reached.values())
-        return arguments | (reached if usable else {}), stats.get("iter_count", 0)
+        return arguments | (reached if usable else {}), self._solution(found, stats)
 
     def _run(
         self, arguments: dict[str, Any], options: Mapping[str, Any], hessian: _Hessian
@@ -159,7 +173,7 @@ class Ipopt:
         return solver(**arguments), solver.stats()
 
     def _solution(self, found: dict[str, Any], stats: dict[str, Any]) -> Solution:
-        program, scales = self.bounded, self._row_scales
+        program, scales = self._presolved.program, self._row_scales
         x = np.clip(found["x"].full().ravel() * program.scale, program.lower, program.upper)
         objective, ending = program.objective(x), stats["return_status"]
         status = _MEANING.get(ending, Status.FAILED)
@@ -168,32 +182,41 @@ class Ipopt:
         if gave_up and feasible and np.isfinite(objective):
             status = Status.FEASIBLE
         prices = np.full(self._row_count, np.nan)
-        prices[self._rows] = found["lam_g"].full().ravel() * scales[-1] / scales[:-1]
+        rows = self._bounded_rows[self._presolved.rows]
+        prices[rows] = found["lam_g"].full().ravel() * scales[-1] / scales[:-1]
         return Solution(
             status,
-            x,
+            np.clip(self._presolved.restored(x), self.bounded.lower, self.bounded.upper),
             objective if status.has_point else -np.inf,
             prices,
             stats.get("iter_count", 0),
             message="" if status == Status.LOCAL_OPTIMUM else f"Ipopt: {ending}",
             is_stationary=ending == "Solve_Succeeded",
-            damped_iterations=np.count_nonzero(stats.get("iterations", {}).get("regularization_size", ())),
+            looks_convex=not any(stats.get("iterations", {}).get("regularization_size", [1])),
         )
 
     @functools.cached_property
+    def _presolved(self) -> Presolved:
+        return presolved(self.bounded)
+
+    @functools.cached_property
+    def _row_scales(self) -> Series:
+        return self._presolved.program.row_scales()
+
+    @functools.cached_property
     def _problem(self) -> ScaledProblem:
-        return ScaledProblem(self.bounded, self._row_scales)
+        return ScaledProblem(self._presolved.program, self._row_scales)
 
     @functools.cached_property
     def _mean_gain(self) -> float:
         """Of a variable, as Ipopt sees it. It is far above 1 if some works dwarf the others."""
-        program = self.bounded
+        program = self._presolved.program
         gains = np.abs(program.typical_jacobian()[[-1]].toarray()[0]) * program.scale
         gains = gains[(gains > 0) & (program.lower < program.upper)]
         return float(max(gains.mean() / self._row_scales[-1], 1.0)) if len(gains) else 1.0
 
     def _solver(self, options: Mapping[str, Any], hessian: _Hessian) -> Any:
-        problem, program = self._problem, self.bounded
+        problem, program = self._problem, self._presolved.program
         if hessian == _Hessian.IDENTITY:
             second_derivatives = problem.identity_hessian()
         else:

@@ -18,7 +18,7 @@ from basinkit.case.fingerprint import fingerprint
 from basinkit.case.units import Series
 from basinkit.errors import BasinkitError, InputError, Problem, SolverError
 from basinkit.model.algebra import evaluate
-from basinkit.model.audit import TOLERANCE, Violation, audit
+from basinkit.model.audit import TOLERANCE, audit
 from basinkit.model.horizon import horizon_notes
 from basinkit.model.operation import Operation, read_operation
 from basinkit.progress import Progress
@@ -28,7 +28,7 @@ from basinkit.solving.diagnosis import explain_infeasible, explain_unbounded
 from basinkit.solving.external import find_solver
 from basinkit.solving.preference import keep_water
 from basinkit.solving.prices import marginal_prices
-from basinkit.solving.program import Solution, Status
+from basinkit.solving.program import Status
 
 STARTS_FOR_SMALL, STARTS_FOR_LARGE = 16, 2
 _TINY_MODEL = 500  # variables; up to here all those starts take about a second
@@ -83,8 +83,9 @@ def search(case: Case, options: Options, progress: Progress) -> Search:
     basin = Basin(case) if ending.stuck else job.basin
     if board.best is None:
         raise _failure(basin, board, ending, options.deadline)
-    solution = board.attempts[board.best].solution()
-    worst, prices = _finish(basin, solution, in_haste=ending.stopped_by is not None)
+    worst, prices = _finish(
+        basin, board.attempts[board.best], in_haste=ending.stopped_by is not None
+    )
     overrun = [
         found for site in basin.model.sites.values() for found in site.overrun_curves(evaluate)
     ]
@@ -99,7 +100,7 @@ def search(case: Case, options: Options, progress: Progress) -> Search:
         ending,
         read_operation(basin.model),
         basin.water_prices(prices),
-        worst.size,
+        worst,
         tuple(horizon_notes(basin.model)),
     )
 
@@ -114,7 +115,7 @@ def usual_starts(basin: Basin) -> tuple[int, int]:
 
 
 def has_several_optima(attempts: Sequence[Attempt]) -> bool:
-    if any(each.status != Status.LOCAL_OPTIMUM or each.met_better_optimum for each in attempts):
+    if any(each.status != Status.LOCAL_OPTIMUM or each.expects_other_optima for each in attempts):
         return True
     found = [each.objective or 0.0 for each in attempts]
     return not math.isclose(min(found), max(found), rel_tol=_AGREEING)
@@ -128,9 +129,9 @@ def _run_starts(job: StartsJob, board: "_Board", starts: int, options: Options) 
     return run_batch(job, tasks, board.record, jobs, options.deadline)
 
 
-def _finish(basin: Basin, found: Solution, in_haste: bool) -> tuple[Violation, Series]:
-    """Leave the plan to report in the model. Returns its audit, and the price of each row."""
-    program = basin.program
+def _finish(basin: Basin, best: Attempt, in_haste: bool) -> tuple[float, Series]:
+    """Leave the plan to report in the model. Returns its violation, and each row's price."""
+    program, found = basin.program, best.solution()
     prices = np.full(len(program.row_lower), np.nan)
     candidates = [found]
     if found.status != Status.FEASIBLE or program.integer.any():
@@ -140,8 +141,10 @@ def _finish(basin: Basin, found: Solution, in_haste: bool) -> tuple[Violation, S
             candidates.insert(0, keep_water(basin, attrs.evolve(found, prices=prices)))
     for candidate in candidates:
         basin.compiled.load(candidate.x)
+        if candidate.x is found.x and best.max_violation is not None:
+            return best.max_violation, prices
         if (worst := audit(basin.model, candidate.objective)).size <= TOLERANCE:
-            return worst, prices
+            return worst.size, prices
     raise SolverError(f"the best plan fails its audit: {worst.what} is off by {worst.size:.1e}")
 
 
@@ -184,7 +187,7 @@ class _Board:
             for start in sorted(attempts, key=lambda start: attempts[start].point is None):
                 # One that would now lead, but whose point was not kept, is solved again.
                 if attempts[start].point or not self._leads(start, attempts[start]):
-                    self._add(start, attempts[start])
+                    self._add(start, attrs.evolve(attempts[start], max_violation=None))
         except (TypeError, ValueError) as error:
             raise InputError(Problem(str(path), "", f"is damaged: {error}")) from error
 

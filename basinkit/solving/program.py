@@ -41,7 +41,7 @@ class Solution:
     bound: float | None = None  # proven: no plan is better than this
     message: str = ""
     is_stationary: bool = False  # it meets the conditions for an optimum to the full tolerance
-    damped_iterations: int = 0  # those in which the solver met curvature of the wrong sign
+    looks_convex: bool = False  # the solver met next to no curvature of the wrong sign
 
 
 @attrs.frozen(eq=False)
@@ -83,6 +83,10 @@ class Program:
     def is_linear(self) -> bool:
         return not self.terms
 
+    @property
+    def has_tables(self) -> bool:
+        return any(terms.formula.look_ups for terms in self.terms)
+
     def fingerprint(self) -> str:
         """A hash that changes with the model, even when the case is the same."""
         linear = self.linear
@@ -105,6 +109,14 @@ class Program:
 
     def objective(self, x: Series) -> float:
         return float(self.rows(x)[-1]) + self.offset
+
+    def turnover(self, x: Series) -> float:
+        """All that the objective's terms earn and cost, whatever their sign."""
+        amounts = [self.linear[[-1]].toarray()[0] * x]
+        for terms in self.terms:
+            if (own := terms.rows == len(self.row_lower)).any():
+                amounts.append((terms.weights * terms.evaluate(terms.formula.value, x)[:, 0])[own])
+        return float(np.abs(np.concatenate(amounts)).sum())
 
     def jacobian(self, x: Series) -> Any:
         if not self.terms:

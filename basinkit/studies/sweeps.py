@@ -20,6 +20,7 @@ from basinkit.errors import InputError, Problem
 from basinkit.results.charts import chart
 from basinkit.results.tables import size_columns
 from basinkit.results.wording import count, in_words, split_heading
+from basinkit.studies import unconverged
 from basinkit.studies.explaining import money_basis
 from basinkit.studies.family import CaseFamily
 from basinkit.studies.key_headings import UNKNOWN, key_unit, key_words
@@ -55,8 +56,10 @@ def sweep(
             [inputs, results, pd.Series([f.message for f in found], name="message")], axis=1
         )
         table.insert(0, "point", range(1, len(table) + 1))
-        missing = sum(not each.has_plan for each in found)
-        notes = [f"{missing} of the {len(found)} points have no plan"] * bool(missing)
+        table, apart, notes = unconverged.set_apart(table, list(results.columns[1:]))
+        results = table[results.columns]
+        if missing := sum(not each.has_plan for each in found):
+            notes.append(f"{missing} of the {len(found)} points have no plan")
         is_grid = isinstance(points, Mapping) and len(keys) <= 2
         x, by = (keys[0], keys[1] if keys[1:] else None) if is_grid else ("point", None)
         shape = "line" if is_grid and pd.api.types.is_numeric_dtype(table[x]) else "scatter"
@@ -70,12 +73,13 @@ def sweep(
         return make_study(
             "sweep",
             runner.origin(family.base),
-            {"sweep": table},
+            {"sweep": table} | apart,
             charts,
             notes,
             explanation=_explanation(cases),
             headlines=_headlines(results[benefit], family.base.units.currency),
             headings={"sweep.csv": "The best plan at each point"}
+            | (unconverged.HEADING if apart else {})
             | {key: _heading(key, inputs, cases[0], family) for key in keys},
             status=status_of(found),
         )

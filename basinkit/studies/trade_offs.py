@@ -14,12 +14,13 @@ from basinkit.api import CaseSource, Overrides, loaded
 from basinkit.case.case import Case
 from basinkit.case.reading import as_number
 from basinkit.case.units import Series
-from basinkit.errors import InputError, Problem
+from basinkit.errors import InputError, Problem, SolverError
 from basinkit.model.assembly import BasinModel, build_model
 from basinkit.results.charts import chart
 from basinkit.results.tables import in_case_units
 from basinkit.results.wording import in_words, number, split_heading
 from basinkit.solving.program import Status
+from basinkit.studies import unconverged
 from basinkit.studies.explaining import money_basis
 from basinkit.studies.solving.runner import Options, Runner, conduct, status_of
 from basinkit.studies.solving.searching import Effort, Reach
@@ -28,8 +29,9 @@ from basinkit.studies.solving.totals import NET_BENEFIT, Total, find_total
 from basinkit.studies.solving.variant import Bound, Point, Variant
 from basinkit.studies.sweeps import MOST_POINTS, plan_row
 
-# What a later goal may cost an earlier one. An interior-point solver needs some room.
-_LINEAR_SLACK, _NONLINEAR_SLACK = 1e-12, 1e-7
+# The share of an earlier goal that a later one may cost it. An interior-point solver needs some
+# room, and is given more if it does not converge.
+_PROVEN_SLACKS, _LOCAL_SLACKS = (1e-12, 1e-7, 1e-5), (1e-6, 1e-4)
 _SAME = 1e-6  # of a total's size
 
 
@@ -65,35 +67,41 @@ def trade_off(
             else (find_total(NET_BENEFIT, model),)
         )
         found = _trace(runner, base, goals, last, _bounds(model, at_least, at_most), points)
-        plans = [each for each in found if each.has_plan]
+        doubtful = [each for each in found if each.status == Status.FEASIBLE]
+        plans = [each for each in found if each.has_plan and each.status != Status.FEASIBLE]
+        if not plans:
+            cause = next((each.message for each in doubtful if each.message), "no cause is known")
+            raise SolverError(f"the solver converged at no point of the trade-off: {cause}")
         scores = np.array(
             [[t.sense * v for t, v in zip(goals, p.totals, strict=False)] for p in plans]
         )
         front = [plans[index] for index in undominated(scores)]
         headings = [f"{total.name} [{base.units.label(total.dimension)}]" for total in goals]
-        table = pd.DataFrame(
-            {"point": point} | _total_cells(base, goals, headings, plan) | plan_row(base, plan)
-            for point, plan in enumerate(front, 1)
-        )
-        notes = []
+        table = _table(base, goals, headings, front)
+        table.insert(0, "point", range(1, len(table) + 1))
+        tables, notes = {"trade_off": table}, []
+        if doubtful:
+            tables[unconverged.TABLE] = _table(base, goals, headings, doubtful)
+            notes.append(unconverged.note(len(doubtful), len(found)))
         if failed := [each for each in found if not (each.has_plan or each.is_infeasible)]:
             notes.append(f"the solver failed at {len(failed)} levels: {failed[0].message}")
-        if len(goals) > 1 and len(front) == 1:
+        if len(goals) > 1 and len(front) == 1 and not (doubtful or failed):
             notes.append("these totals do not conflict: one plan is best for all")
         shape = "line" if len(goals) == 2 else "scatter"
         charts = [chart("The trade-off", "trade_off", shape, x, headings[:1]) for x in headings[1:]]
         return make_study(
             "trade_off",
             runner.origin(base),
-            {"trade_off": table},
+            tables,
             charts,
             notes,
             explanation=_explanation(base, goals, at_least, at_most),
             headlines=_headlines(table, goals, headings),
             headings={"trade_off.csv": "The plans to choose from"}
+            | (unconverged.HEADING if doubtful else {})
             | dict(zip(headings, map(_in_words, goals, headings), strict=True)),
             status=status_of(front),
-            levels_without_plan=len(found) - len(plans),
+            levels_without_plan=len(found) - len(plans) - len(doubtful),
             dominated_or_repeated=len(plans) - len(front),
         )
 
@@ -114,20 +122,19 @@ class _InTurn:
         best = Solve(variant, self.neighbours, Reach.WIDE, self.reported).run(effort, should_stop)
         for settled, goal in itertools.pairwise(self.order) if best.has_plan else ():
             value = best.totals[self.reported.index(settled)]
-            bound = Bound.no_worse_than(settled, value - settled.sense * _slack(best) * abs(value))
-            variant = attrs.evolve(variant, goal=goal, bounds=(*variant.bounds, bound))
-            found = Solve(variant, (best.point,), Reach.NEAR, self.reported).run(
-                effort, should_stop
-            )
+            for slack in _PROVEN_SLACKS if best.status == Status.OPTIMAL else _LOCAL_SLACKS:
+                bound = Bound.no_worse_than(settled, value - settled.sense * slack * abs(value))
+                following = attrs.evolve(variant, goal=goal, bounds=(*variant.bounds, bound))
+                task = Solve(following, (best.point,), Reach.NEAR, self.reported)
+                found = task.run(effort, should_stop)
+                if found.has_plan and found.status != Status.FEASIBLE:
+                    break
+            variant = following
             if found.has_plan:
                 best = attrs.evolve(found, status=status_of([best, found]))
             else:
                 best = attrs.evolve(best, status=Status.FEASIBLE)
         return best
-
-
-def _slack(found: Found) -> float:
-    return _LINEAR_SLACK if found.status == Status.OPTIMAL else _NONLINEAR_SLACK
 
 
 def _trace(
@@ -180,6 +187,14 @@ def _bounds(
             level *= float(case.units.factor(None, total.dimension, case.time.mean_periods))
             bounds.append(Bound(total, **{side: level}))
     return tuple(bounds)
+
+
+def _table(
+    case: Case, goals: Sequence[Total], headings: Sequence[str], plans: Sequence[Found]
+) -> pd.DataFrame:
+    return pd.DataFrame(
+        _total_cells(case, goals, headings, plan) | plan_row(case, plan) for plan in plans
+    )
 
 
 def _total_cells(

@@ -17,6 +17,7 @@ from basinkit.solving.starts.trial import Trial, can_try
 class Cascade:
     def __init__(self, model: BasinModel, compiled: Compiled, bounded: Program) -> None:
         self.model, self.bounded, self._compiled = model, bounded, compiled
+        self.typical = compiled.typical
         self.decisions = compiled.columns(list(model.decisions.values()))
         self._columns = {
             name: {key: compiled.columns(variable) for key, variable in site.variables.items()}
@@ -82,7 +83,7 @@ class Cascade:
         columns, capacity = self._columns[store][stock], Trial(point).open(store).capacities[stock]
         lowest = self.bounded.lower[columns]
         highest = np.minimum(self.bounded.upper[columns], capacity)
-        unlimited = 100 * self.bounded.scale[columns] + lowest
+        unlimited = 100 * self.typical[columns] + lowest
         highest = np.maximum(np.where(np.isfinite(highest), highest, unlimited), lowest)
         initial = self.model.sites[store].stocks[stock].initial
         if initial == "cyclic":

@@ -148,7 +148,11 @@ class Choices:
             return Solution(Status.LOCALLY_INFEASIBLE)
         x = np.where(undecided, whole.x.round(), relaxed.x)
         objective = program.objective(x)
-        status = Status.FEASIBLE if beats(relaxed.objective, Solution(relaxed.status, x, objective)) else relaxed.status
+        status = (
+            Status.FEASIBLE
+            if beats(relaxed.objective, Solution(relaxed.status, x, objective))
+            else relaxed.status
+        )
         return attrs.evolve(relaxed, status=status, x=x, objective=objective)
 
     def _branch(self, program: Program, x: Series) -> Solution:
@@ -160,8 +164,9 @@ class Choices:
         """The point with an ample size for whatever is newly built, and operated anew."""
         bounded, _ = program.without_waivable_limits().tightened()
         x, sizes = x.copy(), self._sizes
-        ample = np.minimum(0.7 * bounded.upper[sizes], 30 * program.scale[sizes])
-        x[sizes] = np.where(x[sizes] > 1e-6 * program.scale[sizes], x[sizes], ample)
+        typical = self._basin.compiled.typical[sizes]
+        ample = np.minimum(0.7 * bounded.upper[sizes], 30 * typical)
+        x[sizes] = np.where(x[sizes] > 1e-6 * typical, x[sizes], ample)
         return self._operate(np.clip(x, bounded.lower, bounded.upper))
 
     def _relax(self, program: Program, x: Series) -> Solution:

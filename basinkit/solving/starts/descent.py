@@ -12,7 +12,7 @@ from basinkit.case.window import window
 from basinkit.errors import PluginError
 from basinkit.solving.basin import Basin
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import COLD, ROUGH, WARM, cautious, from_afar
+from basinkit.solving.ipopt import COLD, ROUGH, WARM, cautious, from_afar, is_approached
 from basinkit.solving.local import LocalSolver
 from basinkit.solving.program import Solution, Status
 from basinkit.solving.starts.choices import Choices
@@ -32,41 +32,52 @@ class Descent:
     seed: int
     start: int
     should_stop: Callable[[], bool]
-    met_better_optimum: bool = False  # dynamic programming led on from where Ipopt came to rest
+    expects_other_optima: bool = False  # whether further starts are likely to differ
+    _looks_convex: bool = False
     _iterations: int = 0
     _random: np.random.Generator = attrs.field(init=False)
 
     def __attrs_post_init__(self) -> None:
         self._random = np.random.default_rng([self.seed, self.start])
 
+    @property
+    def _is_hasty(self) -> bool:
+        """The first start of a large model does without dynamic programming where it can."""
+        return self.start == 0 and not self.basin.is_small
+
     def first_point(self) -> Series:
         basin = self.basin
-        x = spread_point(basin.local.bounded, basin.decisions, self.seed, self.start)
+        x = spread_point(basin, self.seed, self.start)
         if (sizes := self.sizes_from_a_window()) is not None:
             x[basin.decisions] = sizes
         return self.operated(x)
 
     def operated(self, x: Series) -> Series:
-        return self.river_pass(first_guess(self.basin.cascade, x), Move.AFRESH)
+        ignored = self._is_hasty and (self._looks_convex or is_approached(self.basin.program))
+        move = Move.KEPT_FULL if ignored else Move.AFRESH
+        return self.river_pass(first_guess(self.basin.cascade, x), move)
 
     def run(self) -> Solution:
         basin = self.basin
-        program, solver = basin.program, basin.local
+        program, solver, x = basin.program, basin.local, self.first_point()
         if program.integer.any():
-            best = Choices(basin, self.operated, self.should_stop).search(self.first_point())
+            best = Choices(basin, self.operated, self.should_stop).search(x)
             self._iterations += best.iterations
             if best.status.has_point:
                 held = program.holding(program.integer, best.x[program.integer])
                 solver = LocalSolver(held, basin.verbose)
         elif basin.is_small and self.start % 2:
             # Structured starts resemble each other, and here a blind one costs little.
-            x = spread_point(solver.bounded, basin.decisions, self.seed, self.start)
+            x = spread_point(basin, self.seed, self.start)
             best = self.polish(solver, x, [COLD])
         else:
-            x = self.first_point()
             best = self.polish(solver, x, [from_afar(program), cautious(len(x))])
-        if best.status.has_point and basin.cascade.stores:
-            best = self.alternate(solver, best)
+        looks_convex = best.looks_convex if is_approached(program) else self._looks_convex
+        if best.status.has_point and not (self._is_hasty and looks_convex):
+            # Other starts differ chiefly in their sizes.
+            sized = len(basin.decisions) > 0 and not program.integer.any()
+            self.expects_other_optima = sized and not basin.is_small
+            best = self.alternate(solver, best) if basin.cascade.stores else best
         return attrs.evolve(best, iterations=self._iterations)
 
     def rescue(self, stopped: Solution) -> Solution:
@@ -75,7 +86,7 @@ class Descent:
         self.should_stop = lambda: time.monotonic() > deadline
         x = stopped.x
         if not (len(x) and np.isfinite(x).all()):
-            x = spread_point(basin.local.bounded, basin.decisions, self.seed, self.start)
+            x = spread_point(basin, self.seed, self.start)
         if basin.program.integer.any():
             found = Choices(basin, self.operated, self.should_stop).any_plan(x)
         else:
@@ -105,6 +116,7 @@ class Descent:
             return None
         x = Descent(short, self.seed, self.start, self.should_stop).first_point()
         found = short.local.solve_roughly(x, ROUGH, self.should_stop)
+        self._looks_convex = found.looks_convex
         return found.x[short.decisions] if len(found.x) and np.isfinite(found.x).all() else None
 
     def polish(self, solver: LocalSolver, x: Series, attempts: list[Mapping[str, Any]]) -> Solution:
@@ -112,7 +124,6 @@ class Descent:
         for options in attempts:
             found = solver.solve(x, options, self.should_stop)
             self._iterations += found.iterations
-            if __import__("os").environ.get("DBG"): print("ALT damped",found.damped_iterations,found.iterations)
             if not best.status.has_point or _improves(found, best):
                 best = found
             if found.status == Status.LOCAL_OPTIMUM or self.should_stop():
@@ -130,19 +141,16 @@ class Descent:
         earnings = max(np.nansum(np.maximum(slopes * best.x, 0)), 1e-9)
         worthwhile = _WORTHWHILE * earnings / (100 if self.basin.is_small else 1)
         for _ in range(_MOST_ROUNDS):
-            x1 = self.river_pass(best.x, Move.ALONE)
-            x = self.river_pass(x1, Move.PAIRED)
-            if __import__("os").environ.get("DBG"): print("ALT", best.objective, (program.objective(x1)-best.objective)/worthwhile, (program.objective(x)-best.objective)/worthwhile, time.process_time())
+            x = self.river_pass(self.river_pass(best.x, Move.ALONE), Move.PAIRED)
             if self.should_stop() or program.objective(x) < best.objective + worthwhile / 10:
                 break
             found = self.polish(solver, x, [WARM])
-            if __import__("os").environ.get("DBG"): print("ALT   gain",(found.objective-best.objective)/worthwhile,found.iterations)
             if not _improves(found, best) or found.status != Status.LOCAL_OPTIMUM:
                 break
             gain, best = found.objective - best.objective, found
             if gain < worthwhile:
                 break
-            self.met_better_optimum = True
+            self.expects_other_optima = True
         return best
 
 

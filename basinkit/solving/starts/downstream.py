@@ -24,8 +24,16 @@ def interpolated(span: float, worth: Series) -> Callable[[Series], Series]:
     intercepts = worth[:-1] - slopes * changes[:-1] - worth[_KNOTS]
 
     def look_up(change: Series) -> Series:
-        tick = np.copysign(np.sqrt(np.abs(change) * (_KNOTS**2 / span)), change) + _KNOTS
-        cell = np.fmin(np.fmax(tick, 0), 2 * _KNOTS - 1).astype(np.intp) * steps + np.arange(steps)
-        return np.asarray(intercepts.take(cell) + slopes.take(cell) * change)
+        # The trial changes lie at signed squares, so a signed root gives the interval's number.
+        tick = np.abs(change) * (_KNOTS**2 / span)
+        np.sqrt(tick, out=tick)
+        np.copysign(tick, change, out=tick)
+        tick += _KNOTS
+        np.fmin(np.fmax(tick, 0, out=tick), 2 * _KNOTS - 1, out=tick)
+        cell = tick.astype(np.intp) * steps + np.arange(steps)  # in the flattened tables
+        worth = slopes.take(cell)
+        worth *= change
+        worth += intercepts.take(cell)
+        return np.asarray(worth)
 
     return look_up

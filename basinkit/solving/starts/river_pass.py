@@ -16,6 +16,8 @@ from basinkit.solving.starts.trial import Trial
 
 
 class Move(enum.Enum):
+    KEPT_FULL = enum.auto()
+    """Like AFRESH, but the stores keep their paths."""
     AFRESH = enum.auto()
     """Nothing is solved yet: withdrawals are decided too, and water downstream has no worth."""
     ALONE = enum.auto()
@@ -43,10 +45,10 @@ class RiverPass:
         self, cascade: Cascade, x: Series, move: Move, random: np.random.Generator
     ) -> None:
         self._cascade, self._move, self._random = cascade, move, random
-        self._afresh = move == Move.AFRESH
+        self._afresh = move in (Move.AFRESH, Move.KEPT_FULL)
         self._x, self._point = x, cascade.point(x)
         # Just above any gain: a harsher penalty would punish a coarse grid for small misses.
-        gains = np.abs(cascade.bounded.jacobian(x)[[-1]].toarray()[0]) * cascade.bounded.scale
+        gains = np.abs(cascade.bounded.jacobian(x)[[-1]].toarray()[0]) * cascade.typical
         gains[cascade.decisions] = 0
         self._penalty = float(np.nan_to_num(gains, posinf=0).max()) or 1.0
 
@@ -55,7 +57,7 @@ class RiverPass:
         with np.errstate(all="ignore"):
             for node in cascade.model.case.nodes:
                 for name in cascade.stores_at(node):
-                    if not should_stop():
+                    if not (should_stop() or self._move == Move.KEPT_FULL):
                         self._steer(name)
                 trial = Trial(point)
                 trial.release(node, cascade.settle(point, node), cascade.at[node], self._afresh)
@@ -129,6 +131,7 @@ class RiverPass:
                 there = cascade.node_of(reader)
                 trial.release(there, trial.outflows[there], [reader], afresh=False)
             worth = trial.worth(self._penalty) + worth_below(change)
+            trial.close()
             return np.broadcast_to(worth, np.broadcast_shapes(before.shape, after.shape))
 
         return gains
@@ -143,4 +146,5 @@ class RiverPass:
             trial = Trial(self._point)
             trial.release(below, trial.outflows[below] + changes, self._cascade.at[below], False)
             worth += trial.worth(self._penalty)
+            trial.close()
         return downstream.interpolated(span, worth)

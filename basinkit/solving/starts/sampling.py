@@ -5,21 +5,21 @@ import math
 
 import numpy as np
 
-from basinkit.case.timeline import Indices
 from basinkit.case.units import Series
-from basinkit.solving.program import Program
+from basinkit.solving.basin import Basin
 
 
-def spread_point(program: Program, sizes: Indices, seed: int, start: int) -> Series:
+def spread_point(basin: Basin, seed: int, start: int) -> Series:
     """Sizes from a sequence that fills their range evenly, and the rest at random."""
+    program, sizes, typical = basin.local.bounded, basin.decisions, basin.compiled.typical
     lower = np.where(np.isfinite(program.lower), program.lower, np.minimum(program.upper, 0))
-    width = np.minimum(program.upper - lower, program.scale)
+    width = np.minimum(program.upper - lower, typical)
     x = lower + np.random.default_rng([seed, start, 1]).random(len(lower)) * width
     # Richtmyer's sequence can be extended a point at a time, so no start depends on their count.
     shift = np.random.default_rng(seed).random(len(sizes))
     shares = (shift + start * np.sqrt(_primes(len(sizes)))) % 1
     # A max of 1e9 means "no limit", and says nothing about where good sizes lie.
-    reach = np.minimum(program.upper - lower, 100 * program.scale)
+    reach = np.minimum(program.upper - lower, 100 * typical)
     x[sizes] = lower[sizes] + shares * reach[sizes]
     return np.asarray(x)
 

@@ -17,6 +17,7 @@ from basinkit.plugin import Values
 from basinkit.solving.starts.point import Point
 
 Stocks = Mapping[str, tuple[Values, Values]]  # before and after each step
+_ROUNDING = 1e-9  # of a typical value
 _SHORTFALL_WEIGHT = 4.0  # water that is not there would earn at several plants, so it weighs more
 
 
@@ -67,6 +68,11 @@ class Trial:
         money = [amounts for site in self._changed for _, amounts in site.money]
         breaches = [breach for site in self._changed for breach in site.breaches]
         return _total([*money, -penalty * _total(breaches + self._shortfalls)])
+
+    def close(self) -> None:
+        """Its sites refer to each other. Parted, their arrays are freed while still in the cache."""
+        for parts in (self.sites, self.outflows, self._changed, self._shortfalls):
+            parts.clear()
 
     def keep(self) -> None:
         """Put the values that the facilities chose into the point."""
@@ -153,12 +159,19 @@ class TrialSite(Contribution):
         where: Values = True,
     ) -> None:
         weight = where / np.float64(self._point.model.algebra.magnitudes[dimension])
+        if not weight.any():
+            return
         for bound in (at_least, equal_to):
             if bound is not None and np.any(bound > -math.inf):
-                self.breaches.append(np.maximum(bound - values, 0) * weight)
+                self._breach(bound - values, weight)
         for bound in (at_most, equal_to):
             if bound is not None and np.any(bound < math.inf):
-                self.breaches.append(np.maximum(values - bound, 0) * weight)
+                self._breach(values - bound, weight)
+
+    def _breach(self, excess: Values, weight: Values) -> None:
+        """Most limits hold in every alternative, and finding that out is the cheaper part."""
+        if not np.max(excess) <= _ROUNDING / np.max(weight):
+            self.breaches.append(np.maximum(excess * weight, 0))
 
     def require_unless(
         self,
@@ -173,10 +186,9 @@ class TrialSite(Contribution):
         first = len(self.breaches)
         self.require(name, dimension, values, **limit)
         for place in range(first, len(self.breaches)):
-            if np.any(self.breaches[place]):
-                volume = self._point.model.algebra.magnitudes["volume"]
-                unmet = functools.reduce(np.maximum, unless, 0.0) / volume
-                self.breaches[place] = np.minimum(self.breaches[place], unmet)
+            volume = self._point.model.algebra.magnitudes["volume"]
+            unmet = functools.reduce(np.maximum, unless, 0.0) / volume
+            self.breaches[place] = np.minimum(self.breaches[place], unmet)
 
     def _drawing_on(self, node: str) -> Iterable[str]:
         sites = self._point.model.sites.items()
@@ -202,4 +214,10 @@ class _Lazy(dict[str, Any]):
 
 def _total(parts: list[Values]) -> Values:
     """The sum of arrays that broadcast together, small ones first so that it stays cheap."""
-    return sum(sorted(parts, key=np.size), 0.0)
+    total: Values = 0.0
+    for part in sorted(parts, key=np.size):
+        if np.ndim(total) and np.shape(total) == np.shape(part):
+            total += part
+        else:
+            total = total + part
+    return total

@@ -80,6 +80,12 @@ def allocate_case(
         joint_cost = cost[everyone] - float(table["separable_cost"].sum())
         table = share_out(table, joint_cost, _NOISE)
         notes = warnings_of(table, joint_cost) + _notes(table, joint_cost, obliged)
+        if status_of([whole, *solved]) == "feasible":
+            notes.insert(
+                0,
+                "the solver did not converge for some purposes, so their costs and all the shares "
+                "may be far off; see the status in coalitions.csv",
+            )
         if len(purposes) <= MOST_FOR_SHAPLEY:
             table["shapley_cost"] = shapley(purposes, cost)
         else:

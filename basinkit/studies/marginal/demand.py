@@ -18,7 +18,8 @@ from basinkit.errors import InputError, Problem, suggest
 from basinkit.results.charts import chart
 from basinkit.results.natural import natural_flows
 from basinkit.results.wording import FRACTION, number
-from basinkit.solving.program import Solution
+from basinkit.solving.program import Solution, Status
+from basinkit.studies import unconverged
 from basinkit.studies.explaining import money_basis
 from basinkit.studies.marginal.slopes import row_slope
 from basinkit.studies.solving.neighbours import solve_in_waves
@@ -56,7 +57,9 @@ def demand_curve(
         yearly = float(volumes @ time.repeats) / time.years
         # Water is discounted like the money that it earns, which gives a price in the year of use.
         counted = float(volumes @ base.economics.year_weights(time)[time.year])
-        gains = np.diff([each.net_benefit for each in found], append=np.nan)
+        converged = np.array([each.status != Status.FEASIBLE for each in found])
+        benefits = np.where(converged, [each.net_benefit for each in found], np.nan)
+        gains = np.diff(benefits, append=np.nan)
         unit = units.label("money/volume")
         price = f"[{unit}]"
         x, y = f"supply [{units.label('volume')}/year]", f"marginal_value {price}"
@@ -68,11 +71,13 @@ def demand_curve(
             f"mean_value_to_next {price}": gains / (shares[1] - shares[0]) / counted,
         }
         plans = pd.DataFrame(map(plan_row, cases, found))
-        notes = ["each marginal value holds the yes-or-no decisions of its own row fixed"]
+        table = pd.concat([pd.DataFrame(curve), plans], axis=1)
+        table, apart, notes = unconverged.set_apart(table, [y, *plans.columns[1:]])
+        notes.append("each marginal value holds the yes-or-no decisions of its own row fixed")
         return make_study(
             "demand_curve",
             runner.origin(base),
-            {"demand_curve": pd.concat([pd.DataFrame(curve), plans], axis=1)},
+            {"demand_curve": table} | apart,
             [chart(f"Demand for water at {node}", "demand_curve", "line", x, [y])],
             notes + ["the plan's sizes are held fixed"] * (plan is not None),
             explanation=[
@@ -84,14 +89,15 @@ def demand_curve(
             ],
             headlines=[
                 (f"One more unit, at {number(100 * share)}% of the natural flow", value, unit)
-                for row, (share, value) in enumerate(zip(shares, values, strict=True))
+                for row, (share, value) in enumerate(zip(shares, table[y], strict=True))
                 if row in (0, points - 1) or math.isclose(share, 1)
             ],
             headings={
                 "demand_curve.csv": "The best plan at each supply",
                 "share_of_natural_flow": f"Share of the natural flow [{FRACTION}]",
                 f"mean_value_to_next {price}": f"Mean value up to the next supply {price}",
-            },
+            }
+            | (unconverged.HEADING if apart else {}),
             status=status_of(found),
             node=node,
         )

@@ -155,6 +155,7 @@ def _size_row(case: Case, before: Found, lever: SizeLever, after: Found) -> dict
     size, money = getattr(case.facilities[lever.facility], lever.field), case.units.currency
     value, checks = _checked(case, before, lever, after)
     cost = (_works_cost(after) - _works_cost(before)) / lever.step if after.has_plan else math.nan
+    cost = math.nan if math.isnan(value) else cost
     priced = not (size.exists or size.options)
     return {
         "item": f"{lever.facility}.{lever.field}",
@@ -188,6 +189,8 @@ def _checked(case: Case, before: Found, lever: Lever, after: Found) -> tuple[flo
     noise = turnover * (_LINEAR_NOISE if before.status == "optimal" else _NONLINEAR_NOISE)
     if not after.has_plan:
         value, check = math.nan, "no more is feasible" if after.is_infeasible else "failed"
+    elif "feasible" in (before.status, after.status):
+        value, check = math.nan, "not converged"
     elif math.isclose(slope, difference, rel_tol=_AGREEMENT, abs_tol=noise / lever.step):
         value, check = slope, "agrees"
     else:

@@ -15,6 +15,7 @@ from basinkit.solving.proving import is_settled, solve_convex
 from basinkit.solving.regimes import in_regime_of
 from basinkit.solving.starts.descent import Descent
 from basinkit.solving.starts.river_pass import Move
+from basinkit.studies.solving.totals import NET_BENEFIT
 from basinkit.studies.solving.variant import VariantBasin
 
 _SIZING_ITERATIONS = 20
@@ -65,6 +66,8 @@ def candidates(
         yield found
         if reach != Reach.LOCAL and is_feasible(program, x):
             yield Solution(Status.FEASIBLE, x, program.objective(x))
+            if program.objective(x) > found.objective:  # the search has lost ground: stay close
+                yield descent.nudged(x)
     wide = reach in (Reach.WIDE, Reach.BRISK) and thorough
     if reach != Reach.LOCAL and (wide or not settled):
         usual = STARTS_FOR_SMALL if small and not choices else STARTS_FOR_LARGE
@@ -84,6 +87,11 @@ def is_feasible(program: Program, x: Series) -> bool:
 
 class _Continued(Descent):
     basin: VariantBasin
+
+    @property
+    def _is_hasty(self) -> bool:
+        """A study compares its plans, so they must all be searched for alike."""
+        return False
 
     def nudged(self, x: Series) -> Solution:
         return self.polish(self._solver_at(x), x, [WARM, lukewarm(len(x)), cautious(len(x))])
@@ -109,7 +117,9 @@ class _Continued(Descent):
         variant, inherited = basin.variant, is_feasible(basin.program, x)
         if not (variant.bounds or inherited):
             x = self.operated(np.clip(x, solver.bounded.lower, solver.bounded.upper))
-        best = self.polish(solver, x, [from_afar(basin.program), cautious(len(x))])
+        # A held total leaves only a sliver of plans, which the start is in or close to.
+        first = lukewarm(len(x)) if variant.bounds else from_afar(basin.program)
+        best = self.polish(solver, x, [first, cautious(len(x))])
         if best.status.has_point and basin.cascade.stores:
             if inherited and not (variant.held or variant.goal):
                 # Operation that suited the neighbour's sizes can trap the search at these.
@@ -121,9 +131,19 @@ class _Continued(Descent):
             return Solution(Status.LOCALLY_INFEASIBLE)  # other choices might do
         return best
 
+    def alternate(self, solver: LocalSolver, best: Solution) -> Solution:
+        """Dynamic programming knows only the net benefit, and none of a study's own limits."""
+        variant = self.basin.variant
+        other_goal = variant.goal is not None and variant.goal.name != NET_BENEFIT
+        if other_goal or (variant.bounds and not self.basin.is_small):
+            return best
+        return super().alternate(solver, best)
+
     def _solver_at(self, x: Series) -> LocalSolver:
         program = self.basin.program
-        return LocalSolver(with_choices_of(program, x)) if program.integer.any() else self.basin.local
+        return (
+            LocalSolver(with_choices_of(program, x)) if program.integer.any() else self.basin.local
+        )
 
     def sizes_from_a_window(self) -> Series | None:
         return None if self.basin.variant.held else super().sizes_from_a_window()

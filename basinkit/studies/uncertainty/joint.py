@@ -49,7 +49,9 @@ class JointSolve:
         searched = not (program.integer.any() or is_convex(program))
         if self.draft is not None and searched and len(program.lower) > _LARGE:
             options = _PASSES[min(self.draft, len(_PASSES) - 1)]
-            solutions = [LocalSolver(program).solve_roughly(stack.joined(starts[0]), options, should_stop)]
+            solutions = [
+                LocalSolver(program).solve_roughly(stack.joined(starts[0]), options, should_stop)
+            ]
             if solutions[0].status != Status.LOCAL_OPTIMUM and len(solutions[0].x):
                 return _unfinished(basins, stack, solutions[0].x)
         else:

@@ -74,6 +74,11 @@ def regret(
             {"scenario": name} | (size_columns(base, ideal.design) if ideal.has_plan else {})
             for name, ideal in zip(names, best, strict=True)
         )
+        unconverged = [
+            name
+            for name, *plans in zip(names, held, best, strict=True)
+            if any(each.status == "feasible" for each in plans)
+        ]
         regrets = table[f"regret [{money}]"].to_numpy()[1:]
         expected = float(regrets @ [each.probability for each in futures.members])
         notes = futures.notes + [
@@ -82,6 +87,12 @@ def regret(
             for name, kept in zip(names, held, strict=True)
             if not kept.has_plan
         ]
+        if unconverged:
+            notes.insert(
+                0,
+                f"the solver did not converge in {', '.join(map(repr, unconverged))}, so the "
+                "regret there may be far off",
+            )
         split = [f"{part} [{money}]" for part in ("change", "unavoidable", "regret")]
         return make_study(
             "regret",

@@ -98,7 +98,9 @@ class Stack:
         linear.eliminate_zeros()
         terms = [group for group in terms if len(group.rows)]
         bounds = np.concatenate(row_lower), np.concatenate(row_upper), lower, upper
-        return Program(linear, terms, float(weights @ offsets), *bounds, integer, scale, self._waivers(firsts))
+        return Program(
+            linear, terms, float(weights @ offsets), *bounds, integer, scale, self._waivers(firsts)
+        )
 
     def _waivers(self, first_rows: Indices) -> Waivers:
         each = [program.waivers for program in self._programs]
