@@ -11,6 +11,7 @@ from basinkit.answers.plan import Plan
 from basinkit.case.case import Case
 from basinkit.case.facility import size_fields
 from basinkit.results.summary import describe, operation_tables
+from basinkit.results.wording import count
 from basinkit.solving.attempt import PACKAGES, Attempt
 from basinkit.solving.multistart import Search
 
@@ -23,7 +24,7 @@ def plan_from_search(case: Case, search: Search, time_limit: float | None) -> Pl
     optima = _distinct_optima(search.attempts)
     frames["starts"] = _starts_table(case, search.attempts, optima)
     summary = describe(case, operation, frames, str(best.status), PACKAGES)
-    summary["notes"] += _search_notes(search)
+    summary["notes"] = [*_warnings(search), *summary["notes"], *_remarks(search)]
     summary |= {
         "max_violation": search.max_violation,
         "search": _describe_search(search, optima),
@@ -93,18 +94,32 @@ def _describe_search(search: Search, optima: list[list[int]]) -> dict[str, Any]:
     }
 
 
-def _search_notes(search: Search) -> list[str]:
-    notes = list(search.notes)
-    if (best := search.attempts[search.best]).status == "feasible" and best.message:
-        notes.append(f"the plan is not shown to be an optimum: {best.message}")
+def _warnings(search: Search) -> list[str]:
+    """What may change how far the plan is trusted, the gravest first."""
+    notes = []
     if search.ending.stopped_by:
         notes.append(f"stopped by {search.ending.stopped_by}; this is the best plan so far")
+    best = search.attempts[search.best]
+    if best.status != "optimal" and best.message:
+        notes.append(f"the plan is not shown to be an optimum: {best.message}")
+    return [*notes, *search.notes]
+
+
+def _remarks(search: Search) -> list[str]:
+    """On the search itself."""
+    notes = []
     failed = {
         k: a for k, a in search.attempts.items() if a.objective is None and a.status != "stopped"
     }
     for start, attempt in list(failed.items())[:1]:
         cause = attempt.message or attempt.status
         notes.append(f"{len(failed)} of the starts found no plan; start {start + 1}: {cause}")
-    if 1 < search.starts < search.ending.workers:
-        notes.append(f"{search.ending.workers} ranks shared {search.starts} starts; raise --starts")
+    if search.is_searched and search.starts < search.ending.workers:
+        shared = count(search.starts, "start")
+        notes.append(f"{search.ending.workers} ranks shared {shared}; raise --starts")
+    if search.checkpoint_outdated:
+        notes.append(
+            "the checkpoint was written for the same case by another version of basinkit or of a "
+            "plugin, whose model differs, so its starts were solved again"
+        )
     return notes

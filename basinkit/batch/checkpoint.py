@@ -18,17 +18,25 @@ class Checkpoint:
     def __init__(self, path: Path, identity: Mapping[str, Any]) -> None:
         self._path, self._header = path, {_MARK: FORMAT, **identity}
         self._kept_bytes: int | None = 0  # None once this run has written
+        self.outdated = False
         if self._path.exists():
             self._read_header()
 
-    def resume(self) -> dict[int, Any]:
-        """The saved results by task. A line that a kill cut short is dropped."""
+    def resume(self, may_change: str | None = None) -> dict[int, Any]:
+        """The saved results by task. A line that a kill cut short is dropped.
+
+        If only the key `may_change` differs, the checkpoint is `outdated` and gives nothing.
+        """
         if not self._path.exists():
             return {}
         saved = self._read_header()
         if saved[_MARK] != FORMAT:
             self._refuse(f"has format {saved[_MARK]}, and this basinkit reads format {FORMAT}")
-        if differing := [key for key, value in self._header.items() if saved.get(key) != value]:
+        differing = [key for key, value in self._header.items() if saved.get(key) != value]
+        if differing == [may_change]:
+            self.outdated = True
+            return {}
+        if differing:
             self._refuse(
                 f"was written for other inputs (it differs in: {', '.join(differing)}); "
                 "run without --resume, or give another --out"

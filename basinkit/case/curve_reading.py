@@ -25,9 +25,7 @@ from basinkit.errors import suggest
 
 _NUMBER = quantity_reader("1")
 _HIGHEST_DEGREE = 8
-# Shares of a table's range: by which the curve misses a point, and by which it would miss one
-# that was left out. The second is larger, for leaving a point out doubles the gap.
-_NOTABLE_MISS, _NOTABLE_DOUBT = 0.005, 0.1
+_NOTABLE_MISS = 0.005  # of a table's range, by which the curve may miss a point unremarked
 _UNITS = {"x_unit": Field(read_text, None), "y_unit": Field(read_text, None)}
 _FIT = {
     "fit": Field(choice_reader("interpolate", "polynomial", "power_law"), "interpolate"),
@@ -120,18 +118,16 @@ def _fit(given: Mapping[str, Any], x: Series, y: Series, place: Place) -> Curve:
 def _report_error(
     fit: str, curve: Curve, x: Series, y: Series, place: Place, unit: tuple[float, str]
 ) -> None:
-    """A fit is always noted. An interpolation is noted only if it may be notably off."""
     method, errors = f"{fit.replace('_', ' ')} fitted to {len(x)} points", curve(x) - y
-    notable = 0.0
+    loses_nothing = fit == "interpolate" and np.abs(errors).max() <= _NOTABLE_MISS * np.ptp(y)
     if fit == "interpolate" and len(x) > fitting.MOST_KNOTS:
         method = f"interpolated through the most telling of {len(x)} points"
-        notable = _NOTABLE_MISS * np.ptp(y)
     elif fit == "interpolate" and len(x) > 2:
-        method = f"interpolated through only {len(x)} points; leaving out each inner one in turn"
+        method = f"interpolated through {len(x)} points; leaving out each inner one in turn"
         errors = fitting.left_out_errors(x, y)
-        notable = _NOTABLE_DOUBT * np.ptp(y)
-    if fit == "interpolate" and (len(x) == 2 or np.abs(errors).max() <= notable):
+    elif fit == "interpolate":
         return
     factor, label = unit
     rms, largest = np.sqrt(np.mean(errors**2)) / factor, np.abs(errors).max() / factor
-    place.note(f"{method}: error {rms:.3g} {label} RMS, {largest:.3g} {label} at most")
+    note = f"{method}: error {rms:.3g} {label} RMS, {largest:.3g} {label} at most"
+    place.note(note, aside=bool(loses_nothing))

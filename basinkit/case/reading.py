@@ -35,6 +35,10 @@ class Source:
     folder: Path
 
 
+class Aside(str):
+    """A note on a case that warns of nothing. `check` shows it, and results leave it out."""
+
+
 @attrs.define
 class Context:
     """What is known so far while a case is read."""
@@ -84,8 +88,9 @@ class Place:
         self.report(cause)
         raise ReportedError
 
-    def note(self, text: str) -> None:
-        self.context.notes.append(f"{self}: {text}")
+    def note(self, text: str, aside: bool = False) -> None:
+        note = f"{self}: {text}"
+        self.context.notes.append(Aside(note) if aside else note)
 
     def factor(self, unit: str | None, dimension: str, periods: Periods | None = None) -> Any:
         try:

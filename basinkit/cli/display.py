@@ -154,9 +154,12 @@ def show_case(basin: "Basin") -> None:
     say(f"Time: {len(case.time)} steps{floods}; years: {figure(case.time.years, 3)}")
     say(f"Basin: {len(case.nodes)} nodes, {len(case.facilities)} facilities")
     whole = f", {program.integer.sum()} of them whole numbers" if program.integer.any() else ""
+    form = "linear" if program.is_linear else "nonlinear"
+    if basin.needs_no_search and not program.is_linear:
+        form = "nonlinear but convex"
     say(
-        f"Model: {'linear' if program.is_linear else 'nonlinear'}, "
-        f"{len(program.row_lower):,} constraints, {len(program.lower):,} variables{whole}"
+        f"Model: {form}, "
+        f"{len(basin.compiled.constraints):,} constraints, {len(program.lower):,} variables{whole}"
     )
     regular, rows = ~case.time.inserted, []
     for name, node in case.nodes.items():

@@ -105,6 +105,9 @@ class Dam(Lake):
     def drawn_from_dead_storage(self, site: Site) -> Values:
         return -self._kept_back(site) if self.passes_while_filling else site.release
 
+    def least_kept_back(self, site: Site) -> Series:
+        return np.minimum(site.least_inflow, 0 if self.passes_while_filling else math.inf)
+
     def limit_intake(self, site: Site, user: Site, flow: Values) -> None:
         """What a bottom outlet passes below the dead storage does not reach a plant's intake."""
         if self.passes_while_filling and self.dead_storage:

@@ -88,7 +88,7 @@ class Lake(Facility):
         volume, built, may_fall = self.volume(site), site.built, deficit > 0
         for name, least in self.least_storages.items():
             # What a series asks for beyond the dead storage is a target, and always holds.
-            waivable = may_fall & (0 < least) & (least <= dead)
+            waivable = may_fall & (least > 0) & (least <= dead)
             site.require(name, "volume", volume, at_least=least * built, where=~waivable)
             if waivable.any():
                 floor = np.maximum(np.minimum(least, dead - deficit), 0)
@@ -132,9 +132,13 @@ class Lake(Facility):
         """What must be nothing for the lake to be below its dead storage."""
         return site.release
 
+    def least_kept_back(self, site: Site) -> Series:
+        """Of its inflow, while it is below its dead storage."""
+        return np.asarray(site.least_inflow)
+
     def worst_drought(self, site: Site) -> Drought:
         """The search asks for this at every try, so the last answer is kept."""
-        inflow, building = site.least_inflow, building_steps(site)
+        inflow, building = self.least_kept_back(site), building_steps(site)
         key = (site.time, inflow.tobytes(), building.tobytes())
         if (drought := self._droughts.get(key)) is None:
             time, dead = site.time, self.dead_storage

@@ -97,8 +97,10 @@ class Reservoir(Dam):
 
     @hookimpl
     def settle(self, site: Step) -> None:
-        for loss in self.losses:
-            site.set(f"_unmet_{loss}", 0.0)  # `hold` has set the loss itself
+        potential = self.potential_losses(site, self.volume_in_step(site))
+        for loss in self.losses:  # `hold` has set what was lost
+            unmet = np.maximum(potential[loss] - site[loss], 0)
+            site.set(f"_unmet_{loss}", np.where(site["storage"] > 0, 0.0, unmet))
         site.measure("release", "volume/step", site["release"], site["_target"] * site.built)
 
     def live_range(self, site: Step) -> tuple[Values, Values]:

@@ -46,7 +46,7 @@ def double_mass_curve(
         ]
     )
     volumes = np.column_stack([both.values[:, 1:].mean(axis=1), both.values[:, 0]])
-    shared = ~np.isnan(volumes).any(axis=1)
+    shared = np.asarray(~np.isnan(volumes).any(axis=1))
     curves = np.cumsum(volumes[shared], axis=0) / mcm_in(volume_unit)
     x, y = curves.T
     if len(x) < 3 or not (inside := (x > 0) & (x < x[-1])).any():

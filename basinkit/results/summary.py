@@ -11,6 +11,7 @@ import pandas as pd
 
 from basinkit.case.case import Case
 from basinkit.case.fingerprint import fingerprint
+from basinkit.case.reading import Aside
 from basinkit.model.operation import Operation
 from basinkit.results import tables
 from basinkit.results.folder import FORMAT
@@ -75,7 +76,7 @@ def origin(case: Case, packages: Sequence[str]) -> dict[str, Any]:
     return {
         "name": case.name,
         "units": {"money": case.units.currency, **case.units.chosen},
-        "notes": list(case.notes),
+        "notes": [note for note in case.notes if not isinstance(note, Aside)],
         "input_hash": fingerprint(case),
         "overrides": dict(case.overrides),
         "versions": _versions(case, ("basinkit", *packages, "numpy", "scipy")),

@@ -17,6 +17,7 @@ from basinkit.plugin import Turbine
 from basinkit.results.charts import chart
 from basinkit.results.summary import describe, operation_tables
 from basinkit.results.tables import in_case_units
+from basinkit.results.warnings import operation_warnings
 from basinkit.simulation import measures
 from basinkit.simulation.calls import call_notes
 from basinkit.simulation.engine import Engine
@@ -79,11 +80,14 @@ def as_plan(engine: Engine, run: Run) -> Plan:
         "limits": measures.limits_table(run),
     }
     frames |= {name: table for name, table in tables.items() if len(table.columns)}
-    summary["notes"] += [
-        *setting_notes(engine),
+    waived = {name: site.waived for name, site in run.sites.items()}
+    summary["notes"] = [
         *_run_notes(run, tables["limits"]),
+        *operation_warnings(case, run.sites, waived, np.asarray),
         *_tie_notes(engine, run),
         *call_notes(run, engine.schedule),
+        *setting_notes(engine),
+        *summary["notes"],
     ]
     summary |= {
         "max_violation": float(max([run.imbalance, *(b.relative for b in run.breaches)])),

@@ -93,7 +93,9 @@ class Compiled:
 
     def _add_conditions(self, splitter: Splitter, algebra: Algebra) -> Waivers:
         """A row for each condition of a waiver, after the constraints' rows."""
-        limits, owners, ceilings = [], [], []
+        limits: list[int] = []
+        owners: list[int] = []
+        ceilings: list[float] = []
         for family in algebra.limits:
             if family.waiver is None:
                 continue

@@ -1,12 +1,13 @@
 """Recognising a convex program, in which any local optimum is the best plan there is."""
 
+from typing import Any
+
 import attrs
 import numpy as np
 from scipy import sparse
 
 from basinkit.case.curves import PositivePart
 from basinkit.case.timeline import Mask
-from basinkit.case.units import Series
 from basinkit.solving.curvature import curvature_of
 from basinkit.solving.formulas import Formula, Terms
 from basinkit.solving.program import Program
@@ -61,7 +62,7 @@ def _suits(program: Program, terms: Terms, convex: Mask, concave: Mask) -> Mask:
     return np.asarray((convex | ~must_be_convex) & (concave | ~must_be_concave))
 
 
-def _hessians_by_row(program: Program, groups: list[Terms], signs: Series) -> sparse.csc_array:
+def _hessians_by_row(program: Program, groups: list[Terms], signs: Any) -> sparse.csc_array:
     """The Hessian of each row's quadratic terms, times its sign, as the blocks of one matrix."""
     x = np.clip(program.scale, program.lower, program.upper)
     free = program.lower < program.upper

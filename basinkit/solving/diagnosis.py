@@ -19,11 +19,13 @@ from basinkit.solving.basin import Basin
 from basinkit.solving.highs import solve_linear
 from basinkit.solving.ipopt import Ipopt, cautious
 from basinkit.solving.program import Program, Solution, Status
+from basinkit.solving.regimes import Regimes
 
 # What is asked for is blamed before what is built, and that before the river itself.
 _ASKED, _BUILT, _RIVER, _RULES = 1.0, 3.0, 100.0, 1e4
 _NEEDED = 1e-7  # slack, in typical values
 _MOST_NAMED = 8
+_MOST_REGIMES = 4
 
 
 @attrs.frozen(eq=False)
@@ -37,26 +39,34 @@ class _Limit:
     weight: float
 
 
-def explain_infeasible(basin: Basin, should_stop: Callable[[], bool]) -> BasinkitError:
+def explain_infeasible(basin: Basin, should_stop: Callable[[], bool], shown: bool) -> BasinkitError:
+    """`shown`: a solver has proven that there is no plan."""
     program, limits = _with_bounds_as_rows(basin)
     straight = program.straight_rows()
-    proven = solve_linear(program.linear_part(), should_stop).status == Status.INFEASIBLE
-    proven = proven or program.is_linear
-    if proven:
-        unlimited = np.where(straight, 0, np.inf)
-        lower, upper = program.row_lower - unlimited, program.row_upper + unlimited
-        program = attrs.evolve(program, terms=[], row_lower=lower, row_upper=upper)
-    elastic, rows, signs = _elastic(basin, program, limits)
-    if proven:
-        found = solve_linear(elastic, should_stop, gap=1e-3)
-    else:
-        start = elastic.scale / 2
-        found = Ipopt(elastic.relaxed()).solve(start, cautious(len(start)), should_stop)
+    linear_fault = solve_linear(program.linear_part(), should_stop).status == Status.INFEASIBLE
+    linear = linear_fault or program.is_linear
+    proven = shown or linear_fault or (program.is_linear and not program.waivers)
+    if linear and not program.is_linear:
+        unlimited = program.without_waivable_limits().without_limits(np.flatnonzero(~straight))
+        program = attrs.evolve(unlimited, terms=[])
+    waived = np.zeros(len(program.waivers), dtype=bool)
+    for _ in range(_MOST_REGIMES):  # a limit that may be waived is not to be blamed
+        elastic, rows, signs = _elastic(basin, program.waiving(waived), limits)
+        if linear:
+            found = solve_linear(elastic, should_stop, gap=1e-3)
+        else:
+            start = elastic.scale / 2
+            found = Ipopt(elastic.relaxed()).solve(start, cautious(len(start)), should_stop)
+        if not (program.waivers and found.status.has_point):
+            break
+        earlier, waived = waived, Regimes(program).at(found.x[: len(program.lower)])
+        if (waived == earlier).all():
+            break
     lines = []
     if found.status.has_point:
         count = len(program.lower)
         relative = (found.x / elastic.scale)[count:]
-        needed = min(_NEEDED, relative.max() / 1000) if proven else _NEEDED
+        needed = min(_NEEDED, relative.max() / 1000) if linear else _NEEDED
         slack = np.where(relative > needed, found.x[count:], 0)
         short = np.bincount(rows, signs * slack, len(straight)).astype(float)
         if not (short.any() or proven or program.integer.any()):
@@ -93,6 +103,10 @@ def explain_unbounded(basin: Basin) -> BasinkitError:
 def _with_bounds_as_rows(basin: Basin) -> tuple[Program, list[_Limit]]:
     """A plugin may state a limit as a variable's bound, and that must be named too."""
     program, limits = basin.program, list(_constraints(basin))
+    waivers = program.waivers
+    for limit in list(limits):
+        if len(rows := waivers.conditions[np.isin(waivers.limits[waivers.owners], limit.rows)]):
+            limits.append(_Limit(limit.label, "volume", rows, None, _RULES))
     lower, upper = program.lower.copy(), program.upper.copy()
     families = {id(family.component): family for family in basin.model.algebra.variables}
     picked: list[Indices] = [np.zeros(0, dtype=np.intp)]
@@ -181,12 +195,12 @@ def _describe(basin: Basin, limits: list[_Limit], short: Series, found: Solution
     if lines and found.prices is not None:
         pull = np.abs(np.nan_to_num(found.prices))
         least = 1e-4 * pull[np.flatnonzero(short)].min()
-        binding = [
+        labels = [
             limit.label
             for limit in limits
             if limit not in broken and limit.weight != _RIVER and (pull[limit.rows] > least).any()
         ]
-        if binding:
+        if binding := list(dict.fromkeys(labels)):
             lines.append(f"It also runs up against: {'; '.join(binding[:_MOST_NAMED])}")
     return lines
 

@@ -48,6 +48,11 @@ class Formula:
     pairs: tuple[Indices, Indices]
     look_ups: list[tuple[Spline, Any]]  # each with the function that gives its x
 
+    @property
+    def curves(self) -> list[ClosedForm]:
+        operations = (token[0] for token in self.shape if isinstance(token, tuple))
+        return [operation for operation in operations if isinstance(operation, ClosedForm)]
+
     @classmethod
     @functools.lru_cache(maxsize=512)
     def of(cls, shape: Shape) -> "Formula":

@@ -40,6 +40,7 @@ _MEHROTRA = {**_QUICK, "mehrotra_algorithm": "yes", "least_square_init_primal": 
 CONVEX: Mapping[str, Any] = {**_MEHROTRA, "tol": 1e-9, "bound_relax_factor": 1e-12, "max_iter": 200}
 """Mehrotra's predictor and corrector, which needs no good start."""
 _APPROACH = "approach_iterations"  # an option of our own: see `Ipopt._approach`
+_FULL_APPROACH, _HURRIED_APPROACH = 30, 16  # iterations
 # The damping follows the curvature more closely than Ipopt's own, which saves an eighth.
 _GOING_ON = {"warm_start_init_point": "yes", "perturb_dec_fact": 0.1, "perturb_inc_fact": 4} | {
     f"warm_start_{push}": 1e-5 for push in (*_PUSHES, "mult_bound_push")
@@ -82,7 +83,7 @@ def lukewarm(variables: int) -> Mapping[str, Any]:
 def from_afar(program: Program) -> Mapping[str, Any]:
     """For a start that may be far from any optimum."""
     if is_approached(program):
-        return {**_QUICK, "max_iter": 500, _APPROACH: 30}
+        return {**_QUICK, "max_iter": 500, _APPROACH: _FULL_APPROACH}
     return lukewarm(len(program.lower))
 
 
@@ -138,12 +139,17 @@ class Ipopt:
             looks_convex=bool(moved <= _SLIGHT * self.bounded.turnover(found.x)),
         )
 
-    def nearest_plan(self, start: Series, should_stop: Callable[[], bool]) -> Solution:
-        """The first feasible point that Newton's shortest steps lead to."""
+    def any_plan(self, start: Series, should_stop: Callable[[], bool], rough: bool) -> Solution:
+        """The first feasible point that Newton's shortest steps lead to.
+
+        A `rough` start is first brought some of the way to an optimum.
+        """
         if (self.bounded.lower > self.bounded.upper).any():
             return Solution(Status.INFEASIBLE)
         self._watcher.should_stop = should_stop
         arguments = self._problem.arguments(start)
+        if rough:
+            arguments["x0"] = self._approach(arguments, _HURRIED_APPROACH)[0]["x0"]
         found = self._solution(*self._run(arguments, _ANY_PLAN, _Hessian.IDENTITY))
         if not found.status.has_point:
             return found

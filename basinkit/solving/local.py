@@ -49,9 +49,9 @@ class LocalSolver:
         """In one regime only, for an answer that will make a start."""
         return self._likely_solver(x).solve(x, options, should_stop)
 
-    def nearest_plan(self, x: Series, should_stop: Callable[[], bool]) -> Solution:
-        """A feasible point close to x, without regard to its worth."""
-        return self._likely_solver(x).nearest_plan(x, should_stop)
+    def any_plan(self, x: Series, should_stop: Callable[[], bool], rough: bool) -> Solution:
+        """A feasible point, soon. A `rough` start is improved a little first."""
+        return self._likely_solver(x).any_plan(x, should_stop, rough)
 
     def _likely_solver(self, x: Series) -> Ipopt:
         return self._in_regime(self._likely_regime(x)) if self.program.waivers else self._usual

@@ -3,7 +3,7 @@
 import collections
 import math
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import attrs
@@ -21,7 +21,9 @@ from basinkit.model.algebra import evaluate
 from basinkit.model.audit import TOLERANCE, audit
 from basinkit.model.horizon import horizon_notes
 from basinkit.model.operation import Operation, read_operation
+from basinkit.model.waived import waived_steps
 from basinkit.progress import Progress
+from basinkit.results.warnings import operation_warnings
 from basinkit.solving.attempt import BUILT_IN_SOLVERS, Attempt, StartsJob
 from basinkit.solving.basin import Basin
 from basinkit.solving.diagnosis import explain_infeasible, explain_unbounded
@@ -29,6 +31,7 @@ from basinkit.solving.external import find_solver
 from basinkit.solving.preference import keep_water
 from basinkit.solving.prices import marginal_prices
 from basinkit.solving.program import Status
+from basinkit.solving.unbuildable import unbuildable_notes
 
 STARTS_FOR_SMALL, STARTS_FOR_LARGE = 16, 2
 _TINY_MODEL = 500  # variables; up to here all those starts take about a second
@@ -60,7 +63,9 @@ class Search:
     operation: Operation
     water_prices: Mapping[str, Series]
     max_violation: float
-    notes: tuple[str, ...] = ()
+    notes: tuple[str, ...]
+    is_searched: bool  # false if one solve was all that it took
+    checkpoint_outdated: bool
 
 
 def search(case: Case, options: Options, progress: Progress) -> Search:
@@ -78,7 +83,7 @@ def search(case: Case, options: Options, progress: Progress) -> Search:
         if has_several_optima([board.attempts[start] for start in range(first)]):
             ending = _run_starts(job, board, starts, options)
         else:
-            starts = first
+            starts = max(first, len(board.attempts))
     # A thread that was left behind may still write into the first model.
     basin = Basin(case) if ending.stuck else job.basin
     if board.best is None:
@@ -101,8 +106,18 @@ def search(case: Case, options: Options, progress: Progress) -> Search:
         read_operation(basin.model),
         basin.water_prices(prices),
         worst,
-        tuple(horizon_notes(basin.model)),
+        tuple(_notes(basin, board.attempts[board.best], hasty=ending.stopped_by is not None)),
+        not basin.needs_no_search,
+        board.checkpoint_outdated,
     )
+
+
+def _notes(basin: Basin, best: Attempt, hasty: bool) -> Iterator[str]:
+    model = basin.model
+    if not hasty:
+        yield from unbuildable_notes(basin, best.solution().x)
+    yield from operation_warnings(basin.case, model.sites, waived_steps(model), evaluate)
+    yield from horizon_notes(model)
 
 
 def usual_starts(basin: Basin) -> tuple[int, int]:
@@ -155,9 +170,10 @@ class _Board:
         self.attempts: dict[int, Attempt] = {}
         self.best: int | None = None
         self.traces: list[str] = []
+        self.checkpoint_outdated = False
         self._starts, self._progress = starts, progress
         self._checkpoint = None
-        if options.checkpoint is not None and not job.basin.program.is_linear:
+        if options.checkpoint is not None and not job.basin.needs_no_search:
             identity = {
                 "case": fingerprint(job.case),
                 "seed": job.seed,
@@ -166,7 +182,8 @@ class _Board:
             }
             self._checkpoint = Checkpoint(options.checkpoint, identity)
             if options.resume:
-                self._restore(self._checkpoint.resume(), options.checkpoint)
+                self._restore(self._checkpoint.resume(may_change="model"), options.checkpoint)
+                self.checkpoint_outdated = self._checkpoint.outdated
         self._report()
 
     def record(self, outcome: Outcome) -> None:
@@ -216,7 +233,8 @@ def _failure(basin: Basin, board: _Board, ending: Ending, deadline: float) -> Ba
     if ending.stopped_by and Status.INFEASIBLE not in statuses:
         return SolverError(f"stopped by {ending.stopped_by} before any plan was found")
     if statuses & {Status.INFEASIBLE, Status.LOCALLY_INFEASIBLE}:
-        return explain_infeasible(basin, lambda: time.monotonic() > deadline)
+        shown = basin.needs_no_search and statuses == {Status.INFEASIBLE}
+        return explain_infeasible(basin, lambda: time.monotonic() > deadline, shown)
     causes = collections.Counter(a.message or a.status for a in board.attempts.values())
     lines = [f"  {count} x {cause}" for cause, count in causes.most_common(5)]
     error = SolverError("\n".join(["the solver failed from every start:", *lines]))

@@ -9,7 +9,7 @@ from basinkit.model.algebra import evaluate
 from basinkit.solving.basin import Basin
 from basinkit.solving.highs import solve_linear
 from basinkit.solving.ipopt import WARM, Ipopt
-from basinkit.solving.program import Program, Solution
+from basinkit.solving.program import Program, Solution, Status
 from basinkit.solving.regimes import in_regime_of
 
 _NO_GAIN = 1e-7  # of a typical gain
@@ -30,7 +30,9 @@ def keep_water(basin: Basin, found: Solution) -> Solution:
         gains = _preferences(basin) * _NUDGE * program.row_scales()[-1]
         nudge = sparse.vstack([sparse.csr_array((len(program.row_lower), len(gains))), [gains]])
         nudged = attrs.evolve(program, linear=sparse.csr_array(program.linear + nudge))
-        other = Ipopt(nudged).solve(found.x, {**WARM, "tol": 1e-10}, lambda: False)
+        other = _with_curved_part_held(nudged, found.x, gains)
+        if not other.status.has_point:
+            other = Ipopt(nudged).solve(found.x, {**WARM, "tol": 1e-10}, lambda: False)
     else:
         return found
     if not other.status.has_point:
@@ -39,6 +41,15 @@ def keep_water(basin: Basin, found: Solution) -> Solution:
     if objective < found.objective - 1e-9 * abs(found.objective):
         return found
     return attrs.evolve(found, x=other.x, objective=objective)
+
+
+def _with_curved_part_held(program: Program, x: Series, preferences: Series) -> Solution:
+    """If nothing that is preferred is in a nonlinear term, a linear program settles the rest."""
+    curved = np.concatenate([terms.columns.ravel() for terms in program.terms])
+    if preferences[curved].any():
+        return Solution(Status.FAILED)
+    held = program.holding(curved, x[curved]).linearised(x)
+    return solve_linear(held) if np.isfinite(held.linear.data).all() else Solution(Status.FAILED)
 
 
 def _preferences(basin: Basin) -> Series:

@@ -91,9 +91,10 @@ class Program:
         """A hash that changes with the model, even when the case is the same."""
         linear = self.linear
         parts = [linear.indptr, linear.indices, linear.data, self.row_lower, self.row_upper]
-        parts += [self.lower, self.upper, self.integer, self.offset]
+        parts += [self.lower, self.upper, self.integer, self.offset, self.waivers.ceilings]
         for terms in self.terms:
             parts += [terms.rows, terms.weights, terms.columns, terms.constants]
+            parts += [np.hstack(attrs.astuple(curve)) for curve in terms.formula.curves]
         digest = hashlib.sha256()
         for part in parts:
             digest.update(significant(part, 9).tobytes())
@@ -213,7 +214,7 @@ class Program:
         rows = self.rows(x)[:-1]
         return np.maximum(self.row_lower - rows, rows - self.row_upper)
 
-    def holding(self, columns: Any, values: Series) -> "Program":
+    def holding(self, columns: Any, values: Series | float) -> "Program":
         lower, upper = self.lower.copy(), self.upper.copy()
         lower[columns] = upper[columns] = values
         return attrs.evolve(self, lower=lower, upper=upper)

@@ -43,7 +43,8 @@ class Regimes:
         The breaches are made as small as they can be. A limit that is still broken is then one
         that the river forces, and is waived. This repeats until nothing is broken.
         """
-        waived, tried = np.zeros(len(self._waivers), dtype=bool), set()
+        waived = np.zeros(len(self._waivers), dtype=bool)
+        tried: set[bytes] = set()
         while waived.tobytes() not in tried and len(tried) < _MOST_REPAIRS:
             tried.add(waived.tobytes())
             elastic = self._elastic(waived)
@@ -54,6 +55,8 @@ class Regimes:
             waived = self.at(x)
             if self.allow(x):
                 return waived
+            if waived.tobytes() in tried:  # nothing has drawn their conditions down yet
+                waived = self._excesses(x)[0] > _HOLDS
         return None
 
     def improved(self, best: Solution, waived: Mask, solve: Solver) -> Solution:

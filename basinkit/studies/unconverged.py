@@ -7,7 +7,7 @@ import pandas as pd
 from basinkit.solving.program import Status
 
 TABLE = "unconverged"
-HEADING = {f"{TABLE}.csv": "Plans at which the solver did not converge"}
+HEADING: dict[str, str | None] = {f"{TABLE}.csv": "Plans at which the solver did not converge"}
 
 
 def set_apart(

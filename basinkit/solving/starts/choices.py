@@ -45,6 +45,7 @@ class Choices:
         # Only the rules of building: requirements, exclusions and budgets.
         self._rules = program.keeping(np.flatnonzero(abs(program.linear[:-1]) @ operating == 0))
         self._iterations = 0
+        self._latest: Series = np.zeros(0)  # where the solver last got to
 
     def search(self, x: Series) -> Solution:
         best, many = Solution(Status.LOCALLY_INFEASIBLE), len(self._whole) > FEW_DECISIONS
@@ -60,6 +61,8 @@ class Choices:
                     best = found
         if not best.status.has_point:
             best = self._branch(self._program, x)
+        if best.status == Status.STOPPED:
+            return attrs.evolve(best, x=self._latest, iterations=self._iterations)
         if thorough and len(self._whole) == len(self._choices) <= SOME:
             best = next(iter(self._climb(best, x, self._choices)), best)
         return attrs.evolve(best, iterations=self._iterations)
@@ -72,9 +75,10 @@ class Choices:
             x[self._choices] = built
             chosen = self._nearest_allowed(x, [], self._choices)
             if chosen is not None and not found.status.has_point:
-                x = self._afresh(program := self._program.holding(self._choices, chosen), x)
+                program = self._program.holding(self._choices, chosen)
+                x = self._afresh(program, x)
                 program = program.holding(self._whole, x[self._whole].round())
-                found = LocalSolver(program).nearest_plan(x, self._should_stop)
+                found = LocalSolver(program).any_plan(x, self._should_stop, rough=True)
         return found
 
     def _climb(self, best: Solution, x: Series, held: Indices) -> list[Solution]:
@@ -172,6 +176,7 @@ class Choices:
     def _relax(self, program: Program, x: Series) -> Solution:
         found = solve_relaxation(program, x, self._should_stop, self._basin.verbose)
         self._iterations += found.iterations
+        self._latest = found.x if len(found.x) else self._latest
         return found
 
 

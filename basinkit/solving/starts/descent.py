@@ -23,6 +23,7 @@ _LEAST_WINDOW, _WINDOW_SHARE = 4, 12  # years, and one in so many of the horizon
 _LARGE_MODEL = 50_000
 _MOST_ROUNDS = 6
 _WORTHWHILE = 2e-4  # of what the plan earns: a round that gains less is the last
+_NOTHING = 1e-3  # of a yes-or-no decision
 _RESCUE_SECONDS = 8.0  # less than a worker is given to stop
 
 
@@ -53,9 +54,9 @@ class Descent:
         return self.operated(x)
 
     def operated(self, x: Series) -> Series:
-        ignored = self._is_hasty and (self._looks_convex or is_approached(self.basin.program))
-        move = Move.KEPT_FULL if ignored else Move.AFRESH
-        return self.river_pass(first_guess(self.basin.cascade, x), move)
+        if self._is_hasty and (self._looks_convex or is_approached(self.basin.program)):
+            return self._kept_full(x)
+        return self.river_pass(first_guess(self.basin.cascade, x), Move.AFRESH)
 
     def run(self) -> Solution:
         basin = self.basin
@@ -81,20 +82,26 @@ class Descent:
         return attrs.evolve(best, iterations=self._iterations)
 
     def rescue(self, stopped: Solution) -> Solution:
-        """Any plan near the point where a search was stopped, so that it returns something."""
+        """Any plan, for a search that was stopped before it had one.
+
+        It is the better of those from the solver's last point and from a fresh start.
+        """
         basin, deadline = self.basin, time.monotonic() + _RESCUE_SECONDS
         self.should_stop = lambda: time.monotonic() > deadline
-        x = stopped.x
-        if not (len(x) and np.isfinite(x).all()):
-            x = spread_point(basin, self.seed, self.start)
+        x = spread_point(basin, self.seed, self.start)
         if basin.program.integer.any():
-            found = Choices(basin, self.operated, self.should_stop).any_plan(x)
+            plans = [Choices(basin, self._kept_full, self.should_stop).any_plan(x)]
         else:
-            found = basin.local.nearest_plan(x, self.should_stop)
-            # Ipopt's first iterates can be far worse than the start that it was given.
-            other = basin.local.nearest_plan(self.operated(x), self.should_stop)
-            found = max(found, other, key=lambda plan: plan.objective)
-        return found if found.status.has_point else stopped
+            plans = [basin.local.any_plan(self._kept_full(x), self.should_stop, rough=True)]
+        if len(stopped.x) and np.isfinite(stopped.x).all():
+            # What is partly built is rounded up, which leaves its size as it is.
+            integer = basin.program.integer
+            held = basin.program.holding(integer, np.ceil(stopped.x[integer] - _NOTHING))
+            plans.append(LocalSolver(held).any_plan(stopped.x, self.should_stop, rough=False))
+        return max([stopped, *plans], key=lambda found: found.objective)
+
+    def _kept_full(self, x: Series) -> Series:
+        return self.river_pass(first_guess(self.basin.cascade, x), Move.KEPT_FULL)
 
     def sizes_from_a_window(self) -> Series | None:
         """Solve a few of the years: sizes far from their optimum make the full solve crawl."""
@@ -102,7 +109,7 @@ class Descent:
         case, years = basin.case, int(basin.case.time.axis.year_shares.sum())
         if basin.is_small or not len(basin.decisions) or years < 2 or case.economics.periods:
             return None
-        if self.should_stop():
+        if self.should_stop() or (self._is_hasty and is_approached(basin.program)):
             return None
         # The larger the model, the more each iteration saved by better sizes is worth.
         least = _LEAST_WINDOW * (2 if basin.free_variables > _LARGE_MODEL else 1)

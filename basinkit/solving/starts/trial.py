@@ -70,7 +70,7 @@ class Trial:
         return _total([*money, -penalty * _total(breaches + self._shortfalls)])
 
     def close(self) -> None:
-        """Its sites refer to each other. Parted, their arrays are freed while still in the cache."""
+        """Break the cycles between its sites, so that their large arrays are freed at once."""
         for parts in (self.sites, self.outflows, self._changed, self._shortfalls):
             parts.clear()
 

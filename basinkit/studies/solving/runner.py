@@ -128,8 +128,15 @@ class Runner:
 
     def origin(self, case: Case) -> dict[str, Any]:
         """What it takes to repeat the study."""
-        return origin(case, PACKAGES) | {
-            "notes": [*self._notes, *case.notes],
+        known = origin(case, PACKAGES)
+        notes = [*self._notes, *known["notes"]]
+        if self._saved and not self._restored:
+            notes.append(
+                "the checkpoint was written for other inputs, or by another version of basinkit or "
+                "of a plugin, so all was solved again"
+            )
+        return known | {
+            "notes": notes,
             "max_violation": self._worst,
             "solves": {"run": self._done, "from_checkpoint": self._restored},
             "seed": self._effort.seed,
@@ -173,10 +180,8 @@ def _number(task: Task) -> int:
 
 def _plain(value: Any) -> Any:
     if isinstance(value, Case):
-        return [
-            fingerprint(value),
-            *(_code_of(type(f).__module__) for f in value.facilities.values()),
-        ]
+        classes = (cls for facility in value.facilities.values() for cls in type(facility).__mro__)
+        return [fingerprint(value), *(_code_of(cls.__module__) for cls in classes)]
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return [type(value).__name__, attrs.asdict(value, recurse=False)]

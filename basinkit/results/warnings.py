@@ -1,0 +1,49 @@
+"""What a planner should know of how the reservoirs are run, in a plan or in a simulation."""
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from basinkit.case.case import Case
+from basinkit.case.timeline import Mask
+from basinkit.case.units import HOURS_PER_YEAR, Series
+from basinkit.plugin import Store, Values
+from basinkit.results.natural import natural_flows
+
+_MONTH = HOURS_PER_YEAR / 12
+_LONG_SPELL = 1.9 * _MONTH  # any two calendar months
+_TRICKLE = 1e-4  # of the mean natural flow
+
+
+def operation_warnings(
+    case: Case,
+    sites: Mapping[str, Any],
+    waived: Mapping[str, Mapping[str, Mask]],
+    evaluate: Callable[[Values], Series],
+) -> Iterator[str]:
+    """`waived` gives, by facility and by what is to be said of it, the steps of waived limits."""
+    natural = natural_flows(case)
+    for name, site in sites.items():
+        for note, steps in waived.get(name, {}).items():
+            yield f"{name} {note} in {case.time.name_steps(steps)}"
+        if isinstance(site.facility, Store):
+            river = natural[case.facilities[name].at]
+            trickle = _TRICKLE * river.mean()
+            closed = (evaluate(site.release) <= trickle) & (evaluate(site.built) > 0.5)
+            yield from _dry_river(case, name, closed & (river > trickle))
+
+
+def _dry_river(case: Case, name: str, closed: Mask) -> Iterator[str]:
+    if not closed.any():
+        return
+    time, spells = case.time, np.cumsum(~closed)
+    hours = np.bincount(spells[closed], time.hours[closed])
+    if hours.max() >= _LONG_SPELL:
+        longest = time.name_steps(closed & (spells == hours.argmax()))
+        more = hours.sum() > hours.max() + _MONTH / 2
+        in_all = f", and for {hours.sum() / _MONTH:,.0f} months in all" if more else ""
+        yield (
+            f"{name} releases nothing for {hours.max() / _MONTH:,.0f} months on end, in {longest}"
+            f"{in_all}. If the river below it must not run dry, give that an instream min"
+        )
