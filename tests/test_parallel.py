@@ -220,12 +220,34 @@ def test_the_time_limit_holds_even_when_a_rank_hangs(bench):
     assert bench.summary["search"]["stopped_by"] == "the time limit"
 
 
+@pytest.mark.parametrize("capacity", [{"max": 300}, {"max": 300, "fixed_cost": 1e6}])
+def test_even_the_shortest_time_limit_returns_an_audited_plan(capacity):
+    case = changed(valley(20), facilities__upper_dam__capacity=capacity)
+    plan = basinkit.solve(case, time_limit=1e-3)
+    assert plan.status == "feasible"
+    assert plan.summary["max_violation"] <= 1e-6
+    assert plan.summary["notes"][0].startswith("stopped by the time limit")
+
+
 def test_running_out_of_time_with_no_plan(tmp_path):
-    result = cli(
-        "run", write(valley(20), tmp_path), "--out", tmp_path / "out", "--time-limit", 1e-3
-    )
+    case = changed(valley(20), facilities__upper_plant__min_energy=20_000)  # it is not to be had
+    result = cli("run", write(case, tmp_path), "--out", tmp_path / "out", "--time-limit", 1e-3)
     assert result.exit_code == 4
     assert "stopped by the time limit before any plan" in result.stderr
+
+
+def test_a_checkpoint_of_another_form_of_the_model_is_solved_again(tmp_path):
+    checkpoint = tmp_path / "checkpoint.jsonl"
+    fresh = basinkit.solve(valley(), starts=2, checkpoint=checkpoint)
+    header, *starts = map(json.loads, checkpoint.read_text().splitlines())
+    for start in starts:
+        start["result"]["objective"] = 1e12
+    lines = [header | {"model": "as an earlier release compiled it"}, *starts]
+    checkpoint.write_text("".join(json.dumps(line) + "\n" for line in lines))
+    for solved_again in (True, False):
+        plan = basinkit.solve(valley(), starts=2, checkpoint=checkpoint, resume=True)
+        assert plan.starts["objective"].tolist() == fresh.starts["objective"].tolist()
+        assert any("solved again" in note for note in plan.summary["notes"]) == solved_again
 
 
 @pytest.mark.parametrize(

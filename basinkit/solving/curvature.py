@@ -192,7 +192,8 @@ def _power(low: Any, high: Any, exponent: float) -> _Function:
     positive, negative = np.asarray(low >= 0), np.asarray(high <= 0)
     if 0 < exponent < 1:  # concave wherever it has a value
         return _Function(np.fmax(low, 0) ** exponent, high**exponent, False, True, True, False)
-    ends = np.power(low, exponent), np.power(high, exponent)
+    lowest = low if exponent.is_integer() else np.fmax(low, 0)  # or it has no value
+    ends = np.power(lowest, exponent), np.power(high, exponent)
     least, most = np.minimum(*ends), np.maximum(*ends)
     even, odd = exponent % 2 == 0, exponent % 2 == 1
     if exponent < 0:

@@ -66,7 +66,8 @@ def explain_infeasible(basin: Basin, should_stop: Callable[[], bool], shown: boo
     if found.status.has_point:
         count = len(program.lower)
         relative = (found.x / elastic.scale)[count:]
-        needed = min(_NEEDED, relative.max() / 1000) if linear else _NEEDED
+        # Ipopt leaves every slack a little above zero.
+        needed = min(_NEEDED, relative.max() / 1000) if linear else _NEEDED * 100
         slack = np.where(relative > needed, found.x[count:], 0)
         short = np.bincount(rows, signs * slack, len(straight)).astype(float)
         if not (short.any() or proven or program.integer.any()):

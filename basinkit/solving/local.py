@@ -11,10 +11,14 @@ from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
 from basinkit.solving.highs import solve_linear
 from basinkit.solving.ipopt import WARM, Ipopt, cautious, from_afar
-from basinkit.solving.program import Program, Solution, Status, Waivers
-from basinkit.solving.regimes import Regimes
+from basinkit.solving.program import Program, Solution, Status
+from basinkit.solving.regimes import Regimes, Solver, with_binary_waivers
 
 _UNBALANCED = 1e-3  # of a row's typical value: a start this far off may be in the wrong regime
+_MOST_NODES, _GAP = 200, 1e-5
+_MOST_RECONSIDERATIONS = 3
+_RADIUS = 6  # steps on either side of a waived limit, unless the model is small
+_FEW_WAIVERS, _FEW_VARIABLES, _MOST_BINARIES = 200, 1500, 600
 
 
 class LocalSolver:
@@ -33,7 +37,8 @@ class LocalSolver:
         waived = self._likely_regime(x)
         found = self._in_regime(waived).solve(x, options, should_stop)
         if not (found.status.has_point or should_stop()):
-            repaired = self._regimes.feasible(x, functools.partial(self._afresh, should_stop))
+            afresh = functools.partial(self._afresh, should_stop)
+            repaired = self._regimes.feasible(x, afresh, waived)
             if repaired is None or (repaired == waived).all():
                 proven = found.status == Status.INFEASIBLE  # but only for that regime
                 return Solution(Status.LOCALLY_INFEASIBLE) if proven else found
@@ -42,6 +47,13 @@ class LocalSolver:
         if found.status != Status.LOCAL_OPTIMUM:
             return found
         return self._regimes.improved(found, waived, functools.partial(self._near, should_stop))
+
+    def reconsidered(self, best: Solution, should_stop: Callable[[], bool]) -> Solution:
+        """The plan, or a better one in a regime that no small change leads to."""
+        if not self.program.waivers or best.status != Status.LOCAL_OPTIMUM:
+            return best
+        near = functools.partial(self._near, should_stop)
+        return reconsidered(self.program, best, near, should_stop)
 
     def solve_roughly(
         self, x: Series, options: Mapping[str, Any], should_stop: Callable[[], bool]
@@ -101,7 +113,50 @@ def regime_on_tangent(program: Program, x: Series) -> Mask | None:
     tangent = program.without_limits(np.flatnonzero(doubtful)).linearised(x)
     if not np.isfinite(tangent.linear.data).all():
         return None
-    return Regimes(tangent).feasible(x, lambda elastic, _: solve_linear(elastic))
+    return linear_regime(tangent, x)
+
+
+def reconsidered(
+    program: Program, best: Solution, solve: Solver, should_stop: Callable[[], bool]
+) -> Solution:
+    """Let HiGHS choose anew, on the tangent, which limits to waive around those that are.
+
+    When to fill a dam is such a choice: a step later, it must give up a whole step's release.
+    """
+    regimes = Regimes(program)
+    for _ in range(_MOST_RECONSIDERATIONS):
+        waived = regimes.at(best.x)
+        near_one = np.convolve(waived, np.ones(2 * _RADIUS + 1))[_RADIUS:-_RADIUS] > 0
+        free = near_one | (len(waived) <= _FEW_WAIVERS and len(best.x) <= _FEW_VARIABLES)
+        if not 0 < free.sum() <= _MOST_BINARIES or should_stop():
+            break
+        tangent = attrs.evolve(program, waivers=program.waivers.select(free)).linearised(best.x)
+        mixed = with_binary_waivers(tangent) if np.isfinite(tangent.linear.data).all() else None
+        if mixed is None:
+            break
+        chosen = solve_linear(mixed, should_stop, gap=_GAP, most_nodes=_MOST_NODES)
+        if not chosen.status.has_point:
+            break
+        other = np.zeros_like(waived)
+        other[free] = Regimes(tangent).at(chosen.x[: len(best.x)])
+        if (other == waived).all():
+            break
+        found = solve(program.waiving(other), best.x)
+        if found.status != best.status or not found.objective > best.objective:
+            break
+        found = regimes.improved(found, other, solve)
+        best = attrs.evolve(found, iterations=best.iterations + found.iterations)
+    return best
+
+
+def linear_regime(program: Program, x: Series) -> Mask | None:
+    """A regime of a linear program that has a plan: by repair, or else by branch and bound."""
+    regimes = Regimes(program)
+    waived = regimes.feasible(x, lambda elastic, _: solve_linear(elastic))
+    if waived is not None or (mixed := with_binary_waivers(program)) is None:
+        return waived
+    found = solve_linear(mixed.without_objective(), most_nodes=_MOST_NODES)
+    return regimes.at(found.x[: len(x)]) if found.status.has_point else None
 
 
 def _relaxed(program: Program) -> Program:
@@ -111,11 +166,5 @@ def _relaxed(program: Program) -> Program:
     waiting = abs(program.linear[waivers.limits]) @ undecided > 0
     if not waiting.any():
         return program.relaxed()
-    kept = ~waiting[waivers.owners]
-    others = Waivers(
-        waivers.limits[~waiting],
-        waivers.conditions[kept],
-        (np.cumsum(~waiting) - 1)[waivers.owners[kept]],
-        waivers.ceilings[kept],
-    )
-    return attrs.evolve(program.without_limits(waivers.limits[waiting]).relaxed(), waivers=others)
+    lifted = program.without_limits(waivers.limits[waiting]).relaxed()
+    return attrs.evolve(lifted, waivers=waivers.select(~waiting))

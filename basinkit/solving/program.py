@@ -60,6 +60,15 @@ class Waivers:
     def __len__(self) -> int:
         return len(self.limits)
 
+    def select(self, chosen: Mask) -> "Waivers":
+        kept, numbers = chosen[self.owners], np.cumsum(chosen) - 1
+        return Waivers(
+            self.limits[chosen],
+            self.conditions[kept],
+            numbers[self.owners[kept]],
+            self.ceilings[kept],
+        )
+
 
 @attrs.frozen(eq=False)
 class Program:

@@ -15,9 +15,8 @@ from basinkit.solving.branching import FEW_DECISIONS, branch_and_bound
 from basinkit.solving.convexity import is_convex, without_kinks
 from basinkit.solving.highs import PROVEN_GAP, solve_linear
 from basinkit.solving.ipopt import CONVEX, Ipopt, cautious, from_afar
-from basinkit.solving.local import LocalSolver
+from basinkit.solving.local import LocalSolver, linear_regime, reconsidered
 from basinkit.solving.program import Program, Solution, Status
-from basinkit.solving.propagation import with_implied_bounds
 from basinkit.solving.regimes import Regimes, with_binary_waivers
 
 # Past these, branching on the waivers takes far longer than finding the plan did.
@@ -51,7 +50,8 @@ def solve_convex(
 
 def is_settled(found: Solution) -> bool:
     """Whether a search from other starts could add nothing to what `solve_convex` found."""
-    return found.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+    proven = found.status in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED)
+    return proven or (found.status == Status.LOCAL_OPTIMUM and found.message == _UNPROVEN)
 
 
 @attrs.frozen
@@ -88,15 +88,21 @@ class _Solver:
         best = self._local_optimum(program, relaxed)
         if best.status == Status.UNBOUNDED:
             return best
-        if program.is_linear and not _reaches(best, bound):
+        if program.is_linear and not _reaches(program, best, bound):
             exact = self._branched(program)
             if exact.status == Status.INFEASIBLE and not best.status.has_point:
                 return exact
             bound = min(bound, math.inf if exact.bound is None else exact.bound)
             best = max(best, exact, key=lambda found: found.objective)
+        elif best.status.has_point and not _reaches(program, best, bound):
+            # The tangent of a convex program is a relaxation of it.
+            tangent = program.linearised(best.x)
+            if np.isfinite(tangent.linear.data).all():
+                exact = self._branched(tangent)
+                bound = min(bound, math.inf if exact.bound is None else exact.bound)
         if not best.status.has_point:
             return Solution(Status.STOPPED if self.should_stop() else Status.LOCALLY_INFEASIBLE)
-        if _reaches(best, bound):
+        if _reaches(program, best, bound):
             return attrs.evolve(best, status=Status.OPTIMAL, bound=max(bound, best.objective))
         status = Status.FEASIBLE if best.status == Status.FEASIBLE else Status.LOCAL_OPTIMUM
         known = bound if math.isfinite(bound) else None
@@ -112,12 +118,16 @@ class _Solver:
             regimes, waived = Regimes(held), np.zeros(len(held.waivers), dtype=bool)
             best = self.ordinary(held.waiving(waived))
             if best.status == Status.INFEASIBLE:
-                repaired = regimes.feasible(x, self.ordinary)
+                repaired = linear_regime(held, x)
                 waived = waived if repaired is None else repaired
                 best = best if repaired is None else self.ordinary(held.waiving(waived))
             best = regimes.improved(best, waived, self.ordinary)
+            if best.status == Status.OPTIMAL and len(held.waivers) > _MOST_BINARY_WAIVERS:
+                best = reconsidered(held, best, self.ordinary, self.should_stop)
         else:
-            best = LocalSolver(held, self.verbose).solve(x, from_afar(held), self.should_stop)
+            solver = LocalSolver(held, self.verbose)
+            best = solver.solve(x, from_afar(held), self.should_stop)
+            best = solver.reconsidered(best, self.should_stop)
         if not program.integer.any():
             return best
         unwaived = self.ordinary(program.waiving(np.zeros(len(program.waivers), dtype=bool)))
@@ -126,8 +136,7 @@ class _Solver:
     def _branched(self, program: Program) -> Solution:
         if len(program.waivers) > _MOST_BINARY_WAIVERS or self.should_stop():
             return Solution(Status.STOPPED)
-        bounded, _ = program.without_waivable_limits().tightened()
-        mixed = with_binary_waivers(program, with_implied_bounds(bounded))
+        mixed = with_binary_waivers(program)
         if mixed is None:
             return Solution(Status.FAILED)
         found = solve_linear(mixed, self.should_stop, self.verbose, most_nodes=_MOST_NODES)
@@ -136,6 +145,8 @@ class _Solver:
         return attrs.evolve(found, status=Status.LOCAL_OPTIMUM, x=found.x[: len(program.lower)])
 
 
-def _reaches(found: Solution, bound: float) -> bool:
-    margin = 10 * PROVEN_GAP * abs(found.objective) + 1e-9
-    return found.status.has_point and bound - found.objective <= margin
+def _reaches(program: Program, found: Solution, bound: float) -> bool:
+    if not found.status.has_point:
+        return False
+    money = max(program.turnover(found.x), program.row_scales()[-1])
+    return bool(bound - found.objective <= 10 * PROVEN_GAP * money)

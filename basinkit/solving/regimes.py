@@ -13,6 +13,7 @@ from scipy import sparse
 from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
 from basinkit.solving.program import Program, Solution, Waivers
+from basinkit.solving.propagation import with_implied_bounds
 
 Solver = Callable[[Program, Series], Solution]
 """Solves a program that has no waivers, from a start."""
@@ -20,6 +21,7 @@ Solver = Callable[[Program, Series], Solution]
 _HOLDS = 1e-7  # of a row's typical value
 _TIGHT = 1e-5  # likewise: an interior-point solver stops this short of a weakly priced limit
 _MOST_REPAIRS, _MOST_SWITCHES = 8, 20
+_WEIGHT_GROWTH, _MOST_WEIGHT = 30, 1e5
 _NO_GAIN = 1e-7  # of the objective
 
 
@@ -37,26 +39,29 @@ class Regimes:
         """Whether each limit holds at a point, or is rightly waived."""
         return bool((np.minimum(*self._excesses(x)) <= _HOLDS).all())
 
-    def feasible(self, x: Series, solve: Solver) -> Mask | None:
-        """A regime that has a plan, or None if none is found.
+    def feasible(self, x: Series, solve: Solver, waived: Mask | None = None) -> Mask | None:
+        """A regime that has a plan, or None if none is found. The search begins at `waived`.
 
         The breaches are made as small as they can be. A limit that is still broken is then one
-        that the river forces, and is waived. This repeats until nothing is broken.
+        that the river forces, and is waived. But a breach may only serve to lessen others, as
+        when a lake gives up dead storage to fill the next. So where neither side holds, both
+        weigh more in the next round, and if that does not help the other side is tried.
         """
-        waived = np.zeros(len(self._waivers), dtype=bool)
-        tried: set[bytes] = set()
-        while waived.tobytes() not in tried and len(tried) < _MOST_REPAIRS:
-            tried.add(waived.tobytes())
-            elastic = self._elastic(waived)
+        waived = np.zeros(len(self._waivers), dtype=bool) if waived is None else waived
+        weights, stuck = np.ones(len(waived)), np.zeros(len(waived), dtype=bool)
+        for _ in range(_MOST_REPAIRS):
+            elastic = self._elastic(waived, weights)
             found = solve(elastic, np.append(x, np.zeros(len(elastic.lower) - len(x))))
             if not found.status.has_point:
                 return None
             x = found.x[: len(x)]
-            waived = self.at(x)
-            if self.allow(x):
-                return waived
-            if waived.tobytes() in tried:  # nothing has drawn their conditions down yet
-                waived = self._excesses(x)[0] > _HOLDS
+            limits, conditions = self._excesses(x)
+            nearest, neither = self.at(x), np.minimum(limits, conditions) > _HOLDS
+            if not neither.any():
+                return nearest
+            weights[neither] = np.minimum(weights[neither] * _WEIGHT_GROWTH, _MOST_WEIGHT)
+            unmoved = neither & (nearest == waived)
+            waived, stuck = nearest ^ (unmoved & stuck), unmoved & ~stuck
         return None
 
     def improved(self, best: Solution, waived: Mask, solve: Solver) -> Solution:
@@ -93,14 +98,14 @@ class Regimes:
         np.maximum.at(conditions, waivers.owners, each / scales[waivers.conditions])
         return limits, conditions
 
-    def _elastic(self, waived: Mask) -> Program:
+    def _elastic(self, waived: Mask, weights: Series) -> Program:
         """The program that minimises the breaches of a regime."""
         waivers, program = self._waivers, self.program.waiving(waived)
         imposed = waived[waivers.owners]
         rows = np.append(waivers.limits[~waived], waivers.conditions[imposed])
         # A late breach costs a little less, so that a lake spills or dries only once it must.
         order = np.append(np.flatnonzero(~waived), waivers.owners[imposed])
-        costs = (2 - order / len(waivers)) / self._row_scales[rows]
+        costs = weights[order] * (2 - order / len(waivers)) / self._row_scales[rows]
         signs = np.where(np.isfinite(program.row_lower[rows]), 1.0, -1.0)
         shape = len(program.row_lower), len(rows)
         slacks = sparse.csr_array((signs, (rows, np.arange(len(rows)))), shape=shape)
@@ -113,12 +118,13 @@ def in_regime_of(program: Program, x: Series) -> Program:
     return program.waiving(Regimes(program).at(x)) if program.waivers else program
 
 
-def with_binary_waivers(program: Program, bounded: Program) -> Program | None:
+def with_binary_waivers(program: Program) -> Program | None:
     """A linear program with a further binary variable for each waiver, which is 1 if it is used.
 
-    `bounded` has finite bounds for the variables, which say how far a row can be broken. Where
-    there is no end to that, the result is None.
+    The variables' implied bounds say how far a row can be broken. Where there is no end to that,
+    the result is None.
     """
+    bounded = with_implied_bounds(program.without_waivable_limits().tightened()[0])
     waivers, rows = program.waivers, program.linear[:-1]
     rising, falling = rows.maximum(0), rows.minimum(0)
     most = rising @ bounded.upper + falling @ bounded.lower

@@ -82,7 +82,7 @@ def test_a_nonlinear_tail_by_hand():
     for weight, built in ((0, 7.5), (0.5, 5)):
         study = studies.hedge(case, wet_or_dry(), risk_weight=weight, tail=0.5, starts=1, jobs=1)
         assert study.summary["sizes"]["dam"]["capacity"] == pytest.approx(built, rel=1e-5)
-        assert study.summary["status"] == "local_optimum"
+        assert study.summary["status"] == "optimal"
 
 
 def test_a_stack_solved_in_drafts_ends_as_well_as_one_solved_whole(monkeypatch):

@@ -175,6 +175,8 @@ class Choices:
 
     def _relax(self, program: Program, x: Series) -> Solution:
         found = solve_relaxation(program, x, self._should_stop, self._basin.verbose)
+        if program.waivers and self._basin.is_small:
+            found = LocalSolver(program).reconsidered(found, self._should_stop)
         self._iterations += found.iterations
         self._latest = found.x if len(found.x) else self._latest
         return found

@@ -74,6 +74,9 @@ class Descent:
         else:
             best = self.polish(solver, x, [from_afar(program), cautious(len(x))])
         looks_convex = best.looks_convex if is_approached(program) else self._looks_convex
+        reconsidered = solver.reconsidered(best, self.should_stop)
+        self._iterations += reconsidered.iterations - best.iterations
+        best = reconsidered
         if best.status.has_point and not (self._is_hasty and looks_convex):
             # Other starts differ chiefly in their sizes.
             sized = len(basin.decisions) > 0 and not program.integer.any()

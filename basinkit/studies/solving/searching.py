@@ -120,6 +120,7 @@ class _Continued(Descent):
         # A held total leaves only a sliver of plans, which the start is in or close to.
         first = lukewarm(len(x)) if variant.bounds else from_afar(basin.program)
         best = self.polish(solver, x, [first, cautious(len(x))])
+        best = solver.reconsidered(best, self.should_stop)
         if best.status.has_point and basin.cascade.stores:
             if inherited and not (variant.held or variant.goal):
                 # Operation that suited the neighbour's sizes can trap the search at these.
