@@ -5,7 +5,6 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import changed, column, river, valley
-from pytest import approx
 
 import basinkit
 from basinkit import studies
@@ -27,8 +26,8 @@ def test_a_squared_shortage_is_spread_evenly_in_one_proven_solve():
     case = river([400, 0, 0, 0], dam=DAM, town=TOWN)
     plan = basinkit.solve(case, starts=5)
     assert (plan.status, len(plan.starts)) == ("optimal", 1)
-    assert plan.net_benefit == approx(-4 * 50**2, rel=1e-9)
-    assert column(plan, "site.shadow_price") == approx([100] * 4, rel=1e-5)
+    assert plan.net_benefit == pytest.approx(-4 * 50**2, rel=1e-9)
+    assert column(plan, "site.shadow_price") == pytest.approx([100] * 4, rel=1e-5)
     swept = studies.sweep(case, {"facilities.town.target": [125, 150]}, jobs=1)
     assert swept.summary["status"] == "optimal"
 
@@ -37,12 +36,12 @@ def test_a_squared_shortage_is_spread_evenly_in_one_proven_solve():
 def test_a_convex_model_with_a_yes_or_no_decision_is_proven_too(cost, best):
     dam = DAM | {"capacity": {"max": 1000, "fixed_cost": cost}}
     plan = basinkit.solve(river([400, 0, 0, 0], dam=dam, town=TOWN))
-    assert (plan.status, plan.net_benefit) == ("optimal", approx(best))
+    assert (plan.status, plan.net_benefit) == ("optimal", pytest.approx(best))
 
 
 def test_a_convex_model_keeps_spare_water_in_store():
     plan = basinkit.solve(river([900, 0, 0, 0], dam=DAM, town=TOWN))
-    assert column(plan, "dam.storage") == approx([750, 600, 450, 300], abs=0.05)
+    assert column(plan, "dam.storage") == pytest.approx([750, 600, 450, 300], abs=0.05)
 
 
 def user(earnings):
@@ -84,7 +83,7 @@ def user(earnings):
 def test_a_plugin_with_concave_earnings_is_proven(earnings, best):
     plan = basinkit.solve(user(earnings))
     assert (plan.status, len(plan.starts)) == ("optimal", 1)
-    assert plan.net_benefit == approx(best, rel=1e-6)
+    assert plan.net_benefit == pytest.approx(best, rel=1e-6)
 
 
 @pytest.mark.parametrize(

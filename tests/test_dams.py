@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 from helpers import changed, column, faults, river
-from pytest import approx
 
 import basinkit
 from basinkit import studies
@@ -29,7 +28,7 @@ def basin(inflow, target=None, **dam):
 
 
 def series(plan, name):
-    return approx(column(plan, name), abs=1e-5)
+    return pytest.approx(column(plan, name), abs=1e-5)
 
 
 def keeps_its_limits(plan):
@@ -94,7 +93,7 @@ def test_a_dam_that_takes_two_wet_steps_to_fill_is_built():
     plan = solved(case)
     assert plan.status == "optimal"
     assert series(plan, "town.flow") == [5, 0, 0, 0, 5, 5, 5, 5, 5, 5]
-    assert basinkit.simulate(case, plan).net_benefit == approx(plan.net_benefit)
+    assert basinkit.simulate(case, plan).net_benefit == pytest.approx(plan.net_benefit)
 
 
 def test_a_dam_that_cannot_fill_within_the_limits_is_not_left_out_in_silence():
@@ -161,7 +160,7 @@ SPILLWAY = {"points": [[40, 0], [50, 10]]}
 def test_a_spillway_passes_nothing_below_its_crest(run):
     dam = {"outlet_capacity": 0, "spillway_capacity": SPILLWAY, "storage_basis": "start"}
     plan = run(basin([10, 6, 0, 0], 100, initial=30, **dam, **PRISM))
-    assert column(plan, "town.flow") == approx([0, 0, 6, 0], abs=1e-4)
+    assert column(plan, "town.flow") == pytest.approx([0, 0, 6, 0], abs=1e-4)
 
 
 def test_a_flood_beyond_the_spillway_is_no_plan_and_overtops_in_a_simulation():
@@ -187,7 +186,7 @@ def test_seepage_follows_the_storage_and_may_come_out_below(run):
 def test_a_lake_loses_no_more_than_it_has_in_two_ways(run):
     plan = run(basin([0] * 3, initial=4, seepage=2, final_value=1, **LOSES_ONE))
     lost = column(plan, "dam.seepage"), column(plan, "dam.evaporation")
-    assert sum(lost) == approx([3, 1, 0], abs=1e-6)
+    assert sum(lost) == pytest.approx([3, 1, 0], abs=1e-6)
     assert np.min(lost) >= 0
 
 
@@ -256,11 +255,13 @@ def test_a_dam_that_shuts_off_the_river_for_months_is_warned_of(run):
 
 def test_an_outside_solver_and_the_studies_waive_the_same_limits():
     case = basin([0, 0, 0, 30], 3, min_storage=10, initial=12, **LOSES_ONE)
-    assert basinkit.solve(case, solver="pyomo:highs").net_benefit == approx(-(200 + 297 + 294))
+    assert basinkit.solve(case, solver="pyomo:highs").net_benefit == pytest.approx(
+        -(200 + 297 + 294)
+    )
     swept = studies.sweep(case, {"facilities.dam.initial": [12, 13]}, jobs=1).table()
-    assert swept["net_benefit [USD]"].tolist() == approx([-791, -691])
+    assert swept["net_benefit [USD]"].tolist() == pytest.approx([-791, -691])
     values = studies.marginal_values(case, jobs=1).table("marginal_limits").set_index("item")
-    assert values.loc["dam: min_storage", "value [USD/unit]"] == approx(100)
+    assert values.loc["dam: min_storage", "value [USD/unit]"] == pytest.approx(100)
 
 
 def test_a_limit_that_may_be_waived_is_not_blamed():

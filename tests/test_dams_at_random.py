@@ -4,7 +4,6 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import column
-from pytest import approx
 
 import basinkit
 
@@ -84,9 +83,9 @@ def test_a_linear_plan_is_the_proven_optimum_and_can_be_run(seed):
     case = random_cascade(seed)
     plan = basinkit.solve(case)
     assert plan.status == "optimal"
-    assert plan.net_benefit == approx(best_by_binaries(case), abs=1e-4)
+    assert plan.net_benefit == pytest.approx(best_by_binaries(case), abs=1e-4)
     replayed = basinkit.simulate(case, plan)
-    assert replayed.net_benefit == approx(plan.net_benefit, abs=1e-3)
+    assert replayed.net_benefit == pytest.approx(plan.net_benefit, abs=1e-3)
     assert replayed.table("limits").empty
 
 
@@ -124,5 +123,5 @@ def test_the_simulator_runs_a_nonlinear_plan_as_it_was_planned(seed):
     replayed = basinkit.simulate(case, plan)
     for node in case["nodes"]:
         storage = f"{node}_dam.storage"
-        assert column(replayed, storage) == approx(column(plan, storage), abs=1e-3)
+        assert column(replayed, storage) == pytest.approx(column(plan, storage), abs=1e-3)
     assert replayed.table("limits").empty

@@ -54,6 +54,15 @@ def test_the_case_format_page():
     assert len(basinkit.load(valley(years=8) | flood | sequencing).time) == 8 * 12 + 2 * 6
 
 
+def test_the_reservoirs_page():
+    dam = tomllib.loads(blocks("reservoirs.md", "toml")[0])
+    case = {"time": {"steps_per_year": 12, "years": 4}, "nodes": {"site": {"inflow": 20}}} | dam
+    simulated = basinkit.simulate(case)
+    assert simulated.table("limits").empty
+    assert simulated.summary["notes"][0] == "dam is below its dead storage in steps 1 to 4"
+    assert basinkit.solve(case, starts=1).summary["max_violation"] < 1e-6
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8"))

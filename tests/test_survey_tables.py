@@ -4,7 +4,6 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from helpers import changed, cli, column, river, valley, write
-from pytest import approx
 from scipy.interpolate import PchipInterpolator
 
 import basinkit
@@ -36,7 +35,7 @@ def test_every_form_of_a_table_agrees_with_scipy(seed):
     places = np.append(np.linspace(x[0] - 5, x[-1] + 5, 40), x)
     inside = np.clip(places, x[0], x[-1])
     slopes = exact(inside, 1)
-    expected = approx(exact(inside) + slopes * (places - inside), abs=1e-9)
+    expected = pytest.approx(exact(inside) + slopes * (places - inside), abs=1e-9)
     assert [curve(place) for place in places.tolist()] == expected
     assert curve(places) == expected
     assert curve(np.tile(places, (200, 1)))[-1] == expected
@@ -50,9 +49,9 @@ def test_every_form_of_a_table_agrees_with_scipy(seed):
     compiled.load(places)
     program = compiled.program
     assert program.rows(places)[:-1] == expected
-    assert program.jacobian(places).diagonal() == approx(slopes, abs=1e-9)
+    assert program.jacobian(places).diagonal() == pytest.approx(slopes, abs=1e-9)
     problem = ScaledProblem(program, np.ones(len(places) + 1))
-    assert np.diag(problem.jacobian(places, [])[1].full()) == approx(slopes, abs=1e-9)
+    assert np.diag(problem.jacobian(places, [])[1].full()) == pytest.approx(slopes, abs=1e-9)
     assert [pyo.value(row.body) for row in model.rows.values()] == expected
     expand_curves(model)
     assert "Spline" not in str(model.rows[0].body)
@@ -68,7 +67,7 @@ def test_the_compiled_step_reads_a_table_as_scipy_does(seed):
     town = {"type": "demand", "target": x[-1] / 40}
     run = basinkit.simulate(river([0] * 30, dam=dam, town=town))
     before = np.append(x[-1], column(run, "dam.storage")[:-1])
-    assert column(run, "dam.evaporation") == approx(PchipInterpolator(x, y)(before) / 1000)
+    assert column(run, "dam.evaporation") == pytest.approx(PchipInterpolator(x, y)(before) / 1000)
 
 
 def surveyed_valley(years):
@@ -86,8 +85,8 @@ def test_a_large_model_with_tables_needs_one_start_and_more_agree():
     case = surveyed_valley(20)
     quick, thorough = basinkit.solve(case), basinkit.solve(case, starts=2, jobs=1)
     assert (quick.status, len(quick.starts)) == ("local_optimum", 1)
-    assert quick.net_benefit == approx(thorough.net_benefit, rel=1e-4)
-    assert basinkit.simulate(case, quick).net_benefit == approx(quick.net_benefit, rel=1e-6)
+    assert quick.net_benefit == pytest.approx(thorough.net_benefit, rel=1e-4)
+    assert basinkit.simulate(case, quick).net_benefit == pytest.approx(quick.net_benefit, rel=1e-6)
 
 
 def test_only_an_interpolation_that_misses_its_points_is_noted_in_results(tmp_path):

@@ -106,7 +106,8 @@ class Dam(Lake):
         return -self._kept_back(site) if self.passes_while_filling else site.release
 
     def least_kept_back(self, site: Site) -> Series:
-        return np.minimum(site.least_inflow, 0 if self.passes_while_filling else math.inf)
+        inflow = super().least_kept_back(site)
+        return np.minimum(inflow, 0) if self.passes_while_filling else inflow
 
     def limit_intake(self, site: Site, user: Site, flow: Values) -> None:
         """What a bottom outlet passes below the dead storage does not reach a plant's intake."""

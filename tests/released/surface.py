@@ -77,4 +77,5 @@ def _fields():
 
 
 if __name__ == "__main__":
-    RECORD.write_text("\n".join(surface()) + "\n", encoding="utf-8")
+    lines = dict.fromkeys([*RECORD.read_text(encoding="utf-8").splitlines(), *surface()])
+    RECORD.write_text("\n".join(lines) + "\n", encoding="utf-8")  # a line, once there, stays
