@@ -6,6 +6,8 @@ from helpers import changed, column, faults, river
 
 import basinkit
 from basinkit import studies
+from basinkit.simulation.engine import Engine
+from basinkit.simulation.targets import Guide
 
 LOSES_ONE = {"area": 1000, "evaporation": 100}  # ha and mm: one MCM a step
 PRISM = {"level": {"polynomial": [0, 1]}}  # a metre for each MCM
@@ -293,3 +295,10 @@ def test_a_limit_that_may_be_waived_is_not_blamed():
 )
 def test_a_value_out_of_range_is_refused(dam, key, cause):
     assert cause in faults(basin([1, 1], **dam))[f"facilities.dam.{key}"]
+
+
+def test_a_drier_record_than_the_case_breaks_no_limit_by_drying_the_lake():
+    case = basinkit.load(basin([5] * 4, min_storage=2, initial=2, **LOSES_ONE))
+    run = Engine(case, Guide()).run({"site": np.zeros(4)})
+    assert run.sites["dam"]["storage"].tolist() == [1, 0, 0, 0]
+    assert run.breaches == []

@@ -70,7 +70,9 @@ class Lake(Facility):
         if self.level is not None:
             site.define("level", "length", self.level(self.volume_in_step(site)))
         for loss in self.losses:
-            site.variable(f"_unmet_{loss}", "volume/step")  # what a dry lake does not lose
+            drought = self.worst_drought(site)
+            most = drought.losses[loss] * drought.may_dry
+            site.variable(f"_unmet_{loss}", "volume/step", upper=most)  # what a dry lake is spared
 
     @hookimpl
     def add_flows(self, site: Site) -> None:
@@ -83,6 +85,8 @@ class Lake(Facility):
 
     @hookimpl(specname="add_constraints")
     def limit_drawdown(self, site: Site) -> None:
+        if not (self.losses or any(least.any() for least in self.least_storages.values())):
+            return
         drought, dead = self.worst_drought(site), self.dead_storage
         deficit = drought.deficit
         volume, built, may_fall = self.volume(site), site.built, deficit > 0
@@ -109,22 +113,17 @@ class Lake(Facility):
 
     def _limit_unmet_losses(self, site: Site, drought: Drought) -> None:
         """A loss is taken in full, unless the lake has given all that it had."""
-        may_dry = drought.may_dry
-        for loss in self.losses:
-            unmet, most = site[f"_unmet_{loss}"], drought.losses[loss]
-            site.require(f"_{loss}", "volume/step", unmet, at_most=most * may_dry)
-            if not may_dry.any():
-                continue
+        for loss in self.losses if drought.may_dry.any() else ():
             conditions = [site["storage"], site.release]
             if len(self.losses) > 1 or (site.least_inflow < 0).any():
                 conditions.append(-site[loss])
             site.require_unless(
                 f"_{loss}",
                 "volume/step",
-                unmet,
+                site[f"_unmet_{loss}"],
                 at_most=0.0,
                 unless=conditions,
-                where=may_dry & (most > 0),
+                where=drought.may_dry & (drought.losses[loss] > 0),
                 note="dries out",
             )
 

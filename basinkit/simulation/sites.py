@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import attrs
+import numpy as np
 
 from basinkit.case.case import Case
 from basinkit.case.facility import Facility
@@ -76,6 +77,11 @@ class SimulatedSite(Contribution):
     @property
     def time(self) -> Timeline:
         return self.setting.scales.time
+
+    @property
+    def least_inflow(self) -> Values:
+        """A run may be given other inflows than the case's."""
+        return np.minimum(super().least_inflow, 0)
 
     @property
     def block(self) -> Any:

@@ -14,7 +14,7 @@ import numpy as np
 from basinkit.case.timeline import Mask
 from basinkit.case.units import Series
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import cautious, from_afar
+from basinkit.solving.ipopt_options import cautious, from_afar
 from basinkit.solving.local import LocalSolver
 from basinkit.solving.program import Program, Solution, Status
 

@@ -17,7 +17,8 @@ from basinkit.case.units import Series
 from basinkit.errors import BasinkitError, InfeasibleError, SolverError, UnboundedError
 from basinkit.solving.basin import Basin
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import Ipopt, cautious
+from basinkit.solving.ipopt import Ipopt
+from basinkit.solving.ipopt_options import cautious
 from basinkit.solving.program import Program, Solution, Status
 from basinkit.solving.regimes import Regimes
 

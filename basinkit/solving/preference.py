@@ -8,7 +8,8 @@ from basinkit.case.units import Series
 from basinkit.model.algebra import evaluate
 from basinkit.solving.basin import Basin
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import WARM, Ipopt
+from basinkit.solving.ipopt import Ipopt
+from basinkit.solving.ipopt_options import WARM
 from basinkit.solving.program import Program, Solution, Status
 from basinkit.solving.regimes import in_regime_of
 

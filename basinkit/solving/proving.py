@@ -14,9 +14,11 @@ from basinkit.case.units import Series
 from basinkit.solving.branching import FEW_DECISIONS, branch_and_bound
 from basinkit.solving.convexity import is_convex, without_kinks
 from basinkit.solving.highs import PROVEN_GAP, solve_linear
-from basinkit.solving.ipopt import CONVEX, Ipopt, cautious, from_afar
-from basinkit.solving.local import LocalSolver, linear_regime, reconsidered
+from basinkit.solving.ipopt import Ipopt
+from basinkit.solving.ipopt_options import CONVEX, cautious, from_afar
+from basinkit.solving.local import LocalSolver
 from basinkit.solving.program import Program, Solution, Status
+from basinkit.solving.regime_choice import linear_regime, reconsidered
 from basinkit.solving.regimes import Regimes, with_binary_waivers
 
 # Past these, branching on the waivers takes far longer than finding the plan did.

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from basinkit.case.units import Series
 from basinkit.solving.basin import Basin
-from basinkit.solving.local import regime_on_tangent
+from basinkit.solving.regime_choice import regime_on_tangent
 
 
 def unbuildable_notes(basin: Basin, x: Series) -> Iterator[str]:

@@ -12,7 +12,7 @@ from basinkit.case.window import window
 from basinkit.errors import PluginError
 from basinkit.solving.basin import Basin
 from basinkit.solving.highs import solve_linear
-from basinkit.solving.ipopt import COLD, ROUGH, WARM, cautious, from_afar, is_approached
+from basinkit.solving.ipopt_options import COLD, ROUGH, WARM, cautious, from_afar, is_approached
 from basinkit.solving.local import LocalSolver
 from basinkit.solving.program import Solution, Status
 from basinkit.solving.starts.choices import Choices

@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from basinkit.case.units import Series
-from basinkit.solving.ipopt import WARM, cautious, from_afar, lukewarm
+from basinkit.solving.ipopt_options import WARM, cautious, from_afar, lukewarm
 from basinkit.solving.local import LocalSolver
 from basinkit.solving.multistart import STARTS_FOR_LARGE, STARTS_FOR_SMALL
 from basinkit.solving.program import Program, Solution, Status

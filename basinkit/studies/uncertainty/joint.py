@@ -9,7 +9,7 @@ from basinkit.case.case import Case
 from basinkit.case.units import Series
 from basinkit.solving.branching import FEW_DECISIONS, branch_and_bound, solve_relaxation
 from basinkit.solving.convexity import is_convex
-from basinkit.solving.ipopt import WARM, lukewarm
+from basinkit.solving.ipopt_options import WARM, lukewarm
 from basinkit.solving.local import LocalSolver
 from basinkit.solving.program import Solution, Status
 from basinkit.solving.proving import is_settled, needs_no_search, solve_convex
