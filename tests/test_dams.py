@@ -302,3 +302,46 @@ def test_a_drier_record_than_the_case_breaks_no_limit_by_drying_the_lake():
     run = Engine(case, Guide()).run({"site": np.zeros(4)})
     assert run.sites["dam"]["storage"].tolist() == [1, 0, 0, 0]
     assert run.breaches == []
+
+
+@both
+def test_a_dead_storage_that_falls_is_no_target(run):
+    plan = run(basin([0, 0, 0, 30], 3, min_storage=[10, 10, 10, 9.9], initial=12, **LOSES_ONE))
+    assert series(plan, "dam.storage") == [10, 9, 8, 34]
+    assert keeps_its_limits(plan)
+
+
+@both
+def test_a_losing_reach_draws_on_dead_storage(run):
+    case = basin([0, -2, 0, 6], 3, min_storage=10, initial=10)
+    plan = run(changed(case, nodes__site__losing=True))
+    assert series(plan, "dam.storage") == [10, 8, 8, 11]
+    assert keeps_its_limits(plan)
+
+
+@both
+def test_a_very_leaky_pond_finds_its_level(run):
+    # seepage = 2 x the mean storage, so 5 a step keep 2.5 in it
+    plan = run(basin([5] * 3, initial=2.5, seepage={"polynomial": [0, 2]}, final_value=1))
+    assert column(plan, "dam.storage")[-1] == pytest.approx(2.5)
+
+
+def test_a_rate_of_change_holds_where_time_wraps_round():
+    fish = {"type": "instream", "at": "site", "min": [6, 0, 0], "max_rise": 2}
+    cyclic = changed(basin([12, 0, 0]), facilities__fish=fish)
+    assert series(solved(cyclic), "site.outflow") == [6, 2, 4]
+    repeated = changed(cyclic, time__year_spans=[5], facilities__dam__initial=10)
+    assert series(solved(repeated), "site.outflow") == [6, 2, 4]
+
+
+def test_a_level_rises_with_the_sediment_too():
+    plan = solved(basin([9, 9], initial=10, sediment=1, max_level_rise=3, final_value=1, **PRISM))
+    assert series(plan, "dam.storage") == [12, 14]
+
+
+def test_what_a_model_could_only_get_wrong_is_refused():
+    spanned = changed(basin([1, 1], max_filling=1, filling_years=3), time__year_spans=[1, 9])
+    spanned["time"]["years"] = 2
+    assert "stands for several" in faults(spanned)["facilities.dam.filling_years"]
+    sized = basin([1, 1], capacity={"max": 50, "unit_cost": 1}, sediment=1)
+    assert "optional = true" in faults(sized)["facilities.dam.sediment"]

@@ -24,11 +24,12 @@ def random_cascade(seed):
     for node in case["nodes"]:
         wet = random.random(STEPS) < 0.4
         case["nodes"][node]["inflow"] = (wet * random.uniform(0, 15, STEPS)).round(1).tolist()
+        fall = random.choice([1, 1, 0.5])
         case["facilities"][f"{node}_dam"] = {
             "type": "reservoir",
             "at": node,
             "capacity": 25,
-            "min_storage": int(random.choice([0, 3, 12])),
+            "min_storage": (random.choice([0, 3, 12]) * np.linspace(1, fall, STEPS)).tolist(),
             "initial": int(random.choice([0, 4, 20])),
             "area": {"polynomial": [1, float(random.choice([0, 0.05]))]},
             "evaporation": random.uniform(0, 2, STEPS).round(2).tolist(),
@@ -61,7 +62,7 @@ def best_by_binaries(case):
             for rule in (
                 after == before + inflow - release - m.lost[node, t],
                 after <= dam["capacity"] * m.wet[node, t],
-                after >= dam["min_storage"] * m.live[node, t],
+                after >= dam["min_storage"][t] * m.live[node, t],
                 release <= AMPLE * m.live[node, t],
                 release <= AMPLE * m.wet[node, t],
                 m.lost[node, t] <= potential,

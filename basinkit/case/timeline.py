@@ -69,6 +69,11 @@ class Timeline:
         return len(self.hours)
 
     @property
+    def cyclic(self) -> bool:
+        """Whether the horizon's first step follows on from its last."""
+        return self.axis.cyclic
+
+    @property
     def inserted(self) -> Mask:
         return np.asarray(self.event != "")
 

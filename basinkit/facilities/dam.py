@@ -1,5 +1,6 @@
+import functools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import cast
 
 import attrs
@@ -23,8 +24,19 @@ from basinkit.plugin import (
     series,
 )
 
-_HALVINGS = 44  # of the range in which the storage lies that the outlets leave
+_HALVINGS = 44  # of the range in which a storage is sought
 _NEARLY = 1 - 1e-6  # a plan meets its limits only to the solver's tolerance
+
+
+def bisected(is_too_low: Callable[[Values], Values], most: Values) -> Values:
+    """In a simulation, the least storage from nothing to `most` that is not too low."""
+    below: Values = 0.0
+    above = most
+    for _ in range(_HALVINGS):
+        middle = (below + above) / 2
+        too_low = is_too_low(middle)
+        below, above = np.where(too_low, middle, below), np.where(too_low, above, middle)
+    return np.where(below > 0, above, 0.0)
 
 
 @attrs.frozen(slots=False)
@@ -69,7 +81,7 @@ class Dam(Lake):
         if self.limits_release_changes:
             rise = ("max_release_rise", self.max_release_rise)
             fall = ("max_release_fall", self.max_release_fall)
-            limit_flow_changes(site, site.release, rise, fall, cyclic=self.initial == "cyclic")
+            limit_flow_changes(site, site.release, rise, fall)
 
     def _limit_to_outlets(self, site: Site) -> None:
         beyond = (site.release - self._most_passed(site, site["level"])) * site.built
@@ -92,7 +104,7 @@ class Dam(Lake):
 
     def _limit_level_changes(self, site: Site) -> None:
         level = cast(Curve, self.level)
-        rise = level(self.volume(site)) - level(self.with_sediment(site, site.before("storage")))
+        rise = level(self.volume(site)) - self._level_before(site)
         site.require("max_level_rise", "length/step", rise, at_most=self.max_level_rise)
         site.require_unless(
             "max_level_fall",
@@ -101,6 +113,10 @@ class Dam(Lake):
             at_most=self.max_level_fall,
             unless=[site.release],
         )
+
+    def _level_before(self, site: Site) -> Values:
+        volume = self.with_sediment(site, site.before("storage")) - self.sediment * site.built
+        return cast(Curve, self.level)(volume)
 
     def drawn_from_dead_storage(self, site: Site) -> Values:
         return -self._kept_back(site) if self.passes_while_filling else site.release
@@ -145,7 +161,7 @@ class Dam(Lake):
             storage = np.fmin(storage, left - passed * self._is_filling(site))
         if self._limits_level_changes:
             level, largest = cast(Curve, self.level), self.capacity.max
-            began = level(self.with_sediment(site, site.before("storage")))
+            began = self._level_before(site)
             lowest, highest = (
                 self.without_sediment(site, level.inverse(began + change, 0, largest))
                 for change in (-self.max_level_fall, self.max_level_rise)
@@ -157,16 +173,14 @@ class Dam(Lake):
         """In a simulation, the storage that all outlets wide open would leave of this water."""
         if self.outlet_capacity is None:
             return 0.0
-        # The more it lets go the lower the level, and the less it can: so bisect.
-        below: Values = 0.0
-        above = self.without_sediment(site, site.size("capacity"))
-        for _ in range(_HALVINGS):
-            middle = (below + above) / 2
-            volume = self.volume_in_step(site, middle)
-            release = water - middle - sum(self.potential_losses(site, volume).values())
-            too_much = release > self._most_passed(site, cast(Curve, self.level)(volume))
-            below, above = np.where(too_much, middle, below), np.where(too_much, above, middle)
-        return np.where(below > 0, above, 0.0)
+
+        def is_too_low(storage: Values) -> Values:
+            """The more it lets go the lower the level, and the less it can."""
+            volume = self.volume_in_step(site, storage)
+            release = water - storage - sum(self.potential_losses(site, volume).values())
+            return release > self._most_passed(site, cast(Curve, self.level)(volume))
+
+        return bisected(is_too_low, self.without_sediment(site, site.size("capacity")))
 
     def _most_passed(self, site: Site, level: Values) -> Values:
         works = filter(None, (self.outlet_capacity, self.spillway_capacity))
@@ -185,20 +199,20 @@ class Dam(Lake):
     def _is_filling(self, site: Site) -> Values:
         return 1.0 if self.filling_years is None else in_first_years(site, self.filling_years)
 
-    @property
+    @functools.cached_property
     def passes_while_filling(self) -> bool:
         """Terms for filling imply a bottom outlet, which passes the inflow at any level."""
         return self.filling_share is not None or bool(np.isfinite(self.max_filling).any())
 
-    @property
+    @functools.cached_property
     def limits_release_changes(self) -> bool:
         return bool(np.isfinite([self.max_release_rise, self.max_release_fall]).any())
 
-    @property
+    @functools.cached_property
     def _limits_level_changes(self) -> bool:
         return bool(np.isfinite([self.max_level_rise, self.max_level_fall]).any())
 
-    @property
+    @functools.cached_property
     def _level_range(self) -> tuple[float, float]:
         level = cast(Curve, self.level)
         return float(level(0.0)), float(level(self.capacity.max))
@@ -207,6 +221,16 @@ class Dam(Lake):
         yield from super().check(time, others)
         if self.filling_years is not None and not self.passes_while_filling:
             yield "filling_years", "goes with max_filling or filling_share"
+        if self.filling_years is not None:
+            spans = time.repeats[time.starts_year]
+            ends = np.cumsum(spans)
+            if (
+                (spans > 1) & (ends - spans < self.filling_years) & (self.filling_years < ends)
+            ).any():
+                yield (
+                    "filling_years",
+                    "ends within a year that stands for several; divide that span",
+                )
         if self.spillway_capacity is not None and self.outlet_capacity is None:
             yield "outlet_capacity", "is missing, and spillway_capacity needs it; write 0 for none"
         if not (self._limits_level_changes or self.outlet_capacity is not None):

@@ -29,7 +29,7 @@ class Instream(WaterUse):
     def limit_changes(self, site: Site) -> None:
         if np.isfinite([self.max_rise, self.max_fall]).any():
             rise, fall = ("max_rise", self.max_rise), ("max_fall", self.max_fall)
-            limit_flow_changes(site, site.outflow, rise, fall, cyclic=False)
+            limit_flow_changes(site, site.outflow, rise, fall)
 
     @hookimpl
     def operate(self, site: Site) -> None:

@@ -1,6 +1,7 @@
 import functools
 import math
 from collections.abc import Iterator, Mapping
+from typing import Any
 
 import attrs
 import numpy as np
@@ -24,6 +25,7 @@ from basinkit.plugin import (
     size,
 )
 
+_STEEP = 0.3
 _SAMPLES = 33  # of a curve, in search of its highest value
 
 
@@ -77,6 +79,8 @@ class Lake(Facility):
     @hookimpl
     def add_flows(self, site: Site) -> None:
         site.withdraw(site["storage"] - site.before("storage"))
+        if self.area is None and self.seepage is None:
+            return
         for loss, potential in self.potential_losses(site, self.volume_in_step(site)).items():
             actual = potential - site[f"_unmet_{loss}"] if loss in self.losses else potential
             site.withdraw(site.define(loss, "volume/step", actual))
@@ -85,17 +89,15 @@ class Lake(Facility):
 
     @hookimpl(specname="add_constraints")
     def limit_drawdown(self, site: Site) -> None:
-        if not (self.losses or any(least.any() for least in self.least_storages.values())):
+        if not (self.losses or self.lowest.any()):
             return
         drought, dead = self.worst_drought(site), self.dead_storage
-        deficit = drought.deficit
-        volume, built, may_fall = self.volume(site), site.built, deficit > 0
+        volume, built, may_fall = self.volume(site), site.built, drought.deficit > 0
         for name, least in self.least_storages.items():
-            # What a series asks for beyond the dead storage is a target, and always holds.
-            waivable = may_fall & (least > 0) & (least <= dead)
+            waivable = may_fall & (least > 0) & ~self.is_raised(site, least)
             site.require(name, "volume", volume, at_least=least * built, where=~waivable)
             if waivable.any():
-                floor = np.maximum(np.minimum(least, dead - deficit), 0)
+                floor = np.clip(self.lowest - drought.deficit, 0, least)
                 site.require(name, "volume", volume, at_least=floor * built, where=waivable)
                 site.require_unless(
                     name,
@@ -127,6 +129,12 @@ class Lake(Facility):
                 note="dries out",
             )
 
+    def is_raised(self, site: Site, least: Series) -> Any:
+        """True where a least storage is above that of the step before: a target, to prepare for."""
+        raised = (least > least[site.time.previous]) & ~building_steps(site)
+        raised[0] &= self.initial == "cyclic"
+        return raised
+
     def drawn_from_dead_storage(self, site: Site) -> Values:
         """What must be nothing for the lake to be below its dead storage."""
         return site.release
@@ -140,14 +148,16 @@ class Lake(Facility):
         inflow, building = self.least_kept_back(site), building_steps(site)
         key = (site.time, inflow.tobytes(), building.tobytes())
         if (drought := self._droughts.get(key)) is None:
-            time, dead = site.time, self.dead_storage
+            time, lowest, cyclic = site.time, self.lowest, self.initial == "cyclic"
             losses = self._greatest_losses(time)
-            opening = np.where(building, dead, 0.0)
-            opening[0] = 0 if isinstance(self.initial, str) else max(dead - self.initial, 0)
-            net_loss = sum(losses.values()) - inflow
-            deficit = greatest_deficit(time, net_loss, opening, cyclic=self.initial == "cyclic")
+            opening = np.where(building, lowest, 0.0)
+            opening[0] = 0 if isinstance(self.initial, str) else max(lowest[0] - self.initial, 0)
+            eased = np.maximum(lowest[time.previous] - lowest, 0) * ~building
+            eased[0] = 0
+            deficit = greatest_deficit(time, sum(losses.values()) - inflow - eased, opening, cyclic)
             deficit[deficit <= 1e-12 * self.capacity.max] = 0
-            drought = Drought(losses, deficit, deficit > max(dead - self._most_sediment(time), 0))
+            water = np.maximum(lowest - self._most_sediment(time), 0)
+            drought = Drought(losses, deficit, deficit > water)
             self._droughts.clear()
             self._droughts[key] = drought
         return drought
@@ -176,8 +186,20 @@ class Lake(Facility):
 
     def _greatest_losses(self, time: Timeline) -> dict[str, Series]:
         """In a step that ends at or below the dead storage."""
-        bottom = max(self.dead_storage, self._most_sediment(time))
+        bottom = max(self.lowest.max(), self._most_sediment(time))
         return self._losses_up_to(time, min(bottom + self.most_lost(time), self.capacity.max))
+
+    def loses_steeply(self, time: Timeline) -> bool:
+        """Whether a unit more in store can add much of a unit to a step's losses."""
+        volumes = self.capacity.max * np.linspace(0, 1, _SAMPLES) ** 3  # a lake's bed is steepest
+        steepness = 0.0
+        for shape, factor in (
+            (self.area, np.abs(self.evaporation)),
+            (self.seepage, time.volume(1)),
+        ):
+            if shape is not None and self.capacity.max:
+                steepness += factor.max() * np.abs(np.diff(shape(volumes)) / np.diff(volumes)).max()
+        return bool(steepness > _STEEP)
 
     def most_lost(self, time: Timeline) -> float:
         """In any step, at any storage."""
@@ -216,7 +238,12 @@ class Lake(Facility):
     @functools.cached_property
     def dead_storage(self) -> float:
         """The least that it is ever allowed to hold."""
-        return float(np.max(list(self.least_storages.values()), axis=0).min())
+        return float(self.lowest.min())
+
+    @functools.cached_property
+    def lowest(self) -> Series:
+        """The volume in each step below which it releases nothing."""
+        return np.asarray(functools.reduce(np.maximum, self.least_storages.values()))
 
     @functools.cached_property
     def least_storages(self) -> dict[str, Series]:
@@ -255,3 +282,9 @@ class Lake(Facility):
             yield "seepage", "is missing, and seepage_to needs it"
         if (buried := np.cumsum(self.sediment * time.repeats) > largest * (1 + 1e-9)).any():
             yield "sediment", f"adds up to more than the capacity in {time.name_steps(buried)}"
+        elif self._most_sediment(time) > self.capacity.min and not self.capacity.optional:
+            yield (
+                "sediment",
+                "would have to be held even by a dam of the least size; give the capacity a min "
+                "that holds it, or optional = true so that the dam can be left out",
+            )

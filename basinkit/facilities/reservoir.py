@@ -1,10 +1,12 @@
+import functools
 import math
+import operator
 from collections.abc import Iterator, Mapping
 
 import attrs
 import numpy as np
 
-from basinkit.facilities.dam import Dam
+from basinkit.facilities.dam import Dam, bisected
 from basinkit.plugin import (
     Facility,
     Series,
@@ -97,10 +99,12 @@ class Reservoir(Dam):
 
     @hookimpl
     def settle(self, site: Step) -> None:
-        potential = self.potential_losses(site, self.volume_in_step(site))
         for loss in self.losses:  # `hold` has set what was lost
-            unmet = np.maximum(potential[loss] - site[loss], 0)
-            site.set(f"_unmet_{loss}", np.where(site["storage"] > 0, 0.0, unmet))
+            unmet = 0.0
+            if (dry := site["storage"] <= 0).any():
+                potential = self.potential_losses(site, self.volume_in_step(site))[loss]
+                unmet = np.maximum(potential - site[loss], 0) * dry
+            site.set(f"_unmet_{loss}", unmet)
         site.measure("release", "volume/step", site["release"], site["_target"] * site.built)
 
     def live_range(self, site: Step) -> tuple[Values, Values]:
@@ -112,7 +116,7 @@ class Reservoir(Dam):
         if self.max_level is not None:
             top = np.minimum(top, self.volume_at(self.max_level))
         highest = np.minimum(self.without_sediment(site, top), self.max_storage)
-        lowest = self.without_sediment(site, np.max(list(self.least_storages.values()), axis=0))
+        lowest = self.without_sediment(site, self.lowest)
         if self.min_final or self.final:
             lowest = np.maximum(lowest, last * max(self.min_final, self.final or 0))
         if self.final is not None:
@@ -129,27 +133,43 @@ class Reservoir(Dam):
         limited = not (isinstance(release, float) and math.isinf(release))
         undrainable = self.least_left_by_outlets(site, water) if limited else 0.0
         loses = self.evaporation.any() or self.seepage is not None
-        for _ in range(_ROUNDS if loses and self.storage_basis == "mean" else 1):
-            left = self._after_losses(site, water) if loses else water
+
+        def settled(guess: Values) -> tuple[Values, dict[str, Values]]:
+            """The storage and the losses, if those are what this guess at the storage gives."""
+            left, losses = water, {}
+            potentials = (
+                self.potential_losses(site, self.volume_in_step(site, guess)) if loses else {}
+            )
+            for loss, potential in potentials.items():
+                losses[loss] = np.fmin(potential, np.fmax(left, 0))
+                left = left - losses[loss]
             storage = np.fmin(ceiling, left - np.fmax(release, 0))
             if limited:
                 storage = self.within_release_limits(site, storage, inflow, left)
             least = np.fmax(self._least_held(site, lowest, left - inflow), undrainable)
-            storage = np.fmax(np.fmin(storage, highest), least)
-            site.set("storage", np.fmin(storage, np.fmax(left, 0)))
-        return left - site["storage"]
+            return np.fmin(np.fmax(np.fmin(storage, highest), least), np.fmax(left, 0)), losses
 
-    def _after_losses(self, site: Step, water: Values) -> Values:
-        for loss, potential in self.potential_losses(site, self.volume_in_step(site)).items():
-            site.set(loss, np.fmin(potential, np.fmax(water, 0)))
-            water = water - site[loss]
-        return water
+        guess = site["storage"]
+        if loses and self.storage_basis == "mean":
+            if self.loses_steeply(site.time):  # guess after guess would swing ever wider
+                guess = bisected(
+                    lambda storage: settled(storage)[0] > storage, site.size("capacity")
+                )
+            else:
+                for _ in range(_ROUNDS - 1):
+                    guess, _ = settled(guess)
+        storage, losses = settled(guess)
+        for loss, volume in losses.items():
+            site.set(loss, volume)
+        site.set("storage", storage)
+        return functools.reduce(operator.sub, losses.values(), water) - storage
 
     def _least_held(self, site: Step, lowest: Values, without_inflow: Values) -> Values:
         """Through a bottom outlet the inflow can pass, even below the dead storage."""
         if not self.passes_while_filling:
             return lowest
-        only_dead = lowest <= self.without_sediment(site, self.dead_storage)
+        dead = np.where(self.is_raised(site, self.lowest), self.dead_storage, self.lowest)
+        only_dead = lowest <= self.without_sediment(site, dead)
         return np.where(only_dead, np.fmin(lowest, np.fmax(without_inflow, 0)), lowest)
 
     def flood_room(self, site: Site) -> Values:

@@ -38,8 +38,10 @@ def accumulated(site: Site, amounts: Series) -> Values:
 def in_first_years(site: Site, years: float) -> Values:
     """1 in the steps that begin within so many years of its being built, and otherwise 0."""
     time = site.time
-    shares = time.year_share * time.repeats
-    begins = np.cumsum(shares) - shares
+    spans = time.repeats[time.starts_year]
+    shares = np.cumsum(time.year_share) - time.year_share
+    # In a year that stands for several, a step counts as it does in the first of them.
+    begins = (np.cumsum(spans) - spans)[time.year] + shares - shares[time.starts_year][time.year]
     return sum(
         1.0 * ((begins >= begins[step]) & (begins < begins[step] + years - 1e-9)) * newly
         for step, newly in _building(site).items()

@@ -84,9 +84,9 @@ def as_plan(engine: Engine, run: Run) -> Plan:
     summary["notes"] = [
         *_run_notes(run, tables["limits"]),
         *operation_warnings(case, run.sites, waived, np.asarray),
+        *setting_notes(engine),
         *_tie_notes(engine, run),
         *call_notes(run, engine.schedule),
-        *setting_notes(engine),
         *summary["notes"],
     ]
     summary |= {

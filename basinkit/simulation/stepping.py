@@ -60,7 +60,7 @@ class Stepper:
         for name in turns.early:
             self._take_turn(name, self.within_reach(self.sites[name].facility.at))
         if case.nodes[node].losing:  # a reach cannot lose more than it has
-            missing = np.fmax(-water[node] - needs.usable(node), 0)
+            missing = np.fmax(-water[node] - self._held_at(node), 0)
             recorded["not lost", node] = np.fmin(missing, np.fmax(-self.inflows[node], 0))
             water[node] = water[node] + recorded["not lost", node]
         for name in turns.stores:
@@ -95,6 +95,11 @@ class Stepper:
         before = reach.storage_before(carried, under_way)
         self.graph.recorded[slot] = self.graph.lift(reach.storage_after(before, inflow))
         return reach.routed(before, inflow)
+
+    def _held_at(self, node: str) -> Values:
+        """All that its stores hold. A losing reach takes dead storage too, as evaporation does."""
+        sites = (self.sites[name] for name in self.schedule.turns[node].stores)
+        return sum(cast(Store, site.facility).held(cast(Step, site)) for site in sites)
 
     def within_reach(self, node: str) -> Values:
         spare = self.river.water[node] + self.needs.usable(node) - self.needs.reserved(node)
