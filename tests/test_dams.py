@@ -102,9 +102,20 @@ def test_a_dam_that_cannot_fill_within_the_limits_is_not_left_out_in_silence():
     fish = {"type": "instream", "at": "site", "min": [1, 0]}
     plan = solved(changed(new_dam(), facilities__fish=fish))
     assert plan.sizes["limit"].tolist() == ["not built"]
-    assert plan.summary["notes"][0].startswith("dam is left out because no way was found")
+    assert plan.summary["notes"][0].startswith("dam is left out because there is no way")
     plan = solved(changed(new_dam(filling_share=1), facilities__fish=fish))
     assert plan.sizes["size"].tolist() == [50]
+
+
+def test_the_same_holds_with_survey_tables():
+    area = {"points": [[0, 0], [1, 300], [20, 700], [50, 900]]}
+    case = new_dam(area=area, evaporation=50)
+    assert solved(case).sizes["size"].tolist() == [50]
+    fish = {"type": "instream", "at": "site", "min": [1, 0]}
+    notes = solved(changed(case, facilities__fish=fish)).summary["notes"]
+    assert notes[0].startswith("dam is left out because there is no way")
+    dear = changed(case, facilities__dam__capacity={"options": [{"size": 50, "cost": 1e6}]})
+    assert solved(dear).summary["notes"] == []
 
 
 def test_a_dam_that_does_not_pay_needs_no_such_note():

@@ -74,14 +74,19 @@ def branch_and_bound(
 
 
 def solve_relaxation(
-    program: Program, start: Series, should_stop: Callable[[], bool], verbose: bool
+    program: Program,
+    start: Series,
+    should_stop: Callable[[], bool],
+    verbose: bool,
+    to_beat: float = -math.inf,
 ) -> Solution:
+    """A solve that stalls well short of `to_beat` may be stopped, with only a rough objective."""
     # HiGHS proves infeasibility far sooner than Ipopt gives up.
     if solve_linear(program.linear_part().relaxed()).status == Status.INFEASIBLE:
         return Solution(Status.INFEASIBLE)
     solver = LocalSolver(program, verbose)
-    found = solver.solve(start, from_afar(program), should_stop)
-    if found.status == Status.LOCAL_OPTIMUM or should_stop():
+    found = solver.solve(start, from_afar(program, to_beat), should_stop)
+    if found.status in (Status.LOCAL_OPTIMUM, Status.STOPPED) or should_stop():
         return found
     return solver.solve(start, cautious(len(start)), should_stop)
 

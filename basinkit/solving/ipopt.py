@@ -11,7 +11,7 @@ import numpy as np
 
 from basinkit.case.units import Series
 from basinkit.solving.convexity import convex_terms
-from basinkit.solving.ipopt_options import ALWAYS, ANY_PLAN, APPROACH, GOING_ON, MEHROTRA
+from basinkit.solving.ipopt_options import ALWAYS, ANY_PLAN, APPROACH, GOING_ON, MEHROTRA, TO_BEAT
 from basinkit.solving.presolve import Presolved, presolved
 from basinkit.solving.program import Program, Solution, Status
 from basinkit.solving.scaled_problem import ScaledProblem
@@ -24,10 +24,13 @@ _MEANING = {
     "Diverging_Iterates": Status.UNBOUNDED,
     "User_Requested_Stop": Status.STOPPED,
 }
-_FEASIBLE = 1e-8
+_OBJECTIVE = casadi.nlpsol_out().index("f")
+_FEASIBLE, _NEARLY_FEASIBLE = 1e-8, 0.02  # of a row's typical value
 _SLIGHT = 1e-3  # of the turnover: if the exact Hessian changes no more, the rest is nearly convex
 _LARGE = 30_000  # variables
 _HURRIED_APPROACH = 16  # iterations
+# A solve has stalled if many times what it gained in its last few iterations would not be enough.
+_LAST_FEW, _TIMES_OVER = 5, 20
 
 
 class _Hessian(enum.Enum):
@@ -52,11 +55,18 @@ class Ipopt:
             return Solution(Status.INFEASIBLE)
         self._watcher.should_stop = should_stop
         arguments, options = self._problem.arguments(start), dict(options)
+        to_beat = options.pop(TO_BEAT, -np.inf)
         if not (iterations := options.pop(APPROACH, 0)):
             return self._solution(*self._run(arguments, options, _Hessian.EXACT))
         arguments, near = self._approach(arguments, iterations)
         options |= {**GOING_ON, "mu_init": 1e-5 * self._mean_gain}
+        # In Ipopt's terms, which minimise a scaled objective.
+        margin = _SLIGHT * self.bounded.turnover(near.x)
+        offset = self._presolved.program.offset
+        self._watcher.hopeless_above = (offset - to_beat + margin) / self._row_scales[-1]
         found = self._solution(*self._run(arguments, options, _Hessian.EXACT))
+        if self._watcher.finish():
+            return self._given_up(found, iterations)
         if not found.status.has_point:
             return attrs.evolve(found, iterations=found.iterations + near.iterations)
         moved = abs(found.objective - self.bounded.objective(near.x))
@@ -81,6 +91,14 @@ class Ipopt:
         if not found.status.has_point:
             return found
         return Solution(Status.FEASIBLE, found.x, found.objective, iterations=found.iterations)
+
+    def _given_up(self, found: Solution, approach_iterations: int) -> Solution:
+        """A point far from feasible says nothing of what could be had, so its solve has failed."""
+        iterations = found.iterations + approach_iterations
+        program = self.bounded
+        if (program.excess(found.x) > _NEARLY_FEASIBLE * program.row_scales()[:-1]).any():
+            return Solution(Status.FAILED, iterations=iterations, message="Ipopt stalled")
+        return Solution(Status.STOPPED, objective=program.objective(found.x), iterations=iterations)
 
     def _approach(
         self, arguments: dict[str, Any], iterations: int
@@ -172,18 +190,32 @@ class Ipopt:
 
 
 class _Watcher(casadi.Callback):  # type: ignore[misc]
-    """Asked after every iteration whether to stop. It takes none of the iterate."""
+    """Asked after every iteration whether to stop. Of the iterate it takes only the objective."""
 
     def __init__(self) -> None:
         super().__init__()
         self.should_stop: Callable[[], bool] = lambda: False
+        self.hopeless_above = np.inf
+        self._objectives: list[float] = []
+        self._gave_up = False
         self.construct("watcher", {})
+
+    def finish(self) -> bool:
+        """Forget the solve that it watched, and say whether it was given up as hopeless."""
+        gave_up, self._gave_up = self._gave_up, False
+        self.hopeless_above, self._objectives = np.inf, []
+        return gave_up
 
     def get_n_in(self) -> int:
         return int(casadi.nlpsol_n_out())
 
     def get_sparsity_in(self, index: int) -> Any:
-        return casadi.Sparsity(0, 0)
+        return casadi.Sparsity.scalar() if index == _OBJECTIVE else casadi.Sparsity(0, 0)
 
-    def eval(self, arguments: object) -> list[int]:
-        return [int(self.should_stop())]
+    def eval(self, arguments: Any) -> list[int]:
+        if self.hopeless_above < np.inf:
+            self._objectives.append(float(arguments[_OBJECTIVE]))
+            if len(self._objectives) > 2 * _LAST_FEW:
+                recent = self._objectives[-_LAST_FEW - 1 :]
+                self._gave_up = recent[-1] - _TIMES_OVER * np.ptp(recent) > self.hopeless_above
+        return [int(self._gave_up or self.should_stop())]

@@ -1,5 +1,6 @@
 """Ipopt's options for each kind of start."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -66,6 +67,8 @@ ANY_PLAN: Mapping[str, Any] = {
 """For stopping at the first feasible point."""
 APPROACH = "approach_iterations"
 """An option of our own: so many iterations are first made on the convex part of the Hessian."""
+TO_BEAT = "objective_to_beat"
+"""Another of our own: after an approach, a solve that stalls well short of this is stopped."""
 
 
 def lukewarm(variables: int) -> Mapping[str, Any]:
@@ -75,10 +78,10 @@ def lukewarm(variables: int) -> Mapping[str, Any]:
     return {**_QUICK, "mu_init": 0.03, "barrier_tol_factor": patience, "max_iter": 1000}
 
 
-def from_afar(program: Program) -> Mapping[str, Any]:
+def from_afar(program: Program, to_beat: float = -math.inf) -> Mapping[str, Any]:
     """For a start that may be far from any optimum."""
     if is_approached(program):
-        return {**_QUICK, "max_iter": 500, APPROACH: 30}
+        return {**_QUICK, "max_iter": 500, APPROACH: 30, TO_BEAT: to_beat}
     return lukewarm(len(program.lower))
 
 

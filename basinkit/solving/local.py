@@ -30,9 +30,9 @@ class LocalSolver:
     ) -> Solution:
         if not self.program.waivers:
             return self._usual.solve(x, options, should_stop)
-        waived = self._likely_regime(x)
+        waived = self._likely_regime(x, should_stop)
         found = self._in_regime(waived).solve(x, options, should_stop)
-        if not (found.status.has_point or should_stop()):
+        if not (found.status.has_point or found.status == Status.STOPPED or should_stop()):
             afresh = functools.partial(self._afresh, should_stop)
             repaired = self._regimes.feasible(x, afresh, waived)
             if repaired is None or (repaired == waived).all():
@@ -55,16 +55,18 @@ class LocalSolver:
         self, x: Series, options: Mapping[str, Any], should_stop: Callable[[], bool]
     ) -> Solution:
         """In one regime only, for an answer that will make a start."""
-        return self._likely_solver(x).solve(x, options, should_stop)
+        return self._likely_solver(x, should_stop).solve(x, options, should_stop)
 
     def any_plan(self, x: Series, should_stop: Callable[[], bool], rough: bool) -> Solution:
         """A feasible point, soon. A `rough` start is improved a little first."""
-        return self._likely_solver(x).any_plan(x, should_stop, rough)
+        return self._likely_solver(x, should_stop).any_plan(x, should_stop, rough)
 
-    def _likely_solver(self, x: Series) -> Ipopt:
-        return self._in_regime(self._likely_regime(x)) if self.program.waivers else self._usual
+    def _likely_solver(self, x: Series, should_stop: Callable[[], bool]) -> Ipopt:
+        if not self.program.waivers:
+            return self._usual
+        return self._in_regime(self._likely_regime(x, should_stop))
 
-    def _likely_regime(self, x: Series) -> Mask:
+    def _likely_regime(self, x: Series, should_stop: Callable[[], bool]) -> Mask:
         """That of the start if it is nearly a plan, and otherwise one that suits its tangent."""
         program, regimes = self.program, self._regimes
         balances = program.row_lower == program.row_upper
@@ -72,6 +74,8 @@ class LocalSolver:
         if regimes.allow(x) and imbalance.max(initial=0) <= _UNBALANCED:
             return regimes.at(x)
         waived = regime_on_tangent(program, x)
+        if waived is None:  # the tangent at a full lake overstates what an empty one loses
+            waived = regimes.feasible(x, functools.partial(self._afresh, should_stop))
         return regimes.at(x) if waived is None else waived
 
     @functools.cached_property

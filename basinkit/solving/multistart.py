@@ -106,16 +106,16 @@ def search(case: Case, options: Options, progress: Progress) -> Search:
         read_operation(basin.model),
         basin.water_prices(prices),
         worst,
-        tuple(_notes(basin, board.attempts[board.best], hasty=ending.stopped_by is not None)),
+        tuple(_notes(basin, hasty=ending.stopped_by is not None)),
         not basin.needs_no_search,
         board.checkpoint_outdated,
     )
 
 
-def _notes(basin: Basin, best: Attempt, hasty: bool) -> Iterator[str]:
+def _notes(basin: Basin, hasty: bool) -> Iterator[str]:
     model = basin.model
     if not hasty:
-        yield from unbuildable_notes(basin, best.solution().x)
+        yield from unbuildable_notes(basin)
     yield from operation_warnings(basin.case, model.sites, waived_steps(model), evaluate)
     yield from horizon_notes(model)
 

@@ -15,6 +15,23 @@ def with_implied_bounds(program: Program) -> Program:
     return _propagated(program) if program.terms else program
 
 
+def linear_relaxation(program: Program) -> Program:
+    """With each nonlinear term free to take any value within its range, and no objective."""
+    bounded = with_implied_bounds(program.without_waivable_limits().tightened()[0])
+    least, most = _range_of_terms(attrs.evolve(program, lower=bounded.lower, upper=bounded.upper))
+    waivers = program.waivers
+    with np.errstate(invalid="ignore"):
+        row_lower = np.fmax(program.row_lower - most, -np.inf)
+        row_upper = np.fmin(program.row_upper - least, np.inf)
+    return attrs.evolve(
+        program.without_objective(),
+        terms=[],
+        row_lower=row_lower,
+        row_upper=row_upper,
+        waivers=attrs.evolve(waivers, ceilings=waivers.ceilings - least[waivers.conditions]),
+    )
+
+
 def _propagated(program: Program) -> Program:
     least_rest, most_rest = _range_of_terms(program)
     with np.errstate(invalid="ignore"):

@@ -21,7 +21,7 @@ from basinkit.solving.branching import FEW_DECISIONS, beats, branch_and_bound, s
 from basinkit.solving.highs import solve_linear
 from basinkit.solving.local import LocalSolver
 from basinkit.solving.program import Program, Solution, Status
-from basinkit.solving.regimes import in_regime_of
+from basinkit.solving.regimes import Regimes, in_regime_of
 
 SOME = 60  # integer variables, each of which can still be reversed in turn
 _MOST_TRIALS, _SHORTLIST = 200, 5
@@ -101,7 +101,8 @@ class Choices:
                 if len(tried) >= _MOST_TRIALS or self._should_stop():
                     return -math.inf
                 program = self._program.holding(held, chosen)
-                found = tried[_key(chosen)] = self._relax(program, self._afresh(program, start))
+                found = self._relax(program, self._afresh(program, start), best.objective)
+                tried[_key(chosen)] = found
                 best = found if _leads(found, best) else best
             return tried[_key(chosen)].objective
 
@@ -173,9 +174,10 @@ class Choices:
         x[sizes] = np.where(x[sizes] > 1e-6 * typical, x[sizes], ample)
         return self._operate(np.clip(x, bounded.lower, bounded.upper))
 
-    def _relax(self, program: Program, x: Series) -> Solution:
-        found = solve_relaxation(program, x, self._should_stop, self._basin.verbose)
-        if program.waivers and self._basin.is_small:
+    def _relax(self, program: Program, x: Series, to_beat: float = -math.inf) -> Solution:
+        found = solve_relaxation(program, x, self._should_stop, self._basin.verbose, to_beat)
+        waives = program.waivers and found.status.has_point and Regimes(program).at(found.x).any()
+        if waives and self._basin.is_small:
             found = LocalSolver(program).reconsidered(found, self._should_stop)
         self._iterations += found.iterations
         self._latest = found.x if len(found.x) else self._latest
