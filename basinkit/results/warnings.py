@@ -39,8 +39,10 @@ def _dry_river(case: Case, name: str, closed: Mask) -> Iterator[str]:
         return
     time, spells = case.time, np.cumsum(~closed)
     hours = np.bincount(spells[closed], time.hours[closed])
-    if hours.max() >= _LONG_SPELL:
-        longest = time.name_steps(closed & (spells == hours.argmax()))
+    in_longest = closed & (spells == hours.argmax())
+    # Storing one season's water for the next is what a model of long steps is about.
+    if hours.max() >= (_LONG_SPELL if in_longest.sum() > 1 else HOURS_PER_YEAR):
+        longest = time.name_steps(in_longest)
         more = hours.sum() > hours.max() + _MONTH / 2
         in_all = f", and for {hours.sum() / _MONTH:,.0f} months in all" if more else ""
         yield (

@@ -116,8 +116,8 @@ def _notes(basin: Basin, hasty: bool) -> Iterator[str]:
     model = basin.model
     if not hasty:
         yield from unbuildable_notes(basin)
-    yield from operation_warnings(basin.case, model.sites, waived_steps(model), evaluate)
     yield from horizon_notes(model)
+    yield from operation_warnings(basin.case, model.sites, waived_steps(model), evaluate)
 
 
 def usual_starts(basin: Basin) -> tuple[int, int]:
