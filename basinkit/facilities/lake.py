@@ -25,7 +25,7 @@ from basinkit.plugin import (
     size,
 )
 
-_STEEP = 0.3
+_STEEP = 0.3  # up to this, a few rounds settle the losses of a step to 1e-6
 _SAMPLES = 33  # of a curve, in search of its highest value
 
 

@@ -59,6 +59,8 @@ class Ipopt:
         if not (iterations := options.pop(APPROACH, 0)):
             return self._solution(*self._run(arguments, options, _Hessian.EXACT))
         arguments, near = self._approach(arguments, iterations)
+        if should_stop():
+            return near
         options |= {**GOING_ON, "mu_init": 1e-5 * self._mean_gain}
         # In Ipopt's terms, which minimise a scaled objective.
         margin = _SLIGHT * self.bounded.turnover(near.x)

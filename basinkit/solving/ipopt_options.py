@@ -60,6 +60,7 @@ GOING_ON: Mapping[str, Any] = {
 ANY_PLAN: Mapping[str, Any] = {
     **_QUICK,
     **dict.fromkeys(("tol", "dual_inf_tol", "compl_inf_tol"), 1e20),
+    **dict.fromkeys(_PUSHES, 5e-4),
     "obj_scaling_factor": 1e-12,
     "mu_init": 1e-6,
     "max_iter": 200,

@@ -23,7 +23,9 @@ from basinkit.solving.regimes import Regimes, with_binary_waivers
 
 # Past these, branching on the waivers takes far longer than finding the plan did.
 _MOST_BINARY_WAIVERS, _MOST_NODES = 1500, 200
-_RUNAWAY = 1e6  # typical values: a gain such as a logarithm flattens out, but has no optimum
+# A gain such as a logarithm flattens out, but has no optimum. So many typical values make a variable
+# with no upper bound doubtful, and then a runaway.
+_DOUBTFUL, _RUNAWAY = 1e6, 1e13
 _UNPROVEN = (
     "in some steps a limit may be waived, as when a lake falls below its dead storage, and not "
     "every choice of those steps was ruled out"
@@ -75,8 +77,9 @@ class _Solver:
             found = ipopt.solve(start, cautious(len(start)), self.should_stop)
         if not found.is_stationary:
             return found
-        if (np.isinf(ipopt.bounded.upper) & (found.x > _RUNAWAY * program.scale)).any():
-            return Solution(Status.UNBOUNDED)
+        farthest = (found.x / program.scale)[np.isinf(ipopt.bounded.upper)].max(initial=0)
+        if farthest > _DOUBTFUL:
+            return Solution(Status.UNBOUNDED) if farthest > _RUNAWAY else found
         return attrs.evolve(found, status=Status.OPTIMAL, bound=found.objective)
 
     def with_waivers(self, program: Program) -> Solution:

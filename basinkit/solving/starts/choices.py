@@ -152,13 +152,10 @@ class Choices:
         if not whole.status.has_point:
             return Solution(Status.LOCALLY_INFEASIBLE)
         x = np.where(undecided, whole.x.round(), relaxed.x)
-        objective = program.objective(x)
-        status = (
-            Status.FEASIBLE
-            if beats(relaxed.objective, Solution(relaxed.status, x, objective))
-            else relaxed.status
+        rounded = attrs.evolve(relaxed, x=x, objective=program.objective(x))
+        return (
+            attrs.evolve(rounded, status=Status.FEASIBLE) if _leads(relaxed, rounded) else rounded
         )
-        return attrs.evolve(relaxed, status=status, x=x, objective=objective)
 
     def _branch(self, program: Program, x: Series) -> Solution:
         found = branch_and_bound(program, x, self._should_stop, self._basin.verbose)

@@ -24,6 +24,7 @@ _LARGE_MODEL = 50_000
 _MOST_ROUNDS = 6
 _WORTHWHILE = 2e-4  # of what the plan earns: a round that gains less is the last
 _NOTHING = 1e-3  # of a yes-or-no decision
+_SOME_WAY = 12  # iterations, after which the solver's point is better than a fresh start
 _RESCUE_SECONDS = 8.0  # less than a worker is given to stop
 
 
@@ -85,23 +86,22 @@ class Descent:
         return attrs.evolve(best, iterations=self._iterations)
 
     def rescue(self, stopped: Solution) -> Solution:
-        """Any plan, for a search that was stopped before it had one.
-
-        It is the better of those from the solver's last point and from a fresh start.
-        """
+        """Any plan, for a search that was stopped before it had one."""
         basin, deadline = self.basin, time.monotonic() + _RESCUE_SECONDS
         self.should_stop = lambda: time.monotonic() > deadline
-        x = spread_point(basin, self.seed, self.start)
-        if basin.program.integer.any():
-            plans = [Choices(basin, self._kept_full, self.should_stop).any_plan(x)]
-        else:
-            plans = [basin.local.any_plan(self._kept_full(x), self.should_stop, rough=True)]
-        if len(stopped.x) and np.isfinite(stopped.x).all():
+        integer, found = basin.program.integer, stopped
+        if stopped.iterations >= _SOME_WAY and len(stopped.x) and np.isfinite(stopped.x).all():
             # What is partly built is rounded up, which leaves its size as it is.
-            integer = basin.program.integer
             held = basin.program.holding(integer, np.ceil(stopped.x[integer] - _NOTHING))
-            plans.append(LocalSolver(held).any_plan(stopped.x, self.should_stop, rough=False))
-        return max([stopped, *plans], key=lambda found: found.objective)
+            solver = LocalSolver(held) if integer.any() else basin.local
+            found = solver.any_plan(stopped.x, self.should_stop, rough=False)
+        if not found.status.has_point:
+            x = spread_point(basin, self.seed, self.start)
+            if integer.any():
+                found = Choices(basin, self._kept_full, self.should_stop).any_plan(x)
+            else:
+                found = basin.local.any_plan(self._kept_full(x), self.should_stop, rough=True)
+        return found if found.status.has_point else stopped
 
     def _kept_full(self, x: Series) -> Series:
         return self.river_pass(first_guess(self.basin.cascade, x), Move.KEPT_FULL)
