@@ -11,6 +11,8 @@ _SMALL, _MIDDLING = 1500, 3000  # variables
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 # MUMPS's usual pivot threshold delays so many pivots here that one iteration can take seconds.
 _QUICK = {"mumps_pivtol": 1e-10, "mumps_scaling": 0, "mumps_permuting_scaling": 0}
+# Damping that follows the curvature more closely than Ipopt's own saves an eighth, or more.
+_CLOSE_DAMPING = {"perturb_dec_fact": 0.1, "perturb_inc_fact": 4}
 ALWAYS = {
     "sb": "yes",
     "tol": 1e-8,
@@ -52,9 +54,7 @@ CONVEX: Mapping[str, Any] = {**MEHROTRA, "tol": 1e-9, "bound_relax_factor": 1e-1
 GOING_ON: Mapping[str, Any] = {
     "warm_start_init_point": "yes",
     **{f"warm_start_{push}": 1e-5 for push in (*_PUSHES, "mult_bound_push")},
-    # Damping that follows the curvature more closely than Ipopt's own saves an eighth.
-    "perturb_dec_fact": 0.1,
-    "perturb_inc_fact": 4,
+    **_CLOSE_DAMPING,
 }
 """For going on from a point and its multipliers."""
 ANY_PLAN: Mapping[str, Any] = {
@@ -77,6 +77,12 @@ def lukewarm(variables: int) -> Mapping[str, Any]:
     # In a large model a few stragglers would hold up each fall of the barrier parameter.
     patience = min(max(10 * (variables / 1e4) ** 2, 10), 1000)
     return {**_QUICK, "mu_init": 0.03, "barrier_tol_factor": patience, "max_iter": 1000}
+
+
+def within_sliver(variables: int) -> Mapping[str, Any]:
+    """For a start in or near the few plans that a held total leaves."""
+    push = dict.fromkeys(("bound_push", "slack_bound_push"), 1e-4)
+    return {**lukewarm(variables), **_CLOSE_DAMPING, **push, "mu_init": 1e-3, "max_iter": 400}
 
 
 def from_afar(program: Program, to_beat: float = -math.inf) -> Mapping[str, Any]:

@@ -23,8 +23,8 @@ from basinkit.solving.regimes import Regimes, with_binary_waivers
 
 # Past these, branching on the waivers takes far longer than finding the plan did.
 _MOST_BINARY_WAIVERS, _MOST_NODES = 1500, 200
-# A gain such as a logarithm flattens out, but has no optimum. So many typical values make a variable
-# with no upper bound doubtful, and then a runaway.
+# A gain such as a logarithm flattens out, but has no optimum. So many typical values make a
+# variable with no upper bound doubtful, and then a runaway.
 _DOUBTFUL, _RUNAWAY = 1e6, 1e13
 _UNPROVEN = (
     "in some steps a limit may be waived, as when a lake falls below its dead storage, and not "

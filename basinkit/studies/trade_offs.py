@@ -120,7 +120,8 @@ class _InTurn:
     def run(self, effort: Effort, should_stop: Callable[[], bool]) -> Found:
         variant = attrs.evolve(self.variant, goal=self.order[0])
         best = Solve(variant, self.neighbours, Reach.WIDE, self.reported).run(effort, should_stop)
-        for settled, goal in itertools.pairwise(self.order) if best.has_plan else ():
+        order = [self.order[0], *(goal for goal in self.order[1:] if self._is_open(goal, best))]
+        for settled, goal in itertools.pairwise(order):
             value = best.totals[self.reported.index(settled)]
             for slack in _PROVEN_SLACKS if best.status == Status.OPTIMAL else _LOCAL_SLACKS:
                 bound = Bound.no_worse_than(settled, value - settled.sense * slack * abs(value))
@@ -135,6 +136,17 @@ class _InTurn:
             else:
                 best = attrs.evolve(best, status=Status.FEASIBLE)
         return best
+
+    def _is_open(self, goal: Total, found: Found) -> bool:
+        """Ipopt ends on a total's level only if more of that total would cost the first goal."""
+        if found.status != Status.LOCAL_OPTIMUM:
+            return found.has_plan
+        value = found.totals[self.reported.index(goal)]
+        held = (bound for bound in self.variant.bounds if bound.total == goal)
+        levels = (bound.least if goal.sense > 0 else bound.most for bound in held)
+        return not any(
+            level is not None and math.isclose(value, level, rel_tol=_SAME) for level in levels
+        )
 
 
 def _trace(

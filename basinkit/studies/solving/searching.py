@@ -7,7 +7,7 @@ import attrs
 import numpy as np
 
 from basinkit.case.units import Series
-from basinkit.solving.ipopt_options import WARM, cautious, from_afar, lukewarm
+from basinkit.solving.ipopt_options import WARM, cautious, from_afar, lukewarm, within_sliver
 from basinkit.solving.local import LocalSolver
 from basinkit.solving.multistart import STARTS_FOR_LARGE, STARTS_FOR_SMALL
 from basinkit.solving.program import Program, Solution, Status
@@ -117,8 +117,7 @@ class _Continued(Descent):
         variant, inherited = basin.variant, is_feasible(basin.program, x)
         if not (variant.bounds or inherited):
             x = self.operated(np.clip(x, solver.bounded.lower, solver.bounded.upper))
-        # A held total leaves only a sliver of plans, which the start is in or close to.
-        first = lukewarm(len(x)) if variant.bounds else from_afar(basin.program)
+        first = within_sliver(len(x)) if variant.bounds else from_afar(basin.program)
         best = self.polish(solver, x, [first, cautious(len(x))])
         best = solver.reconsidered(best, self.should_stop)
         if best.status.has_point and basin.cascade.stores:
