@@ -26,7 +26,15 @@ def spoil(monkeypatch):
 
 
 def test_a_trade_off_sets_it_apart(spoil):
-    spoil(lambda variant: len(variant.bounds) == 2)  # the tie-break at the middle level
+    levels = []
+
+    def is_the_middle_level(variant):
+        """Of the levels at which energy is held, the first is that of the far end."""
+        held = [bound.least for bound in variant.bounds if bound.total.dimension == "energy"]
+        levels.extend(held)
+        return any(level < 0.9999 * levels[0] for level in held)
+
+    spoil(is_the_middle_level)
     study = studies.trade_off(valley(), "net_benefit", "*.energy", points=3, starts=1, jobs=1)
     assert study.table()["status"].tolist() == ["local_optimum"] * 2
     assert study.table("unconverged")["status"].tolist() == ["feasible"]
