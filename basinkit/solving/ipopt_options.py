@@ -6,7 +6,7 @@ from typing import Any
 
 from basinkit.solving.program import Program
 
-_SMALL, _MIDDLING = 1500, 3000  # variables
+_SMALL, _MIDDLING, _LARGE = 1500, 3000, 30_000  # variables
 
 _PUSHES = ("bound_push", "bound_frac", "slack_bound_push", "slack_bound_frac")
 # MUMPS's usual pivot threshold delays so many pivots here that one iteration can take seconds.
@@ -76,7 +76,11 @@ def lukewarm(variables: int) -> Mapping[str, Any]:
     """For a point that is well operated, but whose sizes may have far to go."""
     # In a large model a few stragglers would hold up each fall of the barrier parameter.
     patience = min(max(10 * (variables / 1e4) ** 2, 10), 1000)
-    return {**_QUICK, "mu_init": 0.03, "barrier_tol_factor": patience, "max_iter": 1000}
+    options = {**_QUICK, "mu_init": 0.03, "barrier_tol_factor": patience, "max_iter": 1000}
+    if variables > _LARGE:
+        # Patience also lowers the last barrier parameter, to where MUMPS can stall on its pivots.
+        options["mu_target"] = 1e-9
+    return options
 
 
 def within_sliver(variables: int) -> Mapping[str, Any]:
