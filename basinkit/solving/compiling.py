@@ -19,7 +19,8 @@ from basinkit.solving.terms import Splitter
 
 # A stock is scaled by its range, up to this many steps' flow: a range may be "unlimited".
 _MOST_STEPS_HELD = 32
-_UNEVEN = 64
+# A basin is uneven if more than a few of its variables are this many times off the common scale.
+_UNEVEN, _FEW = 64, 0.01
 
 
 class Compiled:
@@ -35,7 +36,7 @@ class Compiled:
         # One scale for all the water keeps a start from dynamic programming best intact. It will
         # do unless some lake or river dwarfs the rest, or tables make Ipopt damp its steps.
         ratios = np.maximum(local / self.typical, self.typical / local)
-        uneven = (ratios > _UNEVEN).any() or self.program.has_tables
+        uneven = (ratios > _UNEVEN).sum() > _FEW * len(ratios) or self.program.has_tables
         self.program = attrs.evolve(self.program, scale=local if uneven else self.typical)
 
     def columns(self, variables: Any) -> Indices:
