@@ -39,7 +39,7 @@ def solve(
         solver: "highs", "ipopt", or any solver that Pyomo knows. By default HiGHS solves a linear
             model, and Ipopt any other.
         time_limit: Seconds after which the search stops, and gives the best plan so far.
-        checkpoint: A file to which each finished start is saved.
+        checkpoint: A file to which each finished start is saved. One run at a time can use it.
         resume: Whether to take the finished starts from that file.
         progress: Whether to show a progress bar.
         verbose: Whether to show the solvers' logs.
@@ -81,6 +81,7 @@ def solve(
         resume=resume,
     )
 
+    from basinkit._util.locks import holding_file
     from basinkit._util.progress import progress_bar
     from basinkit.optimization.search.plan_search import search_plan
     from basinkit.optimization.to_plan import plan_from_search
@@ -88,7 +89,8 @@ def solve(
 
     def lead() -> "Plan":
         checked = loaded(case)
-        with progress_bar("starts", shown=progress and not verbose) as report:
+        shown = progress and not verbose
+        with holding_file(run.checkpoint), progress_bar("starts", shown) as report:
             search = search_plan(checked, options, run, verbose, report)
             return plan_from_search(search, time_limit)
 

@@ -22,6 +22,7 @@ MPIRUN = os.environ.get("BASINKIT_TEST_MPIRUN", "").split() or [
     shutil.which("mpirun", path=f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
 ]
 needs_mpi = pytest.mark.skipif(sys.platform == "win32", reason="the mpich wheel is not for Windows")
+needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs links, signals or a umask")
 
 TOLL = '''
 import attrs

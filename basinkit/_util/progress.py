@@ -5,6 +5,8 @@ import functools
 import sys
 from collections.abc import Callable, Iterator
 
+from basinkit._util.streams import forgiving
+
 Progress = Callable[[int, int, float | None], None]
 """Called with the number of tasks done, the number in all, and the best objective so far."""
 
@@ -16,7 +18,7 @@ def progress_bar(tasks: str, shown: bool) -> Iterator[Progress]:
     """Show a bar on a terminal, or else log lines, as under mpirun. `tasks` is a plural noun."""
     if not shown:
         yield lambda done, total, best: None
-    elif not sys.stderr.isatty():
+    elif not (sys.stderr and sys.stderr.isatty()):
         yield functools.partial(_log_each_tenth, tasks)
     else:
         with _terminal_bar(tasks) as update:
@@ -28,7 +30,8 @@ def _log_each_tenth(tasks: str, done: int, total: int, best: float | None) -> No
         return
     completes_a_tenth = done * 10 // total > (done - 1) * 10 // total
     if completes_a_tenth:
-        print(f"{done}/{total} {tasks} {_describe_best(best)}".rstrip(), flush=True)
+        with contextlib.suppress(OSError):  # a closed pipe must not end the search
+            print(f"{done}/{total} {tasks} {_describe_best(best)}".rstrip(), flush=True)
 
 
 @contextlib.contextmanager
@@ -42,7 +45,7 @@ def _terminal_bar(tasks: str) -> Iterator[Progress]:
         progress.TextColumn(tasks + " {task.description}"),
         progress.TimeElapsedColumn(),
     )
-    console = Console(stderr=True)
+    console = Console(file=forgiving(sys.stderr))
     with progress.Progress(*columns, console=console, transient=True, refresh_per_second=4) as bar:
         task = bar.add_task("", total=None)
         yield lambda done, total, best: bar.update(

@@ -1,9 +1,7 @@
 """The command line. Heavy modules are imported inside the verbs, so that --help is quick."""
 
 import gc
-import io
 import os
-import sys
 
 from basinkit.parallel.blas_threads import ONE_BLAS_THREAD
 
@@ -12,11 +10,11 @@ def main() -> None:
     os.environ.update(ONE_BLAS_THREAD)  # before NumPy loads
     # Imports and models make millions of objects that last, and little garbage to look for.
     gc.set_threshold(100_000)
-    if isinstance(sys.stdout, io.TextIOWrapper):  # a name in any script, on any terminal
-        sys.stdout.reconfigure(errors="backslashreplace")
     from basinkit.cli.app import app
+    from basinkit.cli.process import outliving_the_terminal
 
     try:
-        app(prog_name="basinkit")
+        with outliving_the_terminal():
+            app(prog_name="basinkit")
     finally:
         gc.freeze()  # or Python would go through them all once more as it exits

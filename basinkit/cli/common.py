@@ -1,22 +1,19 @@
-"""What every verb shares: where its results go, and how it ends."""
+"""What every verb shares: its settings, and how it ends."""
 
-import os
 import sys
 import time
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import typer
 
-from basinkit.errors import BasinkitError, InputError, Problem, SolverError
+from basinkit.errors import BasinkitError, InputError, SolverError
 from basinkit.parallel.launcher import detect_launch, is_leader
 
 if TYPE_CHECKING:
     from basinkit.case.case import Case
-
-CHECKPOINT = "checkpoint.jsonl"
 
 
 def run_verb(action: Callable[[], None], debug: bool) -> None:
@@ -25,9 +22,6 @@ def run_verb(action: Callable[[], None], debug: bool) -> None:
     def lead() -> int:
         try:
             action()
-        except BrokenPipeError:  # the reader of our output has seen enough
-            # Python flushes the output as it exits, which would raise the error again.
-            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         except (Exception, KeyboardInterrupt) as error:
             return _report(error, debug)
         sys.stdout.flush()
@@ -78,30 +72,6 @@ def load_case(path: Path, settings: list[str] | None) -> "Case":
     from basinkit import load
 
     return load(path, overrides_of(settings))
-
-
-def check_folder(folder: Path, tables: Iterable[str], plans: Iterable[Path | None] = ()) -> None:
-    """Refuse a folder that cannot take the results, before any work is done.
-
-    `plans` are the saved results that the verb reads.
-    """
-    from basinkit.output.folder import REPORT
-    from basinkit.output.writing import SUMMARY, check_destination
-
-    if any(plan is not None and folder.resolve() == plan.resolve() for plan in plans):
-        raise InputError(Problem("--out", "", "is the plan's folder, and would replace the plan"))
-    check_destination(folder, [SUMMARY, REPORT, *(f"{name}.csv" for name in tables)])
-
-
-def default_out(case: Path, suffix: str = "") -> Path:
-    """`results/FOLDER` for a case.toml, and `results/FOLDER-NAME` for any other NAME.toml."""
-    path = case.resolve()
-    if case.is_dir():
-        path /= "case.toml"
-    name = path.parent.name
-    if path.name != "case.toml":
-        name += f"-{path.stem}"
-    return Path("results", name + suffix)
 
 
 def _report(error: BaseException, debug: bool) -> int:

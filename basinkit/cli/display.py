@@ -4,10 +4,9 @@ import math
 import shlex
 import sys
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from basinkit.cli.terminal import figure, say, show_ending, show_notes, show_result, show_table
+from basinkit.cli.terminal import figure, say, show_notes, show_result, show_table
 from basinkit.fields.declarations import declared_fields
 from basinkit.output.formatting import count, key_figure
 from basinkit.plugin.facility import Facility
@@ -35,7 +34,7 @@ _LIMITS = {"max": "at its max", "min": "at its min"}
 _MILLIONS_FROM = 1e8  # of all the money in a ledger, whatever its sign
 
 
-def show_plan(plan: "Plan", folder: Path) -> None:
+def show_plan(plan: "Plan") -> None:
     summary = plan.summary
     ledger = plan.ledger
     scale = 1.0
@@ -53,10 +52,10 @@ def show_plan(plan: "Plan", folder: Path) -> None:
     if summary.get("search") and plan.status != "optimal":
         say()
         say(_describe_search(summary["search"], plan.net_benefit, scale, currency))
-    show_ending(summary["notes"], folder)
+    show_notes(summary["notes"])
 
 
-def show_simulation(plan: "Plan", folder: Path) -> None:
+def show_simulation(plan: "Plan") -> None:
     summary = plan.summary
     money = summary["units"]["money"]
     say(summary["name"], "bold")
@@ -71,10 +70,10 @@ def show_simulation(plan: "Plan", folder: Path) -> None:
         show_result("plants", plan.table("plants").iloc[:, [0, 1, 2, 3, 5, 6]])
     show_result("reliability", plan.table("reliability").iloc[:, [0, 1, 2, 5, 6]])
     show_result("limits", plan.table("limits").rename(columns={"limit": "broken limit"}))
-    show_ending(summary["notes"], folder)
+    show_notes(summary["notes"])
 
 
-def show_study(study: "Study", tables: Sequence[str], folder: Path) -> None:
+def show_study(study: "Study", tables: Sequence[str]) -> None:
     summary = study.summary
     say(summary["name"], "bold")
     if status := summary.get("status"):
@@ -90,7 +89,7 @@ def show_study(study: "Study", tables: Sequence[str], folder: Path) -> None:
         say("To use these values, write them into the case, or give:")
         for key, value in values.items():
             say(f"  --set {shlex.quote(f'{key}={value:.6g}')}")
-    show_ending(summary["notes"], folder)
+    show_notes(summary["notes"])
 
 
 def _horizon(plan: "Plan") -> str:

@@ -30,7 +30,8 @@ def copy_example(name: str, folder: Path) -> None:
         cause = "exists already; choose another folder"
         raise InputError(Problem(error.filename, "", cause)) from error
     except OSError as error:
-        raise InputError(Problem(str(folder), "", str(error.strerror))) from error
+        cause = f"cannot be written: {error.strerror}"
+        raise InputError(Problem(str(error.filename or folder), "", cause)) from error
 
 
 def _root() -> Path:

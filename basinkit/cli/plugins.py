@@ -7,6 +7,8 @@ import typer
 
 from basinkit.cli.common import printable, run_verb
 from basinkit.cli.options import Debug
+from basinkit.cli.process import announce
+from basinkit.cli.saving import unlinked
 from basinkit.errors import BasinkitError, InputError, Problem, suggest
 
 
@@ -23,8 +25,8 @@ def scaffold(
     def action() -> None:
         from basinkit.cli.scaffold import write_plugin
 
-        write_plugin(name, folder or Path(name), description)
-        print(printable(f"Wrote a plugin to {folder or name}. In that folder:"))
+        write_plugin(name, folder or unlinked(Path(name), "DIR"), description)
+        announce(f"Wrote a plugin to {folder or name}. In that folder:")
         print('  pip install -e ".[test]"\n  python -m pytest\n  basinkit run case')
 
     run_verb(action, debug)

@@ -5,8 +5,9 @@ from typing import Annotated
 
 import typer
 
-from basinkit.cli.common import printable, run_verb
+from basinkit.cli.common import run_verb
 from basinkit.cli.options import Debug
+from basinkit.cli.process import announce
 
 
 def report(
@@ -29,17 +30,17 @@ def report(
 
     def action() -> None:
         import basinkit.report
-        from basinkit.output.folder import REPORT
+        from basinkit.output.writing import REPORT
 
         page = out or results / REPORT
         basinkit.report.write_report(results, page)
-        print(printable(f"Report: {page}"))
+        announce(f"Report: {page}")
         if workbook is not None:
             basinkit.report.write_workbook(results, workbook)
-            print(printable(f"Workbook: {workbook}"))
+            announce(f"Workbook: {workbook}")
         if plots is not None:
             for name, plot in basinkit.report.plots(results).items():
                 plot.save(plots / f"{name}.svg")
-            print(printable(f"Plots: {plots}"))
+            announce(f"Plots: {plots}")
 
     run_verb(action, debug)

@@ -6,14 +6,7 @@ from typing import Annotated
 import typer
 
 import basinkit
-from basinkit.cli.common import (
-    CHECKPOINT,
-    check_folder,
-    default_out,
-    load_case,
-    printable,
-    run_verb,
-)
+from basinkit.cli.common import load_case, run_verb
 from basinkit.cli.options import (
     CasePath,
     Debug,
@@ -28,6 +21,8 @@ from basinkit.cli.options import (
     Starts,
     TimeLimit,
 )
+from basinkit.cli.process import announce
+from basinkit.cli.saving import CHECKPOINT, default_out, holding_out, save_and_show, unlinked
 
 
 def run(
@@ -50,21 +45,20 @@ def run(
         from basinkit.cli.display import show_plan
 
         folder = out or default_out(case)
-        check_folder(folder, ("series", "steps", "sizes", "ledger", "starts"))
-        plan = basinkit.solve(
-            loaded,
-            starts=starts,
-            seed=seed,
-            jobs=jobs,
-            solver=solver,
-            time_limit=time_limit,
-            checkpoint=folder / CHECKPOINT,
-            resume=resume,
-            progress=True,
-            verbose=verbose,
-        )
-        plan.save(folder)
-        show_plan(plan, folder)
+        with holding_out(folder, ("series", "steps", "sizes", "ledger", "starts")):
+            plan = basinkit.solve(
+                loaded,
+                starts=starts,
+                seed=seed,
+                jobs=jobs,
+                solver=solver,
+                time_limit=time_limit,
+                checkpoint=folder / CHECKPOINT,
+                resume=resume,
+                progress=True,
+                verbose=verbose,
+            )
+            save_and_show(plan, folder, show_plan)
 
     run_verb(action, debug)
 
@@ -96,8 +90,8 @@ def example(
             for known, title in example_names().items():
                 print(f"{known:18}{title}")
         else:
-            copy_example(name, folder or Path(name))
-            print(printable(f"Copied {name} to {folder or name}. Solve it with basinkit run."))
+            copy_example(name, folder or unlinked(Path(name), "DIR"))
+            announce(f"Copied {name} to {folder or name}. Solve it with basinkit run.")
 
     run_verb(action, debug)
 
@@ -121,9 +115,8 @@ def simulate(
         from basinkit.simulation import api
 
         folder = out or default_out(case, "-simulated")
-        check_folder(folder, api.TABLES, [plan])
-        result = api.simulate(loaded, plan, sizes_only=sizes_only, foresight=foresight)
-        result.save(folder)
-        show_simulation(result, folder)
+        with holding_out(folder, api.TABLES, [plan]):
+            result = api.simulate(loaded, plan, sizes_only=sizes_only, foresight=foresight)
+            save_and_show(result, folder, show_simulation)
 
     run_verb(action, debug)

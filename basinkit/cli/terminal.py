@@ -3,7 +3,6 @@
 import math
 import sys
 from collections.abc import Iterable, Sequence
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rich import box
@@ -69,12 +68,6 @@ def show_result(name: str, table: "pd.DataFrame") -> None:
     show_table(headings, rows, range(1, len(headings)))
     if len(table) > _MOST_ROWS or len(columns) > _MOST_COLUMNS:
         say(f"There is more in {name}.csv.")
-
-
-def show_ending(notes: Sequence[str], folder: Path) -> None:
-    show_notes(notes)
-    say()
-    say(f"Results: {folder}, with report.html")
 
 
 def _filled_columns(table: "pd.DataFrame") -> dict[str, list[str]]:

@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -12,7 +13,6 @@ from basinkit.errors import InputError, Problem
 from basinkit.output.writing import SUMMARY, write_folder
 
 FORMAT = 1
-REPORT = "report.html"
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "'")
 
 
@@ -27,13 +27,14 @@ def write_results(
     contents.update(more_files)
     text_columns = {name: _text_columns(table) for name, table in tables.items()}
     listed = {**summary, "tables": text_columns, "files": [*contents, SUMMARY]}
-    contents[SUMMARY] = json.dumps(listed, indent=2, ensure_ascii=False, allow_nan=False) + "\n"
+    contents[SUMMARY] = _as_json(listed)
     write_folder(folder, contents)
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY
     with _reading(path):
+        _refuse_pipe(path)
         summary: dict[str, Any] = json.loads(path.read_text(encoding="utf-8"))
         if summary["format"] != FORMAT:
             cause = f"is {summary['format']!r}, and this basinkit reads format {FORMAT}"
@@ -49,8 +50,22 @@ def read_results(folder: Path) -> tuple[dict[str, Any], dict[str, pd.DataFrame]]
         for name, text_columns in summary["tables"].items():
             path = folder / f"{Path(name).name}.csv"
             with _reading(path):
-                tables[name] = _from_csv(path, text_columns)
+                _refuse_pipe(path)
+                tables[path.stem] = _from_csv(path, text_columns)
+    if read_summary(folder) != summary:  # the tables may then be those of two runs
+        raise InputError(Problem(str(folder), "", "was replaced while it was read; try again"))
     return summary, tables
+
+
+def _as_json(summary: Mapping[str, Any]) -> str:
+    text = json.dumps(summary, indent=2, ensure_ascii=False, allow_nan=False)
+    # Bytes of a name that are not UTF-8 are spelt out as in the tables, with the backslash escaped.
+    return re.sub("[\ud800-\udfff]", r"\\\g<0>", text) + "\n"
+
+
+def _refuse_pipe(path: Path) -> None:
+    if path.exists() and not path.is_file():
+        raise InputError(Problem(str(path), "", "cannot be read: it is not a plain file"))
 
 
 @contextlib.contextmanager

@@ -6,10 +6,12 @@ import pickle
 import sys
 
 from basinkit._util.signals import catching_signals
+from basinkit._util.streams import guard_standard_streams
 from basinkit.parallel.worker import Outcome, Worker
 
 
 def main() -> None:
+    guard_standard_streams()
     outcomes = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # what solvers and plugins print must stay out of the pipe
 

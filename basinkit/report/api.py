@@ -1,15 +1,15 @@
 """Reports, plots and workbooks, from results or from the folder that they were saved in."""
 
 import os
-import warnings
 from pathlib import Path
 from typing import Protocol
 
 import pandas as pd
 
+from basinkit._util.streams import warn_unsaved
 from basinkit.errors import InputError, Problem
-from basinkit.output.folder import REPORT, read_results
-from basinkit.output.writing import write_file
+from basinkit.output.folder import read_results
+from basinkit.output.writing import REPORT, holding_place_of, utf8, write_file
 from basinkit.parallel.launcher import is_leader
 from basinkit.report.content import Summary, Tables
 from basinkit.report.outline import Report, compose
@@ -72,8 +72,8 @@ def write_report(results: ResultsSource, path: str | os.PathLike[str]) -> None:
         path: The file, whose name must end in .html. Its folder is made if need be.
 
     Raises:
-        InputError: The results cannot be read, the file cannot be written, or it exists and
-            basinkit did not write it.
+        InputError: The results cannot be read, the file cannot be written, it exists and
+            basinkit did not write it, or it is part of a results folder that another run holds.
 
     Example:
         >>> from pathlib import Path
@@ -90,7 +90,9 @@ def write_report(results: ResultsSource, path: str | os.PathLike[str]) -> None:
         True
     """
     if is_leader():
-        write_file(Path(path), ".html", render(_compose(results)).encode())
+        # Held from the reading on, or a run could save new results under this report.
+        with holding_place_of(Path(path)):
+            write_file(Path(path), ".html", utf8(render(_compose(results))))
 
 
 def write_workbook(results: ResultsSource, path: str | os.PathLike[str]) -> None:
@@ -124,7 +126,7 @@ def write_workbook(results: ResultsSource, path: str | os.PathLike[str]) -> None
     from basinkit.report.workbook import workbook  # only this function needs XlsxWriter
 
     if is_leader():
-        write_file(Path(path), ".xlsx", workbook(*_contents(results)))
+        write_file(Path(path), ".xlsx", workbook(*_contents(results), file=str(path)))
 
 
 def report_files(summary: Summary, tables: Tables) -> dict[str, str]:
@@ -134,7 +136,7 @@ def report_files(summary: Summary, tables: Tables) -> dict[str, str]:
         charts = {f"{chart.name}.svg": chart.plot.svg for chart in report.charts}
         return {**charts, REPORT: render(report)}
     except Exception as error:  # a fault in a drawing must not lose hours of solving
-        warnings.warn(f"the results have no report: {error!r}", RuntimeWarning, stacklevel=3)
+        warn_unsaved(f"the results have no report: {error!r}")
         return {}
 
 

@@ -6,7 +6,8 @@ from pathlib import Path
 import attrs
 import pandas as pd
 
-from basinkit.output.writing import write_file
+from basinkit.output.writing import utf8, write_file
+from basinkit.parallel.launcher import is_leader
 
 
 @attrs.frozen(eq=False, repr=False)
@@ -47,7 +48,7 @@ class Plot:
         return self.svg
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the plot as an SVG file.
+        """Write the plot as an SVG file. Under mpirun or srun, rank 0 alone writes.
 
         Args:
             path: The file, whose name must end in .svg. Its folder is made if need be.
@@ -55,4 +56,5 @@ class Plot:
         Raises:
             InputError: The file cannot be written, or it exists and basinkit did not write it.
         """
-        write_file(Path(path), ".svg", self.svg.encode())
+        if is_leader():
+            write_file(Path(path), ".svg", utf8(self.svg))

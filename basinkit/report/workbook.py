@@ -26,8 +26,8 @@ _LARGEST_EXACT_INTEGER = 2**53  # a cell's number is a double
 _LEFT_OUT = ("tables", "files", "charts", "headlines", "series")  # keys of the summary
 
 
-def workbook(summary: Summary, tables: Tables) -> bytes:
-    """The contents of an .xlsx file."""
+def workbook(summary: Summary, tables: Tables, file: str = "") -> bytes:
+    """The contents of an .xlsx file. An error names it as `file`."""
     for name, table in tables.items():
         if len(table) > _MOST_ROWS or len(table.columns) > _MOST_COLUMNS:
             raise InputError(Problem(f"{name}.csv", "", "is too large for a workbook's sheet"))
@@ -44,8 +44,9 @@ def workbook(summary: Summary, tables: Tables) -> bytes:
                 for name, table in tables.items():
                     _add_sheet(book, name, table)
     except (OSError, FileCreateError) as error:
-        cause = f"the workbook's temporary files cannot be written: {error}"
-        raise InputError(Problem("", "", cause)) from error
+        place = tempfile.tempdir or "any temporary folder"
+        cause = f"the workbook's temporary files cannot be written in {place}: {error}"
+        raise InputError(Problem(file, "", cause)) from error
     return stream.getvalue()
 
 

@@ -55,8 +55,8 @@ class Results:
                 and other files are left alone.
 
         Raises:
-            InputError: The folder cannot be written to, or a file that basinkit did not write
-                would be replaced.
+            InputError: A file cannot be written, another run holds the folder, or a file that
+                basinkit did not write would be replaced. The results can still be saved elsewhere.
         """
         # Imported here, so that a script that saves nothing does not wait for Jinja to load.
         from basinkit.report.api import report_files

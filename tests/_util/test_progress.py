@@ -1,3 +1,4 @@
+import io
 import sys
 
 import pytest
@@ -24,3 +25,28 @@ def test_a_terminal_gets_a_bar_that_stays_out_of_the_output(capsys, monkeypatch)
         update(3, 4, 12.5)
     out, err = capsys.readouterr()
     assert (out, "3/4" in err, "starts (best 12.5)" in err) == ("", True, True)
+
+
+class HungUp(io.RawIOBase):
+    attempts = 0
+
+    def writable(self):
+        return True
+
+    def isatty(self):
+        return True
+
+    def write(self, content):
+        self.attempts += 1
+        raise BrokenPipeError
+
+
+@pytest.mark.parametrize("stream", ["stdout", "stderr"])
+def test_progress_that_cannot_be_shown_stops_nothing(monkeypatch, stream):
+    file = HungUp()
+    monkeypatch.setenv("TERM", "xterm")
+    monkeypatch.setattr(sys, stream, io.TextIOWrapper(file, "utf-8", write_through=True))
+    with progress_bar("starts", shown=True) as update:
+        for done in range(31):
+            update(done, 30, None)
+    assert file.attempts > 1

@@ -7,14 +7,13 @@ import stat
 from pathlib import Path
 
 import pytest
-from helpers import cli
+from helpers import cli, needs_posix
 
 from basinkit._util import atomic_write
 from basinkit._util.atomic_write import create_files, replace_files, staging_folders, swap_files
 from basinkit.parallel.checkpoint import Checkpoint
 
 NEW = {"a": b"new a", "b": b"new b"}
-needs_posix = pytest.mark.skipif(os.name != "posix", reason="needs links and a umask")
 
 
 def replace(folder):
@@ -170,7 +169,7 @@ def test_a_checkpoint_outlives_a_failure_to_replace_it(tmp_path, monkeypatch):
     Checkpoint(path, {"seed": 1}).add(0, "first")
     before = tree(tmp_path)
     fail(monkeypatch, os, "fsync", {0})
-    with pytest.raises(OSError, match="No space"):
+    with pytest.warns(RuntimeWarning, match="No space"):
         Checkpoint(path, {"seed": 2}).add(0, "second")
     assert tree(tmp_path) == before
     assert Checkpoint(path, {"seed": 1}).resume() == {0: "first"}

@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
 from basinkit.cli.common import run_verb
+from basinkit.cli.process import announce
 from basinkit.errors import InputError
 
 if TYPE_CHECKING:
@@ -31,20 +32,20 @@ def deliver(
 
     def action() -> None:
         from basinkit.cli.flows.printing import show_frame
-        from basinkit.cli.flows.writing import check_targets, write_tables
-        from basinkit.cli.terminal import say, show_notes
+        from basinkit.cli.flows.writing import holding_targets, write_tables
+        from basinkit.cli.terminal import show_notes
 
-        check_targets([path for path in (out, basis) if path], inputs)
-        try:
-            result = estimate()
-        except InputError as error:
-            raise _in_terms_of_files(error, inputs) from error
-        tables = {}
-        if out:
-            tables[out] = result.table
-        if basis:
-            tables[basis] = result.basis
-        write_tables(tables)
+        with holding_targets([path for path in (out, basis) if path], inputs):
+            try:
+                result = estimate()
+            except InputError as error:
+                raise _in_terms_of_files(error, inputs) from error
+            tables = {}
+            if out:
+                tables[out] = result.table
+            if basis:
+                tables[basis] = result.basis
+            write_tables(tables)
         if shown != "basis":
             show_frame(result.table, "--out")
         if shown != "table":
@@ -52,7 +53,7 @@ def deliver(
         show_notes(result.notes)
         for path, table in tables.items():
             noun = "row" if len(table) == 1 else "rows"
-            say(f"Wrote {len(table):,} {noun} to {path}")
+            announce(f"Wrote {len(table):,} {noun} to {path}")
 
     run_verb(action, debug)
 

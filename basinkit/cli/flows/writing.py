@@ -1,18 +1,31 @@
 """Writing CSV files: whole or not at all, and never over an input."""
 
-from collections.abc import Mapping, Sequence
+import contextlib
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 from basinkit._util.atomic_write import replace_files
+from basinkit._util.locks import holding_file
 from basinkit.errors import InputError, Problem
 from basinkit.fields.units import significant
 from basinkit.output.folder import as_csv
+from basinkit.output.writing import utf8
 
 
-def check_targets(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
+@contextlib.contextmanager
+def holding_targets(targets: Sequence[Path], inputs: Sequence[Path]) -> Iterator[None]:
+    """Keep other runs from these names, so that a table and its basis come from the same one."""
+    _check_targets(targets, inputs)
+    with contextlib.ExitStack() as held:
+        for target in targets:
+            held.enter_context(holding_file(target))
+        yield
+
+
+def _check_targets(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
     """Refuse, before any work is done, a name that a table should not be written to."""
     for index, target in enumerate(targets):
         if target.exists() and not target.is_file():
@@ -29,7 +42,7 @@ def check_targets(targets: Sequence[Path], inputs: Sequence[Path]) -> None:
 
 
 def write_tables(tables: Mapping[Path, pd.DataFrame]) -> None:
-    contents = {target: as_csv(flat(table)).encode() for target, table in tables.items()}
+    contents = {target: utf8(as_csv(flat(table))) for target, table in tables.items()}
     try:
         replace_files(contents)
     except OSError as error:

@@ -43,7 +43,8 @@ def write_plugin(name: str, folder: Path, description: str | None = None) -> Non
         cause = "exists already; choose another folder"
         raise InputError(Problem(error.filename, "", cause)) from error
     except OSError as error:
-        raise InputError(Problem(str(folder), "", str(error.strerror))) from error
+        cause = f"cannot be written: {error.strerror}"
+        raise InputError(Problem(str(error.filename or folder), "", cause)) from error
 
 
 def _escaped(text: str, special: re.Pattern[str]) -> str:

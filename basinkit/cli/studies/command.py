@@ -7,8 +7,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from basinkit.cli.common import CHECKPOINT, check_folder, default_out, overrides_of, run_verb
+from basinkit.cli.common import overrides_of, run_verb
 from basinkit.cli.options import Debug, Jobs, Resume, Seed, Settings, Solver, Starts
+from basinkit.cli.saving import CHECKPOINT, default_out, holding_out, save_and_show
 
 if TYPE_CHECKING:
     from basinkit.results.study import Study
@@ -60,12 +61,11 @@ def study_verb(
 
                 suffix = "-" + study.__name__.replace("_", "-")
                 folder = out or default_out(given[case_parameter], suffix)
-                check_folder(folder, tables, [given.get("plan"), given.get("without")])
                 if effort is SOLVING:
                     given.update(checkpoint=folder / CHECKPOINT, progress=True)
-                result = study(overrides=overrides_of(settings), **given)
-                result.save(folder)
-                show_study(result, tables, folder)
+                with holding_out(folder, tables, [given.get("plan"), given.get("without")]):
+                    result = study(overrides=overrides_of(settings), **given)
+                    save_and_show(result, folder, lambda done: show_study(done, tables))
 
             run_verb(action, debug)
 

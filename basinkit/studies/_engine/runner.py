@@ -8,6 +8,7 @@ from typing import Any, TypedDict
 
 import attrs
 
+from basinkit._util.locks import holding_file
 from basinkit._util.progress import Progress, progress_bar
 from basinkit.case.case import Case
 from basinkit.errors import InputError, Problem, SolverError, suggest
@@ -59,7 +60,7 @@ def run_study(kind: str, options: Options, study: Callable[["Runner"], Study]) -
     search, run = checked_options(**given)
 
     def lead() -> Study:
-        with progress_bar("solves", shown=shows_progress) as report:
+        with holding_file(run.checkpoint), progress_bar("solves", shown=shows_progress) as report:
             return study(Runner(kind, search, run, report))
 
     return run_on_ranks(lead)
