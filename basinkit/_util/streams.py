@@ -6,6 +6,7 @@ import os
 import select
 import sys
 import warnings
+from collections.abc import Iterator
 from typing import Any, TextIO
 
 
@@ -44,6 +45,11 @@ class Outlet(io.RawIOBase):
         return getattr(self._file, "name", None)
 
 
+class _SealedOutlet(Outlet):
+    def fileno(self) -> int:
+        raise io.UnsupportedOperation("fileno")
+
+
 def guard_standard_streams() -> None:
     """From now on, nothing that this process prints can raise an error."""
     # A closed descriptor's number would go to the next file opened, and a solver's log with it.
@@ -59,12 +65,27 @@ def forgiving(stream: TextIO) -> TextIO:
     file = _raw_file(stream)
     if not isinstance(stream, io.TextIOWrapper) or file is None or isinstance(file, Outlet):
         return stream
-    return io.TextIOWrapper(
-        io.BufferedWriter(Outlet(file, stream)),
-        stream.encoding,
-        errors="backslashreplace",
-        line_buffering=stream.line_buffering or stream.write_through,
-    )
+    by_line = stream.line_buffering or stream.write_through
+    return _as_text(Outlet(file, stream), stream.encoding, by_line)
+
+
+@contextlib.contextmanager
+def sealed_stdout(wanted: bool) -> Iterator[None]:
+    """A forgiving standard output that gives no descriptor, so that nothing can write around it.
+
+    Pyomo would copy a solver's log to the descriptor, and fail the solve if it could not.
+    """
+    if not wanted or _raw_file(sys.stdout) is None:
+        yield
+        return
+    with contextlib.suppress(OSError):
+        sys.stdout.flush()
+    with (
+        io.FileIO(os.dup(sys.stdout.fileno()), "w") as copy,
+        _as_text(_SealedOutlet(copy), sys.stdout.encoding, by_line=True) as stream,
+        contextlib.redirect_stdout(stream),
+    ):
+        yield
 
 
 def failure_of(stream: TextIO) -> OSError | None:
@@ -93,5 +114,9 @@ def _raw_file(stream: TextIO) -> io.RawIOBase | None:
 
 def _nowhere(descriptor: int) -> TextIO:
     """A stream for a descriptor that was closed when the process began."""
-    outlet = Outlet(io.FileIO(descriptor, "w", closefd=False))
-    return io.TextIOWrapper(io.BufferedWriter(outlet), "utf-8", errors="backslashreplace")
+    return _as_text(Outlet(io.FileIO(descriptor, "w", closefd=False)), "utf-8", by_line=False)
+
+
+def _as_text(outlet: Outlet, encoding: str, by_line: bool) -> TextIO:
+    buffer = io.BufferedWriter(outlet)
+    return io.TextIOWrapper(buffer, encoding, errors="backslashreplace", line_buffering=by_line)

@@ -6,7 +6,7 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from helpers import BASINKIT, needs_posix, valley, write
+from helpers import BASINKIT, KNOWN, needs_posix, process, valley, write
 
 import basinkit
 
@@ -43,6 +43,14 @@ def redirected(command, redirection):
 def test_a_closed_pipe(tmp_path, run, jobs):
     assert into_closed_pipe([*run, "--jobs", jobs]) == 0
     assert_saved(tmp_path)
+
+
+def test_the_log_of_an_outside_solver(tmp_path):
+    options = ["--solver", "appsi_highs", "--verbose", "--out", tmp_path]
+    command = [*BASINKIT, "run", KNOWN / "sequent_peak.toml", *options]
+    assert into_closed_pipe(command) == 0
+    assert basinkit.Plan.read(tmp_path).net_benefit == pytest.approx(-7.5)
+    assert "HiGHS" in process(*command).stdout
 
 
 def test_streams_that_are_closed_from_the_start(tmp_path, run):

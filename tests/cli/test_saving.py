@@ -114,7 +114,7 @@ def test_a_verb_holds_its_folder_and_checkpoint_while_it_solves(monkeypatch):
 def test_a_flow_verb_is_refused_a_file_that_another_is_making():
     Path("q.csv").write_text("year,q\n" + "".join(f"{2000 + k},{5 + k % 7}\n" for k in range(20)))
     with on_another_thread(holding_file(Path("out.csv"))):
-        result = cli("flows", "duration", "q.csv", "--out", "out.csv")
+        result = cli("flows", "fill", "q.csv", "--out", "out.csv")
     assert (result.exit_code, "out.csv: is in use" in result.stderr) == (2, True)
 
 

@@ -10,6 +10,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from basinkit._util.arrays import Floats
+from basinkit._util.streams import sealed_stdout
 from basinkit.errors import suggest
 from basinkit.model.algebra import Family, is_number
 from basinkit.model.curve_expression import expand_curves
@@ -60,7 +61,7 @@ def solve_with_pyomo(
 
     for variable, value in zip(form.variables, start.tolist(), strict=True):
         variable.set_value(value, skip_validation=True)
-    with _in_regime(form, program, start):
+    with _in_regime(form, program, start), sealed_stdout(verbose):
         expand_curves(form.model)
         results = find_solver(name).solve(form.model, tee=verbose, load_solutions=False)
     ended = results.solver.termination_condition
