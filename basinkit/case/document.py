@@ -2,6 +2,7 @@
 
 import math
 import os
+import re
 import tomllib
 import unicodedata
 from collections.abc import Collection, Mapping
@@ -12,11 +13,20 @@ import attrs
 
 from basinkit.errors import InputError, Problem, suggest
 from basinkit.fields.parser import Key, Source
-from basinkit.timeseries.encoding import TextError, decode, read_bytes
+from basinkit.timeseries.encoding import GUESSED_ENCODINGS, TextError, decode, read_bytes
+from basinkit.timeseries.errors import quote
+from basinkit.timeseries.formats import binary_format, text_format
+from basinkit.timeseries.xlsx import is_workbook
 
 DEEPEST_EXTENDS = 20
 _DEEPEST_TABLE = 20
 _SERIES_MODIFIERS = {"scale", "growth", "in_events"}
+# Western European words have no three accented letters in a row, and no control codes.
+_GARBLED = re.compile(r"[^\x00-\x7f]{3}|[\x80-\x9f]")
+
+
+class GarbledNote(str):
+    """A note that a file's text looks garbled, which may explain a fault in its names."""
 
 
 @attrs.define
@@ -109,20 +119,49 @@ def read_document(
 
 
 def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
-    """The tables of one file. A note is added to `notes` if its encoding had to be guessed."""
+    """The tables of one file. A note is added to `notes` if its encoding had to be guessed.
+
+    Without `notes`, a guess that garbles the file's names is an error.
+    """
     source = Source(str(path), path.parent)
     try:
-        text, encoding = decode(read_bytes(path))
-        if notes is not None and not encoding.startswith("utf"):
-            notes.append(f"{path} is not UTF-8, and was read as {encoding}; check its names")
-        # Composed and decomposed accents look alike, so they must name the same thing.
-        return tomllib.loads(unicodedata.normalize("NFC", text))
+        content = read_bytes(path)
+        if foreign := binary_format(content):
+            _fail(source, "", f"is {foreign.name}, not TOML")
+        if is_workbook(content):
+            _fail(source, "", "is a workbook, not TOML")
+        text, encoding = decode(content)
     except TextError as error:
         _fail(source, "", str(error))
+    guess = _describe_guess(text, encoding)
+    try:
+        # Composed and decomposed accents look alike, so they must name the same thing.
+        tables = tomllib.loads(unicodedata.normalize("NFC", text))
     except ValueError as error:
-        _fail(source, "", f"not valid TOML: {error}")
+        if foreign := text_format(text):
+            _fail(source, "", f"is {foreign.name}, not TOML")
+        fault = f"not valid TOML: {error}"
+        _fail(source, "", f"{guess}. As it was read, it is {fault}" if guess else fault)
     except RecursionError:
         _fail(source, "", "not valid TOML: nested too deeply")
+    if guess and notes is not None:
+        note = f"{path} {guess}"
+        notes.append(GarbledNote(note) if _GARBLED.search(repr(tables)) else note)
+    elif guess and _GARBLED.search(repr(tables)):
+        _fail(source, "", guess)
+    return tables
+
+
+def _describe_guess(text: str, encoding: str) -> str:
+    """Say that a file's code page was guessed, and show a line by which to judge the guess."""
+    if encoding not in GUESSED_ENCODINGS:
+        return ""
+    lines = [pair for pair in enumerate(text.split("\n"), 1) if not pair[1].isascii()]
+    number, line = min(lines, key=lambda pair: not _GARBLED.search(pair[1]), default=(1, ""))
+    shown = f"line {number} reads {quote(line.strip())}"
+    garbled = _GARBLED.search(line)
+    advice = "It seems to be in another code page:" if garbled else "If that is wrong,"
+    return f"is not UTF-8, and was read as {encoding}, so that {shown}. {advice} save it as UTF-8"
 
 
 def parse_setting(setting: str) -> tuple[str, object]:

@@ -10,7 +10,7 @@ import attrs
 from basinkit.case.case import Case
 from basinkit.case.cross_checks import condition_faults, empty_requirements, routing_faults
 from basinkit.case.cyclic import with_cyclicity
-from basinkit.case.document import Document, read_document
+from basinkit.case.document import Document, GarbledNote, read_document
 from basinkit.case.economics import Economics
 from basinkit.case.flood_events import Event, read_events
 from basinkit.case.network import Node, read_nodes
@@ -142,7 +142,8 @@ def read_case(document: Document, context: Context | None = None) -> Case:
     rules = _read_rules(top.get("rules", {}), facilities, root / "rules", find_type)
 
     if context.problems:
-        raise InputError(*dict.fromkeys(context.problems))
+        causes = [Problem("", "", note) for note in document.notes if type(note) is GarbledNote]
+        raise InputError(*causes, *dict.fromkeys(context.problems))
     assert context.time is not None
     assert economics is not None
     return Case(

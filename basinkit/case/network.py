@@ -15,6 +15,8 @@ from basinkit.fields.parser import Place, carrying_on, read_keys
 from basinkit.fields.timeline import Timeline
 from basinkit.fields.units import significant
 
+_IF_LOSING = "if the reach does lose water, set losing = true"
+
 
 @attrs.frozen(eq=False)
 class Node:
@@ -56,9 +58,11 @@ def read_nodes(tables: Mapping[str, object], place: Place, events: list[Event]) 
     """The nodes that can be read, each before the one that it flows to."""
     declared = declarations.declared_fields(Node)
     given = {}
-    for name in sorted(tables):
+    for name, table in sorted(tables.items()):
+        if isinstance(table, Mapping) and not table.get("losing"):
+            place.context.not_negative[(place / name / "inflow").key] = _IF_LOSING
         with carrying_on():
-            given[name] = read_keys(tables[name], declared, place / name)
+            given[name] = read_keys(table, declared, place / name)
     order = _upstream_first({name: keys.get("to") for name, keys in given.items()}, place)
     nodes = {name: Node(name, **given[name]) for name in order if len(given[name]) == len(declared)}
     time = place.context.time
@@ -79,8 +83,8 @@ def _check_inflow(node: Node, table: object, time: Timeline, place: Place) -> No
     negative = (node.inflow < 0) & ~time.inserted
     if negative.any() and not node.losing:
         place.report(
-            f"is negative in {time.name_steps(negative)}; if the reach does lose water, set "
-            "losing = true, and if that is a file's gap marker, list it under missing"
+            f"is negative in {time.name_steps(negative)}; {_IF_LOSING}, "
+            "and if that is a file's gap marker, list it under missing"
         )
 
 

@@ -9,7 +9,7 @@ from basinkit._util.arrays import Floats
 from basinkit.errors import suggest
 from basinkit.fields import curve_fitting
 from basinkit.fields.curves import Curve, Polynomial, PowerLaw
-from basinkit.fields.files import FILE_FIELDS, check_stated_unit, open_table, reporting_file_faults
+from basinkit.fields.files import FILE_FIELDS, open_table, reporting_file_faults
 from basinkit.fields.parser import (
     Field,
     Place,
@@ -22,6 +22,7 @@ from basinkit.fields.parser import (
     read_table,
     read_text,
 )
+from basinkit.fields.stated_units import check_stated_unit
 from basinkit.fields.units import significant
 
 _NUMBER = quantity_reader("1")
@@ -93,8 +94,9 @@ def _form_of(raw: Mapping[Any, Any], place: Place) -> str:
 
 def _check_column_unit(given: Mapping[str, Any], axis: str, dimension: str, place: Place) -> None:
     if given[f"{axis}_unit"] is None:
-        stated = open_table(given, place).stated_unit(given[axis])
-        check_stated_unit(stated, dimension, place / axis, f"{axis}_unit")
+        with reporting_file_faults(place, given["file"]):
+            stated = open_table(given, place).stated_units(given[axis], given["where"])
+        check_stated_unit(stated, dimension, place / axis, f"{axis}_unit", given["file"])
 
 
 def _survey_points(given: Mapping[str, Any], place: Place) -> tuple[Floats, Floats]:

@@ -1,13 +1,11 @@
 """The data files that a case names."""
 
 import contextlib
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
 from basinkit import timeseries
 from basinkit.fields.parser import Field, Place, as_given, read_mapping, read_text
-from basinkit.fields.units import UnitError, is_amount
 
 _LAYOUT_KEYS = timeseries.Layout.keys()
 
@@ -42,22 +40,3 @@ def open_table(given: Mapping[str, Any], place: Place) -> timeseries.Table:
         place.context.tables[key] = timeseries.read_table(path, layout)
     table: timeseries.Table = place.context.tables[key]
     return table
-
-
-def check_stated_unit(stated: str, dimension: str, place: Place, key: str) -> None:
-    """Fail if a file's heading states a unit other than the case's, and `key` gives none.
-
-    A heading's unit is never applied, since it may be wrong. One that cannot be read is ignored.
-    """
-    if not stated:
-        return
-    units = place.context.units
-    periods = place.periods
-    with contextlib.suppress(UnitError):
-        is_total = is_amount(dimension) and units.measures(stated, dimension.removesuffix("/step"))
-        factor = units.factor(f"({stated})/step" if is_total else stated, dimension, periods)
-        if not math.isclose(factor, units.factor(None, dimension, periods), rel_tol=1e-9):
-            place.fail(
-                f"its heading says {stated}, but bare numbers are in {units.label(dimension)}; "
-                f'give the unit, such as {key} = "{stated}"'
-            )

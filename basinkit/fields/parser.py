@@ -53,6 +53,8 @@ class Context:
     problems: list[Problem] = attrs.Factory(list)
     notes: list[str] = attrs.Factory(list)
     tables: dict[object, Any] = attrs.Factory(dict)  # the data files that are read already
+    # The series whose rows may not be negative because of another key, with advice on that key.
+    not_negative: dict[Key, str] = attrs.Factory(dict)
 
 
 @attrs.frozen

@@ -1,5 +1,6 @@
 """Series: a value for each step, from a quantity, a list, a file or pandas."""
 
+import calendar
 import sys
 from collections.abc import Mapping
 from typing import Any
@@ -10,8 +11,9 @@ import numpy as np
 from basinkit import timeseries
 from basinkit._util.arrays import Floats
 from basinkit.fields.calendars import calendar_periods, hours_between, year_pattern
-from basinkit.fields.files import FILE_FIELDS, check_stated_unit, open_table, reporting_file_faults
+from basinkit.fields.files import FILE_FIELDS, open_table, reporting_file_faults
 from basinkit.fields.parser import (
+    NOT_NEGATIVE,
     Field,
     Place,
     Range,
@@ -24,9 +26,14 @@ from basinkit.fields.parser import (
     read_text,
     split_quantity,
 )
+from basinkit.fields.row_checks import check_rows, marker_notes, range_of_parts
+from basinkit.fields.stated_units import check_stated_unit
 from basinkit.fields.timeline import Axis, Timeline
 from basinkit.fields.units import Periods, UnitError, is_amount, significant
-from basinkit.timeseries.keywords import split_unit
+from basinkit.timeseries.errors import UnreadTimeError
+from basinkit.timeseries.from_pandas import is_dated
+from basinkit.timeseries.gaps import sources
+from basinkit.timeseries.stated_units import heading_units
 
 _COMMON_FIELDS = {
     "unit": Field(read_text, None),
@@ -53,11 +60,12 @@ def read_series(raw: object, place: Place, dimension: str, allowed: Range) -> Fl
         place.fail(f"give only one of {' and '.join(forms)}")
     form = forms[0] if forms else "file"
     given = read_table(table, _FORMS[form] | _COMMON_FIELDS, place)
-    reader = _SeriesReader(place, dimension, given["unit"], given.get("fill"))
+    reader = _SeriesReader(
+        place, dimension, given["unit"], given.get("fill"), allowed, given["scale"], given["growth"]
+    )
     if form == "file":
         with reporting_file_faults(place, given["file"]):
-            record = open_table(given, place).record(given["column"], given["where"])
-            regular = reader.from_record(record)
+            regular = reader.from_file(given)
     elif form == "monthly":
         regular = reader.from_months(given["monthly"])
     else:
@@ -86,6 +94,9 @@ class _SeriesReader:
     dimension: str
     unit: str | None
     fill: str | None
+    allowed: Range
+    scale: float
+    growth: float
 
     @property
     def time(self) -> Timeline:
@@ -97,8 +108,20 @@ class _SeriesReader:
     def axis(self) -> Axis:
         return self.time.axis
 
+    def from_file(self, given: Mapping[str, Any]) -> Floats:
+        try:
+            record = open_table(given, self.place).record(given["column"], given["where"])
+        except UnreadTimeError as error:
+            if self.axis.edges is not None:
+                raise
+            # Without a calendar, dates would not move any row.
+            doubt = str(error).partition(". ")[0]
+            self.place.note(f"{given['file']}: {doubt}; the rows were taken in order")
+            return self.from_file({**given, "dates": False})
+        return self.from_record(record, given["file"])
+
     def from_value(self, raw: Any) -> Floats:
-        if _is_dated_pandas(raw):
+        if _is_dated_pandas(raw, has_calendar=self.axis.edges is not None):
             with reporting_file_faults(self.place):
                 return self.from_record(timeseries.record_from_pandas(raw))
         if not is_list(raw):
@@ -108,6 +131,10 @@ class _SeriesReader:
                 self.place.fail(f"{unit} in what time? Write {unit}/step, /month or /year")
             return self._convert(numbers, units, np.zeros(len(self.axis), dtype=np.intp))
         numbers, units = self._read_list(raw)
+        name = getattr(raw, "name", None)  # a pandas Series may state a unit in it
+        if isinstance(name, str) and not any(units):
+            scaled = self.scale != 1
+            check_stated_unit(heading_units(name), self.dimension, self.place, "unit", "", scaled)
         return self._convert(numbers, units, self._positions(len(numbers)))
 
     def from_months(self, raw: Any) -> Floats:
@@ -127,20 +154,33 @@ class _SeriesReader:
         for unit in set(units.tolist()):
             chosen = units[month] == unit
             values[chosen] = (numbers[month] * self._row_factor(unit or None, edges))[chosen]
+        allowed = self._row_range
+        internal = significant(values * self._multiples(edges))
+        for row in np.flatnonzero(edges[:-1] < self.axis.edges[-1]):
+            if fault := allowed.fault(internal[row]):
+                name = calendar.month_name[month[row] + 1]
+                self.place.fail(f"{fault}, in {name}{self._range_hint}")
         return self._resample(timeseries.Record(column="monthly", values=values, edges=edges))
 
-    def from_record(self, record: timeseries.Record) -> Floats:
+    def from_record(self, record: timeseries.Record, file: str = "") -> Floats:
         """Dated rows are resampled to a calendar. Any others are taken in order, as a list is."""
         if self.unit is None:
-            stated = record.stated_unit or split_unit(record.column)[1]
-            check_stated_unit(stated, self.dimension, self.place, "unit")
+            scaled = self.scale != 1
+            check_stated_unit(record.stated_units, self.dimension, self.place, "unit", file, scaled)
         if record.edges is not None and self.axis.edges is not None:
             factor = self._row_factor(self.unit, record.edges)
+            rows = self._rows_in_horizon(record.edges)
+            used = sources(record, self.fill, rows)
+            internal = record.values * factor * self._multiples(record.edges)
+            check_rows(record, internal, used, self._row_range, self._range_hint)
+            self._note(marker_notes(record, used))
             if self.fill is not None:
-                record = self._filled(record)
+                # Gaps are filled in the file's unit, for rates and totals interpolate differently.
+                record, notes = timeseries.fill_gaps(record, self.fill, rows)
+                self._note(notes)
             return self._resample(attrs.evolve(record, values=record.values * factor))
         numbers, notes = timeseries.complete_values(record, self.fill)
-        self._note(notes)
+        self._note(notes + marker_notes(record, ~np.isnan(record.values)))
         if record.first_month and self.axis.edges is not None:
             if len(numbers) == 12:
                 from_january = np.roll(numbers, record.first_month - 1)
@@ -156,17 +196,31 @@ class _SeriesReader:
         factor = self.place.factor(unit, self.dimension, self.axis.periods)
         return np.asarray(numbers[self._positions(len(numbers))] * factor)
 
-    def _filled(self, record: timeseries.Record) -> timeseries.Record:
-        """Gaps are filled in the file's own unit, for rates and totals interpolate differently."""
-        assert record.edges is not None
+    def _rows_in_horizon(self, edges: Any) -> slice:
         assert self.axis.edges is not None
         # A second after the start, so that a row which ends just at the start is left out.
         horizon = self.axis.edges[[0, -1]] + np.array([1, 0], "m8[s]")
-        after_first, stop = np.searchsorted(record.edges, horizon)
-        rows = slice(max(after_first - 1, 0), stop)
-        filled, notes = timeseries.fill_gaps(record, self.fill, rows)
-        self._note(notes)
-        return filled
+        after_first, stop = np.searchsorted(edges, horizon)
+        return slice(max(after_first - 1, 0), stop)
+
+    @property
+    def _row_range(self) -> Range:
+        if self.place.key in self.place.context.not_negative:
+            return NOT_NEGATIVE
+        return range_of_parts(self.allowed) if is_amount(self.dimension) else self.allowed
+
+    @property
+    def _range_hint(self) -> str:
+        advice = self.place.context.not_negative.get(self.place.key)
+        return f"; {advice}" if advice else ""
+
+    def _multiples(self, edges: Any) -> Floats:
+        """What `scale` and `growth` will multiply each dated row by."""
+        assert self.axis.edges is not None
+        time = self.time
+        steps = np.searchsorted(self.axis.edges, edges[:-1], side="right") - 1
+        years = time.years_before[time.year[~time.inserted]]
+        return np.asarray(self.scale * (1 + self.growth) ** years.take(steps, mode="clip"))
 
     def _read_list(self, raw: Any) -> tuple[Floats, Any]:
         return self._numbers_and_units(read_list(raw, self.place, split_quantity))
@@ -247,13 +301,13 @@ class _SeriesReader:
             self.place.note(note)
 
 
-def _is_dated_pandas(raw: object) -> bool:
+def _is_dated_pandas(raw: object, has_calendar: bool) -> bool:
     pandas = sys.modules.get("pandas")  # whoever passes a pandas Series has imported it
-    return (
-        pandas is not None
-        and isinstance(raw, pandas.Series)
-        and isinstance(raw.index, pandas.DatetimeIndex | pandas.PeriodIndex)
-    )
+    if pandas is None or not isinstance(raw, pandas.Series):
+        return False
+    if isinstance(raw.index, pandas.DatetimeIndex | pandas.PeriodIndex):
+        return True
+    return has_calendar and is_dated(raw.index)
 
 
 def _check_range(values: Floats, allowed: Range, place: Place, time: Timeline) -> None:

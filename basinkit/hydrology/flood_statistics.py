@@ -11,7 +11,7 @@ from basinkit.hydrology.checks import amounts
 from basinkit.hydrology.distributions import FAMILIES
 from basinkit.hydrology.estimate import Estimate
 from basinkit.hydrology.flows import Columns, Flows
-from basinkit.hydrology.maxima import annual_maxima
+from basinkit.hydrology.maxima import annual_maxima, given_peaks
 
 _FEWEST_FLOODS = 10
 # The a in the plotting position (rank - a) / (years + 1 - 2a), where the largest flood has rank 1.
@@ -44,8 +44,8 @@ def flood_frequency(
         first_month: The month in which a water year starts, from 1 to 12.
         min_coverage: The share of a water year, from 0 to 1, that must have values for its
             maximum to be used.
-        peaks: Whether each value is already one year's maximum. The index is then only a label,
-            and `first_month` and `min_coverage` are ignored.
+        peaks: Whether each value is already one year's maximum. The index then only labels the
+            years: a date by its water year, and anything else as it is. `min_coverage` is ignored.
         plotting: The plotting position for `basis`: "weibull", "cunnane" or "gringorten". It
             does not affect the fit.
         confidence: The confidence level of the two-sided interval, above 0 and at most 0.99.
@@ -55,7 +55,8 @@ def flood_frequency(
         An `Estimate`. Its `table` has `distribution`, `return_period` (years), and `flood`,
         `lower` and `upper` in the record's unit. Its `basis` has each `water_year` with its
         `maximum`, whether it was `used`, and the `return_period` of its plotting position.
-        Without `peaks` it also has the maximum's `date` and the year's `coverage`.
+        It also has the maximum's `date` if that is known, and without `peaks` the year's
+        `coverage`.
 
     Raises:
         InputError: If fewer than 10 usable years have flow, or the maxima cannot be fitted.
@@ -79,14 +80,12 @@ def flood_frequency(
         refuse("return_periods", "must be above 1 year, and at most a million")
     amount("confidence", confidence, positive=True, most=0.99)
     whole("seed", seed, 0)
+    whole("first_month", first_month, 1, 12)
     if peaks:
-        maxima, notes = _given_peaks(flows)
+        maxima, notes = given_peaks(flows, first_month)
     else:
-        maxima, notes = annual_maxima(
-            _continuous_record(flows),
-            whole("first_month", first_month, 1, 12),
-            amount("min_coverage", min_coverage, most=1),
-        )
+        coverage = amount("min_coverage", min_coverage, most=1)
+        maxima, notes = annual_maxima(_continuous_record(flows), first_month, coverage)
     sample = maxima["maximum"][maxima["used"]]
     floods = sample[sample > 0].to_numpy()
     if len(floods) < _FEWEST_FLOODS:
@@ -150,19 +149,3 @@ def _continuous_record(flows: Columns) -> Flows:
         cause = "needs dates and steps of a month or less. If each value is one year's maximum"
         refuse("flows", f"{cause}, say so (peaks=True, or --peaks)")
     return given
-
-
-def _given_peaks(flows: Columns) -> tuple[pd.DataFrame, list[str]]:
-    if not isinstance(flows, pd.Series | pd.DataFrame):
-        refuse("flows", "must be a pandas Series")
-    values = Flows.single(flows.reset_index(drop=True)).values[:, 0]
-    index = flows.index.left if isinstance(flows.index, pd.IntervalIndex) else flows.index
-    known = ~np.isnan(values)
-    # A calendar year can hold the peaks of two water years, but no more.
-    if isinstance(index, pd.DatetimeIndex | pd.PeriodIndex) and (
-        index[known].year.value_counts().max() > 2
-    ):
-        refuse("peaks", "the record has more than one value a year")
-    table = pd.DataFrame({"water_year": index.astype(str), "maximum": values, "used": known})
-    notes = [] if known.all() else [f"{(~known).sum()} years have no value"]
-    return table, notes

@@ -12,6 +12,7 @@ from basinkit._util.validation import refuse
 from basinkit.hydrology.checks import as_input_error
 from basinkit.timeseries import Record, record_from_pandas
 from basinkit.timeseries.errors import quote, some
+from basinkit.timeseries.from_pandas import interval_axis
 from basinkit.timeseries.gaps import between_first_and_last, gap_places, runs
 
 Column: TypeAlias = "pd.Series[Any]"
@@ -160,12 +161,7 @@ def _record(column: Column, key: str) -> Record:
     if np.isnan(values).all():
         refuse(key, f"column {quote(str(column.name))} has no values")
     if isinstance(index, pd.IntervalIndex) and index.left.dtype.kind == "M":
-        edges = np.append(index.left, index.right[-1:]).astype("datetime64[s]")
-        adjoining = (index.left[1:] == index.right[:-1]).all()
-        rising = (edges[1:] > edges[:-1]).all()
-        if not (adjoining and rising):
-            refuse(key, "each interval must start where the last one ends")
-        return Record(str(column.name), values, edges)
+        return Record(str(column.name), values, interval_axis(index).edges)
     if index.dtype.kind not in "iu":
         refuse(key, "needs an index of dates, periods or step numbers")
     strides = np.diff(index.to_numpy()).astype(np.int64)

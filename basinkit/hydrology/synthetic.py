@@ -11,7 +11,7 @@ from basinkit.hydrology import correlation
 from basinkit.hydrology.estimate import Estimate
 from basinkit.hydrology.flows import Columns, Flows
 from basinkit.hydrology.generators import FEWEST_YEARS, MODELS
-from basinkit.hydrology.volumes import mcm_in_step, site_name, stated_unit, volume_conversion
+from basinkit.hydrology.volumes import mcm_in_step, site_name, volume_conversion
 from basinkit.timeseries import resample
 from basinkit.timeseries.errors import some, span
 
@@ -99,7 +99,8 @@ def synthetic_flows(
         [numbers, pd.DatetimeIndex(edges[:-1])], names=["record", "time"]
     )
     sites = [site_name(name) for name in given.names]
-    names = [f"{site_name(name)} [{unit}]" if stated_unit(name) else name for name in given.names]
+    pairs = zip(sites, given.names, strict=True)
+    names = [name if site == name else f"{site} [{unit}]" for site, name in pairs]
     table = pd.DataFrame(values.reshape(len(index), -1), index, names)
 
     # The mean length of each month, over four years so that one is a leap year.

@@ -14,6 +14,7 @@ from basinkit.hydrology.checks import as_input_error
 from basinkit.hydrology.flows import Flows
 from basinkit.timeseries.errors import quote
 from basinkit.timeseries.keywords import split_unit
+from basinkit.timeseries.stated_units import heading_units
 
 _UNITS = Units()
 
@@ -94,6 +95,9 @@ def check_stated_units(flows: Flows, unit: str, periods: Periods, key: str) -> N
     """
     for name in flows.names:
         stated = stated_unit(name)
+        other = next((said.written for said in heading_units(name) if said.certain), None)
+        if other and not stated:
+            refuse(key, f"column {quote(name)} is in {other}, not {unit}")
         if stated and not np.allclose(mcm_in_step(stated, periods) / mcm_in_step(unit, periods), 1):
             refuse(key, f"column {quote(name)} is in {stated}, not {unit}")
 
@@ -109,16 +113,16 @@ def periods_of(flows: Flows, step_hours: float | None = None) -> Periods:
 
 
 def stated_unit(name: str) -> str | None:
-    """The flow or volume unit in brackets at the end of a column's name."""
-    unit = split_unit(name)[1]
-    with contextlib.suppress(UnitError):
-        if unit and (_UNITS.measures(unit, "volume") or _UNITS.measures(unit, "flow")):
-            return unit
+    """The flow or volume unit that a column's name states."""
+    for said in heading_units(name):
+        with contextlib.suppress(UnitError):
+            of_water = _UNITS.measures(said.unit, "volume") or _UNITS.measures(said.unit, "flow")
+            if of_water and said.times == 1:
+                return said.unit
     return None
 
 
 def site_name(name: str) -> str:
     """A column's name without the unit that it states."""
-    if not stated_unit(name):
-        return name
-    return split_unit(name)[0] or name
+    bare, unit = split_unit(name)
+    return bare if bare and stated_unit(f"({unit})") else name

@@ -2,12 +2,16 @@
 
 ``table`` takes a file through these stages:
 
-1. ``encoding`` and ``delimited``, or ``xlsx``, turn it into a ``Grid`` of cells.
-2. ``data_rows`` and ``header`` find the ``Body``: the named columns, without titles or totals.
+1. ``encoding`` and ``delimited``, or ``xlsx``, turn it into a ``Grid`` of cells. ``formats`` names
+   what is neither.
+2. ``data_rows``, ``header`` and ``directives`` find the ``Body``: the named columns, without titles
+   or totals.
 3. ``wide`` unfolds a table with a column for each month or day into one value a row.
 4. ``time_columns`` finds the columns that give the time. ``dates`` or ``counters`` reads them, and
-   ``periods`` works out the period that each row stands for.
-5. ``numbers`` reads one column's values, which become a ``Record``.
+   ``periods`` works out the period that each row stands for. ``unread_time`` refuses to call a
+   file undated while something in it looks like time.
+5. ``numbers`` reads one column's values, which become a ``Record``. ``stated_units`` adds what the
+   file says about their unit.
 
 ``gaps`` and ``resampling`` then work on records. Whatever a file leaves ambiguous is refused, with
 the ``Layout`` setting that would settle it.

@@ -1,12 +1,14 @@
 """Find the rows of data among titles, headers, notes and totals."""
 
 import bisect
+import math
 import re
 from collections import Counter
 
 import attrs
 
-from basinkit.timeseries.cells import Kind, is_gap_word, is_value, kind
+from basinkit.timeseries.cells import Kind, is_gap_word, is_packed_day, is_value, kind
+from basinkit.timeseries.directives import opening_row
 from basinkit.timeseries.errors import RecordError, quote
 from basinkit.timeseries.fixed_width import align_spaced
 from basinkit.timeseries.grid import Grid, Row, check_size
@@ -15,16 +17,17 @@ from basinkit.timeseries.keywords import (
     SUMMARY_WORDS,
     TOTAL_WORDS,
     is_unit,
-    split_unit,
     time_role,
     tokens,
 )
 from basinkit.timeseries.options import Layout
+from basinkit.timeseries.unit_names import whole_unit
 
 # The column and the kind of each value in a row.
 _Signature = tuple[tuple[int, Kind], ...]
 # Text that starts like a number, or a short word before one, as in "<0.1" and "about 1.5".
 _MISTYPED_VALUE = re.compile(r"[-+<>~]?\d|[^\W\d]{1,8}\.? \d+[.,]\d+$")
+_NOTE = re.compile(r"(?:sources?|notes?|remarks?|quelle|fuente|fonte|nota) ?:", re.IGNORECASE)
 
 
 @attrs.frozen
@@ -34,8 +37,10 @@ class Body:
     Attributes:
         names: Each column's name; empty where it has none.
         lines: The line of each row.
-        skipped: The text of the rows that are neither data nor the header, by line.
-        units: What stands under each name, if a row of units does.
+        skipped: The text of the rows that are neither data nor the header, by line. Two spaces
+            stand for a separator.
+        units: The rows beside the header that give units, by column.
+        origin: For a wide table that is unfolded, one of the columns that held its values.
     """
 
     names: list[str]
@@ -43,12 +48,8 @@ class Body:
     lines: list[int]
     header_line: int | None = None
     skipped: dict[int, str] = attrs.field(factory=dict)
-    units: list[str] = attrs.field(factory=list)
-
-    def stated_unit(self, column: int) -> str:
-        """Whatever is in brackets after the name, or below it. It may be no unit at all."""
-        below = self.units[column] if column < len(self.units) else ""
-        return split_unit(self.names[column])[1] or split_unit(below)[1] or below
+    units: list[Row] = attrs.field(factory=list)
+    origin: int = 0
 
     def label(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
@@ -64,11 +65,15 @@ class Body:
 
 @attrs.frozen
 class _Pattern:
-    """Where a typical row of data has its values. The key is its date, or its first value."""
+    """Where a typical row of data has its values. The key is its date, or its first value.
+
+    A key is ``packed`` if it is a number such as 20240131.
+    """
 
     signature: _Signature
     key: int
     key_kind: Kind
+    packed: bool = False
 
     @property
     def other_columns(self) -> list[int]:
@@ -76,7 +81,9 @@ class _Pattern:
         return [column for column, _ in self.signature if column != self.key]
 
     def has_key(self, row: Row) -> bool:
-        return self.key < len(row) and kind(row[self.key]) == self.key_kind
+        if self.key >= len(row):
+            return False
+        return is_packed_day(row[self.key]) if self.packed else kind(row[self.key]) == self.key_kind
 
     def is_damaged(self, row: Row) -> bool:
         """Tell a row of data whose key is blank or mistyped from a line of prose."""
@@ -87,6 +94,9 @@ class _Pattern:
             return True
         if not others:  # With no other value to go by, the key alone must look like data.
             return bool(key) and (is_gap_word(key) or bool(_MISTYPED_VALUE.match(key)))
+        if self.key_kind == Kind.DATE and not _MISTYPED_VALUE.match(key):
+            # Before the date may stand a row's number, which a closing note has too.
+            others = [column for column in others if column > self.key] or others
         if not any(is_value(row[column]) for column in others if column < len(row)):
             return False
         return not key or is_gap_word(key) or bool(_MISTYPED_VALUE.match(key))
@@ -95,7 +105,8 @@ class _Pattern:
         """Tell whether a row below a table of plain numbers differs only by a word for its key."""
         others = self.other_columns
         filled = all(column < len(row) and is_value(row[column]) for column in others)
-        return self.key_kind == Kind.NUMBER and bool(others) and filled
+        plain = self.key_kind == Kind.NUMBER and not self.packed
+        return plain and bool(others) and filled and not _NOTE.match(row[0])
 
     def is_heading(self, row: Row) -> bool:
         if self.has_key(row) or self.is_damaged(row) or _is_summary(row):
@@ -120,25 +131,45 @@ def find_body(grid: Grid, layout: Layout) -> Body:
     width = max(len(header), *map(len, rows), 0)
     check_size(columns=width, cells=width * len(rows))
     columns = [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
-    used = {*lines, header_line}
+    units = _rows_of_units(grid, header_line, kept[0], width)
+    used = {*lines, header_line if header else None, *units}
+    joint = " " if grid.separator == " " else "  "
     skipped = {
-        line: " ".join(row).strip()
+        line: joint.join(row).strip()
         for line, row in zip(grid.lines, grid.rows, strict=True)
         if line not in used
     }
-    below_header = bisect.bisect_right(grid.lines, header_line or lines[0])
-    above_data = grid.rows[below_header : kept[0]]
-    units = next((row for row in above_data if any(map(is_unit, row))), [])
-    if grid.separator == " ":  # spaces leave no empty cell under the dates
-        units = [""] * (width - len(units)) + units
+    comments = {line: text for line, text in grid.comments.items() if line not in units}
     names = column_names(header, width)
-    return Body(names, columns, lines, header_line, skipped | grid.comments, units)
+    return Body(names, columns, lines, header_line, skipped | comments, list(units.values()))
+
+
+def _rows_of_units(grid: Grid, header_line: int | None, first: int, width: int) -> dict[int, Row]:
+    """Return, by line, the rows around the header that give each column its own unit."""
+    header = bisect.bisect_left(grid.lines, header_line or grid.lines[first])
+    found = {}
+    for index in range(max(min(header, first) - 2, 0), first):
+        row = grid.rows[index]
+        line = grid.lines[index]
+        if header_line and line > header_line:
+            fits = any(is_unit(cell) or whole_unit(cell) for cell in row)
+            fits = fits and (len(row) > 1 or width == 1 or grid.separator == " ")
+        else:  # Above the header, only a full row is not a title or a property.
+            fits = line != header_line and len(row) == width > 2 and grid.separator != " "
+            fits = fits and (not row[0] or bool(time_role(row[0])))
+        if fits:
+            # Spaces leave no empty cell under the dates.
+            found[line] = [""] * (width - len(row)) + row if grid.separator == " " else row
+    return found
 
 
 def _data_extent(grid: Grid, layout: Layout) -> tuple[_Pattern, int, int]:
     """Return the pattern of a row of data, and the indices of the first and the last such row."""
-    rows = grid.rows
-    top = bisect.bisect_right(grid.lines, layout.header_line or 0)
+    rows = grid.rows[: bisect.bisect_right(grid.lines, layout.last_line or math.inf)]
+    top = bisect.bisect_right(grid.lines, layout.lines_above)
+    opening = None if top else opening_row(grid)
+    if opening is not None and any(map(_signature, rows[opening + 1 : opening + 9])):
+        top = opening + 1
     pattern, first, last = _typical_rows(rows, top)
     first = _extend(rows, pattern, first, range(first - 1, top - 1, -1))
     last = _extend(rows, pattern, last, range(last + 1, len(rows)))
@@ -182,7 +213,10 @@ def _typical_rows(rows: list[Row], top: int) -> tuple[_Pattern, int, int]:
     typical = max(counts, key=weight)
     dates = [(column, found) for column, found in typical if found == Kind.DATE]
     key, key_kind = dates[0] if dates else typical[0]
-    return _Pattern(typical, key, key_kind), first[typical], last[typical]
+    sample = rows[first[typical] : last[typical] + 1][:200]
+    packed_rows = sum(key < len(row) and is_packed_day(row[key]) for row in sample)
+    packed = key_kind == Kind.NUMBER and 2 * packed_rows > len(sample) > 1
+    return _Pattern(typical, key, key_kind, packed), first[typical], last[typical]
 
 
 def _extend(rows: list[Row], pattern: _Pattern, edge: int, outward: range) -> int:
@@ -200,7 +234,7 @@ def _extend(rows: list[Row], pattern: _Pattern, edge: int, outward: range) -> in
             continue
         elif adjacent and (
             pattern.is_damaged(row)
-            or _same_label(row, rows[edge], pattern)
+            or (_same_label(row, rows[edge], pattern) and not _is_closing_note(row, pattern))
             or (downward and pattern.continues(row))
         ):
             edge = index
@@ -212,6 +246,12 @@ def _extend(rows: list[Row], pattern: _Pattern, edge: int, outward: range) -> in
 def _same_label(row: Row, neighbour: Row, pattern: _Pattern) -> bool:
     """Tell whether two rows start with the same label, such as a station's name."""
     return pattern.key > 0 and row[0] != "" and row[0] == neighbour[0]
+
+
+def _is_closing_note(row: Row, pattern: _Pattern) -> bool:
+    """Tell whether a row of a dated table has nothing but words from its date on."""
+    rest = " ".join(row[pattern.key :])
+    return pattern.key_kind == Kind.DATE and not re.search(r"\d", rest)
 
 
 def _is_summary(row: Row, required: frozenset[str] = SUMMARY_WORDS) -> bool:
@@ -261,7 +301,7 @@ def _data_rows(grid: Grid, pattern: _Pattern, indices: range, header: Row) -> li
         elif len(row) >= width and all(row) and not any(map(is_gap_word, row)):
             raise RecordError(
                 f"line {grid.lines[index]}: {quote(' '.join(row))} is not a row of the table "
-                "above it. Keep one table in a file, or set header_line to read the last one"
+                "above it. Keep one table in a file, or choose one with first_line and last_line"
             )
         elif pattern.key > 0 and pattern.key_kind == Kind.NUMBER:
             kept.append(index)  # A label with no values.

@@ -74,16 +74,25 @@ def with_clocks(stamps: Stamps, clocks: Sequence[str]) -> Stamps:
 
 
 def expand_compact(cells: Sequence[str]) -> list[str] | None:
-    """Rewrite a column of dates such as 20240131 or 202401 in ISO form; None if it is not one."""
+    """Rewrite a column of dates such as 20240131 or 202401 in ISO form; None if it is not one.
+
+    A few other cells among whole days stay as they are, to be named as faults.
+    """
     expanded = []
+    strays = days = 0
     for cell in cells:
         match = _COMPACT.fullmatch(cell)
         if not match:
-            return None
+            strays += 1
+            if strays > 3 + days:
+                return None
+            expanded.append(cell)
+            continue
         year, month, day, hour, minute, second = match.groups()
+        days += bool(day)
         clock = f" {hour}:{minute or '00'}:{second or '00'}" if hour else ""
         expanded.append(f"{year}-{month}-{day}{clock}" if day else f"{year}-{month}")
-    return expanded
+    return None if strays and days < 2 * strays else expanded
 
 
 def from_serials(serials: Floats, lines: Sequence[int]) -> Stamps:
@@ -183,7 +192,7 @@ def _reading(fields: list[tuple[str, ...]], order: str) -> tuple[Integers, Mask]
     year, month, day = np.array(numbers).T
     short = np.array([len(written_year) <= 2 for written_year, _, _ in dates])
     if short.any():
-        year[short] = _full_years(year[short])
+        year[short] = full_years(year[short])
     return civil_days(year, month, day)
 
 
@@ -207,7 +216,7 @@ def _year_month_day(fields: tuple[str, ...], order: str) -> tuple[str, str, str]
     return year, month, day
 
 
-def _full_years(short: Integers) -> Integers:
+def full_years(short: Integers) -> Integers:
     """Give two-digit years their centuries, without tearing a record apart at 1969."""
     present = set(short.tolist())
     first = _FIRST_YEAR_OF_CENTURY

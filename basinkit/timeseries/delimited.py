@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterator
 
-from basinkit.timeseries.cells import is_gap_word, is_value
+from basinkit.timeseries.cells import has_bare_clock, is_gap_word, is_value
 from basinkit.timeseries.errors import RecordError, quote
 from basinkit.timeseries.grid import Grid, Row, check_size, plain, trimmed
 from basinkit.timeseries.keywords import is_unit
@@ -13,7 +13,9 @@ from basinkit.timeseries.options import Layout
 ONE_COLUMN = "\x00"  # Decoded text never holds it.
 SPACED_CELL = re.compile(r'"[^"]*"|[^ \t]+')
 _DECLARED = re.compile(r'"?sep=([,;\t|])"?[,;\t ]*', re.IGNORECASE)
-_COMMENT = re.compile(r'[ \t]*"?(?:#+|//|%|!)')
+_COMMENT = re.compile(r'[ \t]*"?(?:#+|//|%|!|\$(?=[A-Za-z]+ ?=))')
+# "2024-01-31 12,5" is a day and a value, not an hour and a value.
+_DAY_AND_DECIMAL = re.compile(r"(?!\d{8} \d{4},)[^,]* [1-9][\d.]*,\d+(?:\s|$)")
 _SAMPLE_LINES = 300
 # Titles split at spaces too, so spaces must explain clearly more than a true separator does.
 _SPACE_HANDICAP = 0.75
@@ -87,21 +89,26 @@ def _split_lines(lines: list[str], separator: str) -> Iterator[tuple[int, Row]]:
 
 def _find_separator(lines: list[str], layout: Layout) -> str:
     """Choose the separator that leaves the most text standing as dates and numbers."""
-    filled = [line for line in lines[layout.header_line or 0 :] if line.strip()]
+    filled = [line for line in lines[layout.lines_above : layout.last_line] if line.strip()]
     sample = filled[:: len(filled) // _SAMPLE_LINES + 1]
     scores = {mark: sum(_separator_score(line, mark) for line in sample) for mark in "\t;|, "}
     best = max(scores, key=scores.__getitem__)
     if not scores[best]:
         return ONE_COLUMN
-    score_as_one_column = sum(len(line) for line in sample if is_value(line.strip(' "')))
+    score_as_one_column = sum(len(line) for line in sample if _is_one_value(line))
     if score_as_one_column < scores[best] / 2:
         return best
     return best if _lines_hold_two_cells(lines, best, layout) else ONE_COLUMN
 
 
+def _is_one_value(line: str) -> bool:
+    cell = line.strip(' "')
+    return is_value(cell) and not has_bare_clock(cell)
+
+
 def _lines_hold_two_cells(lines: list[str], separator: str, layout: Layout) -> bool:
     """Judge lines that also read as one value: "1,5" and "1 234" may be one number or two."""
-    first = next(index for index, line in enumerate(lines) if is_value(line.strip(' "')))
+    first = next(index for index, line in enumerate(lines) if _is_one_value(line))
     header = next((line for line in reversed(lines[:first]) if line.strip()), None)
     if header is None:
         bare_comma = separator == "," and '"' not in lines[first]
@@ -126,6 +133,8 @@ def _separator_score(line: str, separator: str) -> float:
         return 0
     cells = split_line(line, separator)
     values = [cell for cell in cells[:50] if is_value(cell)]
+    if separator == "," and _DAY_AND_DECIMAL.match(line):
+        values = [cell for cell in values if not has_bare_clock(cell)]
     length = sum(len(cell) + 1 for cell in values)
     if separator != " ":
         splits = len(cells) > 1 or line.rstrip(" ").endswith(separator)

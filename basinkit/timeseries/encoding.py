@@ -7,6 +7,7 @@ from pathlib import Path
 
 MAX_FILE_BYTES = 100_000_000
 FALLBACK_ENCODING = "cp1252"
+GUESSED_ENCODINGS = (FALLBACK_ENCODING, "latin-1")
 
 # UTF-32 comes first: its little-endian mark begins with that of UTF-16.
 _MARKS = (

@@ -10,6 +10,10 @@ class RecordError(ValueError):
     """A series cannot be read or aligned. The message gives place and cause, not the path."""
 
 
+class UnreadTimeError(RecordError):
+    """Something in a file looks like time, but gives no dates."""
+
+
 def quote(cell: str) -> str:
     return repr(cell if len(cell) <= 60 else cell[:57] + "...")
 

@@ -5,7 +5,7 @@ Such a table cannot mark an empty cell, and its names and dates may hold spaces 
 
 import re
 
-from basinkit.timeseries.cells import CLOCK, Kind, kind
+from basinkit.timeseries.cells import CLOCK, YEAR, Kind, are_clock_times, has_bare_clock, kind
 from basinkit.timeseries.delimited import SPACED_CELL
 from basinkit.timeseries.errors import RecordError
 from basinkit.timeseries.grid import Grid, Row
@@ -25,9 +25,9 @@ def align_spaced(
         else:
             _check_short_rows(rows, lines)
     names_a_time = any(map(time_role, header))
-    if len(header) == max(map(len, rows)) and names_a_time and _names_parts(header, rows[0]):
+    if len(header) == max(map(len, rows)) and names_a_time and _names_parts(header, rows):
         return header, rows
-    start, stop = _stamp_cells(rows[0])
+    start, stop = _stamp_cells(rows)
     stamp_is_split = stop > start + 1
     if stamp_is_split:
         rows = [[*row[:start], " ".join(row[start:stop]), *row[stop:]] for row in rows]
@@ -52,14 +52,15 @@ def align_spaced(
     )
 
 
-def _names_parts(header: Row, row: Row) -> bool:
+def _names_parts(header: Row, rows: list[Row]) -> bool:
     """Tell whether the header gives the parts of a date, if it has any, a name each."""
-    start, stop = _stamp_cells(row)
+    start, stop = _stamp_cells(rows)
     return time_role(header[start]) == "month" or all(map(time_role, header[start:stop]))
 
 
-def _stamp_cells(row: Row) -> tuple[int, int]:
+def _stamp_cells(rows: list[Row]) -> tuple[int, int]:
     """Return the range of cells that together make the first date and its clock time."""
+    row = rows[0]
     for start in range(min(len(row), 10)):
         for stop in range(min(start + _LONGEST_STAMP, len(row) - 1), start, -1):
             cells = row[start:stop]
@@ -67,9 +68,20 @@ def _stamp_cells(row: Row) -> tuple[int, int]:
             # "2020-01-01 06:00 -5" is a time and a value; "Jan 12" is a month and a value.
             if len(cells) > 1 and cells[-1][:1] in "+-" and CLOCK.fullmatch(cells[-2]):
                 continue
+            if has_bare_clock(joined) and not _holds_clock_times(rows, start, stop - 1):
+                continue
             if kind(joined) == Kind.DATE and re.search(r"\d{4}|\d[-/.]\w+[-/.]\d", joined):
                 return start, stop
     return 0, 0
+
+
+def _holds_clock_times(rows: list[Row], day: int, clock: int) -> bool:
+    """Tell "20240131 0630" from a day and its value, and from a station and a year."""
+    full = [row for row in rows if len(row) > clock]
+    days = [" ".join(row[day:clock]) for row in full]
+    times = [row[clock] for row in full]
+    station_and_year = len(set(days)) == 1 and all(map(YEAR.fullmatch, times))
+    return are_clock_times(days, times) and not station_and_year
 
 
 def _units_attached(header: Row) -> Row:

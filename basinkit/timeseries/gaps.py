@@ -55,6 +55,22 @@ def fill_gaps(
     return attrs.evolve(record, values=values), [note]
 
 
+def sources(record: Record, method: str | None, needed: slice) -> Mask:
+    """Mark the values that the ``needed`` periods hold, or that would fill their gaps."""
+    known = ~np.isnan(record.values)
+    used = np.zeros(len(known), dtype=bool)
+    used[needed] = True
+    gaps = used & ~known
+    if method == "interpolate":
+        rows = np.flatnonzero(known)
+        after = np.searchsorted(rows, np.flatnonzero(gaps))
+        used[rows[np.clip([after - 1, after], 0, len(rows) - 1)]] = True
+    elif method == "monthly_mean" and record.edges is not None:
+        months = record.edges[:-1].astype("datetime64[M]").astype(np.int64) % 12
+        used |= np.isin(months, months[gaps])
+    return used & known
+
+
 def between_first_and_last(known: Mask) -> Mask:
     """Mark everything from the first true value to the last."""
     from_first = np.logical_or.accumulate(known)

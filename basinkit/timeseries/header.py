@@ -5,9 +5,18 @@ from collections.abc import Sequence
 
 from basinkit.timeseries.cells import YEAR_SPAN, Kind, is_value, kind
 from basinkit.timeseries.delimited import split_line
+from basinkit.timeseries.directives import declared_header, opening_row
 from basinkit.timeseries.errors import RecordError, names, quote, unknown
 from basinkit.timeseries.grid import Grid, Row
-from basinkit.timeseries.keywords import FLAG_WORDS, fold, is_unit, time_role, tokens, without_unit
+from basinkit.timeseries.keywords import (
+    FLAG_WORDS,
+    fold,
+    is_unit,
+    split_unit,
+    time_role,
+    tokens,
+    without_unit,
+)
 from basinkit.timeseries.options import Layout
 
 _HEADER_DEPTH = 6
@@ -20,12 +29,18 @@ def find_header(grid: Grid, first: int, key: int, layout: Layout) -> tuple[int |
     if layout.header_line is not None:
         return _stated_header(grid, layout.header_line)
     width = max(map(len, grid.rows[first : first + 50]), default=0)
+    if first < len(grid.rows) and (declared := declared_header(grid, first, width)):
+        return declared
+    opening = opening_row(grid)
     above = []  # the candidates, nearest to the data first
     for index in range(first - 1, max(first - 1 - _HEADER_DEPTH, -1), -1):
         row = grid.rows[index]
         if _is_property(row):
             break
-        if len(row) >= min(2, width):
+        in_preamble = opening is not None and index <= opening < first
+        if in_preamble and any(cell.endswith(":") for cell in row[:2]) and index != opening:
+            break
+        if len(row) >= min(2, width) and index != opening:
             above.append(index)
     named = [index for index in above if not _is_annotation(grid.rows[index], key)]
     if named:
@@ -74,6 +89,7 @@ def find_column(labels: Sequence[str], wanted: str) -> int:
         lambda label: label == f"'{wanted}",  # as written to keep a spreadsheet from running it
         lambda label: fold(label) == fold(wanted),
         lambda label: fold(without_unit(label)) == fold(wanted),
+        lambda label: fold(split_unit(label)[0]) == fold(wanted),
     ):
         matches = [at for at, label in enumerate(labels) if same(label)]
         if len(matches) == 1:
@@ -83,6 +99,9 @@ def find_column(labels: Sequence[str], wanted: str) -> int:
                 f"{quote(wanted)} fits more than one column: {names(labels[at] for at in matches)}"
                 ". Give each column a name of its own, and write it in full"
             )
+    places = [f"column {at + 1}" for at in range(len(labels))]
+    if wanted in places:
+        return places.index(wanted)
     raise unknown("column", wanted, labels)
 
 
@@ -109,6 +128,8 @@ def _slid_into_last_column(
 
 def _is_property(row: Row) -> bool:
     """Tell "data,last,2020-12-31" from a header such as "month,1991-2020"."""
+    if row[:2] == ["data", "last"]:  # Its date may be a month, which looks like a span of years.
+        return True
     return any(kind(cell) == Kind.DATE and not YEAR_SPAN.fullmatch(cell) for cell in row)
 
 
@@ -136,5 +157,5 @@ def _commented_header(grid: Grid, first: int, width: int) -> tuple[int, Row] | N
         row = split_line(grid.comments.get(line, ""), grid.separator or ",")
         if row and not _is_annotation(row, 0):
             fits = len(row) == width or (grid.separator == " " and time_role(row[0]))
-            return (line, row) if fits and not is_value(row[0]) else None
+            return (line, row) if fits and not is_value(row[0]) and not _is_property(row) else None
     return None

@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 _UNIT = re.compile(
     r"[(\[].*[)\]]"  # anything in brackets
@@ -102,12 +103,34 @@ def time_role(name: str) -> str | None:
     return role
 
 
+# What a remark or a column's name may be about. A site is known by its area and its altitude.
+_QUANTITIES = {
+    "flow": "flow inflow outflow streamflow discharge runoff release spill q abfluss durchfluss "
+    "zufluss debit caudal vazao portata afvoer vattenforing vannforing",
+    "storage": "storage capacity content inhalt almacenamiento",
+    "level": "level stage height elevation wasserstand niveau hauteur nivel cota",
+    "depth": "rain rainfall precipitation precip prcp evaporation evap pet niederschlag"
+    " verdunstung",
+    "area": "area surface flache superficie",
+    "altitude": "altitude elevation hohe hojd",
+    "site": "catchment drainage einzugsgebiet versant latitude longitude coordinate easting "
+    "northing datum pegelnullpunkt pegelnullpunktshohe distance accuracy resolution",
+}
+_QUANTITY_WORDS = {quantity: _set(words) for quantity, words in _QUANTITIES.items()}
+
+
+def quantities(words: Iterable[str]) -> set[str]:
+    """Return the kinds of quantity that some folded words speak of."""
+    given = set(words)
+    return {quantity for quantity, known in _QUANTITY_WORDS.items() if known & given}
+
+
 FLAG_WORDS = _set(
     "cd code codes flag flags quality qual qualifier qualifiers qc qa status sym symbol grade "
     "approval note notes remark remarks comment comments bemerkung kommentar qualitat calidad "
-    "kvalitet qualite prufstatus"
+    "kvalitet qualite prufstatus statut qualification qcode"
 )
-NUMBERING_WORDS = _set("id no nr number codigo")
+NUMBERING_WORDS = _set("id no nr number codigo stationsnummer stn")
 LABEL_WORDS = _set(
     "site station gauge gage param parameter type lat latitude lon long longitude elevation "
     "altitude estacion estacao messstelle"

@@ -11,6 +11,7 @@ import numpy as np
 from basinkit._util.arrays import Floats, Mask
 from basinkit.timeseries.cells import GROUP_MARKS, NUMBER, Kind, StoredNumber, kind, shape
 from basinkit.timeseries.data_rows import Body
+from basinkit.timeseries.directives import gap_markers
 from basinkit.timeseries.errors import RecordError, quote
 from basinkit.timeseries.keywords import NEAR_ZERO_WORDS, fold, time_role
 from basinkit.timeseries.options import Layout
@@ -25,6 +26,7 @@ _NINES = [
     float("9" * whole + "." + "9" * fraction) for whole in range(2, 10) for fraction in range(4)
 ]
 _FILL_VALUE = 1e20  # Gridded data sets mark gaps with 1e20 or 9.97e36.
+_MARKER_WITH_DECIMALS = re.compile(r"-999([.,])(?:000|999|900)")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]")
 
 
@@ -67,6 +69,9 @@ class NumberReader:
             fault = _fault(cells[row], decimal)
             raise RecordError(f"{_place(body, column, row)} {fault}")
         values = np.array(read, dtype=np.float64)
+        if layout.missing != ():
+            declared = [float(marker.replace(",", ".")) for marker in self._declared_markers]
+            values[np.isin(values, declared)] = np.nan
         values[gap_numbers(values, layout)] = np.nan
         suspect = _suspect_marker(values) if layout.missing is None else None
         if suspect is not None:
@@ -96,6 +101,8 @@ class NumberReader:
             return "."
         if len(self._proven_anywhere) == 1:
             return self._proven_anywhere[0]
+        if not self._proven_anywhere and len(self._marks_of_markers) == 1:
+            return self._marks_of_markers[0]
         only_points = not self._proven_anywhere and not any("," in form for form in doubtful)
         if only_points and _is_point(cells, self.separator):
             return "."
@@ -110,6 +117,16 @@ class NumberReader:
     def _proven_anywhere(self) -> list[str]:
         columns = (at for at, name in enumerate(self.body.names) if not time_role(name))
         return sorted({mark for at in columns for mark in self._evidence_of(at).proven})
+
+    @functools.cached_property
+    def _declared_markers(self) -> list[str]:
+        return gap_markers(self.body.skipped.values())
+
+    @functools.cached_property
+    def _marks_of_markers(self) -> list[str]:
+        """The decimal marks that make gap markers of cells such as -999.000."""
+        cells = set(self._declared_markers).union(*self.body.columns)
+        return sorted({found[1] for found in map(_MARKER_WITH_DECIMALS.fullmatch, cells) if found})
 
     def _evidence_of(self, column: int) -> _Evidence:
         if column not in self._evidence:

@@ -1,5 +1,6 @@
 """The settings that settle what a file leaves ambiguous."""
 
+import re
 import zoneinfo
 from collections.abc import Callable, Mapping
 from typing import Any, Self
@@ -44,6 +45,13 @@ def _are_markers(markers: Any) -> bool:
     return isinstance(markers, tuple) and all(type(item) in (str, int, float) for item in markers)
 
 
+def _is_date_pattern(pattern: Any) -> bool:
+    return pattern is False or (isinstance(pattern, str) and bool(re.search("%[YyGs]", pattern)))
+
+
+_LINE = _must_be("a line number", lambda n: type(n) is int and n >= 1)
+
+
 @attrs.frozen(kw_only=True)
 class Layout:
     """Optional settings, written beside ``file`` in a case. ``None`` means: detect it."""
@@ -59,9 +67,14 @@ class Layout:
         default=None,
         validator=_must_be("a line number, or 0 for none", lambda n: type(n) is int and n >= 0),
     )
+    first_line: int | None = attrs.field(default=None, validator=_LINE)
+    last_line: int | None = attrs.field(default=None, validator=_LINE)
     decimal: str | None = attrs.field(default=None, validator=_choice(".", ","))
     missing: tuple[str | float, ...] | None = attrs.field(
         default=None, validator=_must_be("a number, a word or a list of them", _are_markers)
+    )
+    dates: str | bool | None = attrs.field(
+        default=None, validator=_must_be('a pattern such as "%d%m%Y", or false', _is_date_pattern)
     )
     date_order: str | None = attrs.field(default=None, validator=_choice("dmy", "mdy", "ymd"))
     timezone: str | None = attrs.field(
@@ -73,6 +86,11 @@ class Layout:
         validator=_must_be("a month from 1 to 12", lambda n: type(n) is int and 1 <= n <= 12),
     )
     water_year: str | None = attrs.field(default=None, validator=_choice("start", "end"))
+
+    @property
+    def lines_above(self) -> int:
+        """The number of lines that are known to stand above the data."""
+        return max(self.header_line or 0, (self.first_line or 1) - 1)
 
     @classmethod
     def keys(cls) -> tuple[str, ...]:

@@ -186,7 +186,7 @@ def _refuse_repeats(seconds: Integers, stamps: Stamps) -> None:
     more = f" and {len(repeats) - 3} more" if len(repeats) > 3 else ""
     hint = ""
     if 2 * len(repeats) >= len(seconds) > 2:
-        hint = ". The file may hold several series, one below the other"
+        hint = ". The file may hold several series, one below the other: choose one with where"
     elif stamps.offsets is None and _needs_time_of_day(seconds):
         hint = '. If the clocks went back then, set timezone, as in timezone = "Europe/Berlin"'
     raise RecordError(f"dates are repeated: {some(pairs)}{more}{hint}")
@@ -251,9 +251,12 @@ def _fixed_steps(seconds: Integers, stamps: Stamps, ends: bool, whole_days: bool
             f"{_when(stamps.seconds[row])} ({stamps.noun} {stamps.lines[row]})"
             for row in strays[:3]
         ]
+        hint = "Delete those rows, or average the record to even steps"
+        if np.median(np.diff(np.sort(seconds))) > 200 * DAY:
+            hint = "If they are annual peaks, read them with flows floods --peaks"
         raise RecordError(
             f"the dates are not evenly spaced: the usual step is {_duration(step, article=True)}, "
-            f"but {len(strays)} of {len(seconds)} fall between steps: {some(places)}"
+            f"but {len(strays)} of {len(seconds)} fall between steps: {some(places)}. {hint}"
         )
     slots = (seconds - seconds.min()) // step
     check_length(int(slots.max()) + 1)

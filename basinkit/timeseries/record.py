@@ -1,10 +1,44 @@
 """One series on a regular axis."""
 
+import enum
 from collections.abc import Mapping
+from typing import NamedTuple
 
 import attrs
 
 from basinkit._util.arrays import Dates, Floats, Integers
+
+
+class Rank(enum.IntEnum):
+    """Where a unit is stated. Of two statements, the earlier in this list counts."""
+
+    HEADING = enum.auto()  # in brackets after the column's name, or in a cell above or below it
+    NAME = enum.auto()  # elsewhere in that name
+    COLUMN = enum.auto()  # in a column of units
+    LEGEND = enum.auto()  # in a remark that names the column
+    CODE = enum.auto()  # by an agency's code for the quantity
+    PROPERTY = enum.auto()  # after a word such as "unit"
+    PROSE = enum.auto()  # in any other remark
+
+
+class Statement(NamedTuple):
+    """What a file says about the unit of a column.
+
+    Attributes:
+        unit: As a case spells it, with ``money`` for any currency; as written if it is not known.
+        place: Where it stands, for messages.
+        times: The multiple of the unit: 0.1 for tenths.
+        certain: Whether it is surely a unit, and surely this column's.
+        known: Whether the words were recognised as a unit.
+    """
+
+    unit: str
+    written: str
+    place: str
+    rank: Rank
+    times: float = 1
+    certain: bool = False
+    known: bool = True
 
 
 @attrs.frozen(eq=False)
@@ -19,7 +53,7 @@ class Record:
         words: What stands in the file in place of a value, by position.
         step: The length of a period in words, such as ``"month"`` or ``"15 minutes"``.
         first_month: For a file of months without years, the month of the first value.
-        stated_unit: What the file gives as its unit, unchecked.
+        stated_units: What the file says about its unit, the most direct statement first.
     """
 
     column: str
@@ -29,4 +63,4 @@ class Record:
     words: Mapping[int, str] = attrs.field(factory=dict)
     step: str | None = None
     first_month: int | None = None
-    stated_unit: str = ""
+    stated_units: tuple[Statement, ...] = ()

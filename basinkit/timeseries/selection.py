@@ -33,8 +33,17 @@ def series_columns(body: Body, time_columns: set[int]) -> list[int]:
         if not _is_label(body.names[at], body.columns[at], leads=at < first_time)
     ]
     if not series and len(body.names) - len(time_columns) == 1:
-        return candidates  # A lone "elevation" that never changes is still its file's series.
-    return series
+        series = candidates  # A lone "elevation" that never changes is still its file's series.
+    return series or _spoilt_columns(body, time_columns)
+
+
+def _spoilt_columns(body: Body, time_columns: set[int]) -> list[int]:
+    """Return columns such as "1.5 E", so that reading them names the cell that is at fault."""
+    return [
+        at
+        for at, cells in enumerate(body.columns)
+        if at not in time_columns and re.match(r"[<>]?-?\d[\d.,]* ?[^\d.,]+$", cells[0])
+    ]
 
 
 def select_rows(body: Body, where: Mapping[str, str]) -> Body:

@@ -1,6 +1,7 @@
 """A file that has been read once, from which any of its series can be taken."""
 
 import functools
+import re
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,16 +12,19 @@ import numpy as np
 from basinkit._util.arrays import Floats
 from basinkit.timeseries.data_rows import Body, find_body
 from basinkit.timeseries.delimited import ONE_COLUMN, split_text
-from basinkit.timeseries.encoding import TextError, decode, read_bytes
+from basinkit.timeseries.encoding import GUESSED_ENCODINGS, TextError, decode, read_bytes
 from basinkit.timeseries.errors import RecordError, moment, names, quote, some, span
+from basinkit.timeseries.formats import binary_format, text_format
 from basinkit.timeseries.gaps import gap_places, runs
 from basinkit.timeseries.header import find_column
 from basinkit.timeseries.keywords import fold
 from basinkit.timeseries.numbers import NumberReader
 from basinkit.timeseries.options import DETECT, Layout
+from basinkit.timeseries.peaks import Peaks, peak_labels, peak_notes
 from basinkit.timeseries.periods import RowPeriods
-from basinkit.timeseries.record import Record
+from basinkit.timeseries.record import Record, Statement
 from basinkit.timeseries.selection import select_rows, series_columns
+from basinkit.timeseries.stated_units import stated_units
 from basinkit.timeseries.time_columns import find_axis, rival_dates, time_columns
 from basinkit.timeseries.wide import VALUE, unfold
 from basinkit.timeseries.xlsx import is_workbook, read_sheet
@@ -30,6 +34,8 @@ def read_table(path: Path, layout: Layout = DETECT) -> "Table":
     """Read a text table or an xlsx sheet. The content tells which it is, not the file's name."""
     try:
         content = read_bytes(path)
+        if foreign := binary_format(content):
+            raise RecordError(str(foreign))
         if is_workbook(content):
             encoding = None
             grid = read_sheet(content, layout.sheet)
@@ -37,6 +43,8 @@ def read_table(path: Path, layout: Layout = DETECT) -> "Table":
             raise RecordError("sheet is set, but the file is text and not a workbook")
         else:
             text, encoding = decode(content, layout.encoding)
+            if foreign := text_format(text):
+                raise RecordError(str(foreign))
             grid = split_text(text, layout)
     except TextError as error:
         raise RecordError(str(error)) from None
@@ -62,6 +70,7 @@ class Table:
         """Return a series, from the rows whose cells match ``where`` if that is given."""
         if where:
             return attrs.evolve(self, body=select_rows(self.body, where)).record(column)
+        _ = self._periods  # Unread dates would otherwise be offered as a choice of series.
         record = self._record(self._series_column(column))
         if np.isnan(record.values).all():
             lines = self.body.lines
@@ -80,7 +89,7 @@ class Table:
         reader = NumberReader(self.body, self._layout, self.separator)
         arrays = []
         for name in columns:
-            column = find_column(body.labels, name)
+            column = self._find(name)
             values = reader.read(column, body)
             gaps = [str(body.lines[row]) for row in np.flatnonzero(np.isnan(values))]
             if gaps:
@@ -91,8 +100,21 @@ class Table:
             arrays.append(values)
         return arrays
 
-    def stated_unit(self, column: str) -> str:
-        return self.body.stated_unit(find_column(self.body.labels, column))
+    def peaks(self, column: str | None = None, where: Mapping[str, str] | None = None) -> Peaks:
+        """Return a column row by row, with labels that need not be evenly spaced."""
+        if where:
+            return attrs.evolve(self, body=select_rows(self.body, where)).peaks(column)
+        at = self._series_column(column)
+        body = self._long
+        labels = peak_labels(body, self._roles, self._layout)
+        return Peaks(body.label(at), self._reader.read(at), labels, peak_notes(body, labels))
+
+    def stated_units(
+        self, column: str, where: Mapping[str, str] | None = None
+    ) -> tuple[Statement, ...]:
+        """Return what the file says about the unit of one of the plain columns."""
+        body = select_rows(self.body, where or {})
+        return stated_units(body, self._find(column), series_columns(body, set()))
 
     def series_names(self) -> list[str]:
         return [self._long.label(column) for column in self._series]
@@ -136,6 +158,9 @@ class Table:
             return summary | {"gaps": [], "problem": str(error)}
         gaps = np.isnan(record.values)
         present = record.values[~gaps]
+        stated = [said for said in record.stated_units if said.known]
+        if stated:
+            summary["unit"] = f"{stated[0].written} ({stated[0].place})"
         if present.size:
             summary["mean"] = float(present.mean())
             summary["min"] = float(present.min())
@@ -154,11 +179,27 @@ class Table:
 
     @functools.cached_property
     def _roles(self) -> dict[str, int]:
-        return time_columns(self._long)
+        return time_columns(self._long, self._layout)
 
     @functools.cached_property
     def _periods(self) -> RowPeriods:
-        return find_axis(self._long, self._roles, self._layout)
+        try:
+            return find_axis(self._long, self._roles, self._layout)
+        except RecordError as error:
+            raise type(error)(f"{error}{self._advice_at_edge(str(error))}") from None
+
+    def _advice_at_edge(self, fault: str) -> str:
+        """A first or last row whose time cannot be read may be no data at all."""
+        lines = self.body.lines
+        if len(lines) > 2 and re.search("is not a (date|whole number)$|is blank$", fault):
+            if re.match(rf"line {lines[0]}\b", fault):
+                return (
+                    f". If the line is no data, set first_line = {lines[1]}. Otherwise give the "
+                    'pattern of the dates, as in dates = "%d.%m.%Y", or set dates = false'
+                )
+            if re.match(rf"line {lines[-1]}\b", fault):
+                return f". If the line is a note, set last_line = {lines[-2]}"
+        return ""
 
     @functools.cached_property
     def _rivals(self) -> list[int]:
@@ -182,7 +223,24 @@ class Table:
             )
         values = self._reader.read(column)
         record = periods.record(body.label(column), values, body.lines, body.columns[column])
-        return attrs.evolve(record, stated_unit=body.stated_unit(column))
+        if body is self.body:
+            stated = stated_units(body, column, self._series)
+        else:
+            stated = stated_units(self.body, body.origin, [])
+        return attrs.evolve(record, stated_units=stated)
+
+    def _find(self, name: str) -> int:
+        labels = self.body.labels
+        try:
+            return find_column(labels, name)
+        except RecordError as error:
+            guessed = self._layout.encoding is None and self.encoding in GUESSED_ENCODINGS
+            if not guessed or "".join(labels).isascii():
+                raise
+            raise RecordError(
+                f"{error}. The file is not UTF-8, and was read as {self.encoding}; if these "
+                'names look wrong, set its code page, as in encoding = "cp1251"'
+            ) from None
 
     def _follows_rival_dates(self, column: int) -> bool:
         """Tell whether the dates to a column's left are other than those of the time axis."""
@@ -201,7 +259,7 @@ class Table:
                 )
             return body.names.index(VALUE)
         if name is not None:
-            column = find_column(body.labels, name)
+            column = self._find(name)
             if column in self._roles.values():
                 raise RecordError(f"column {quote(name)} gives the time of each row, not a series")
             return column

@@ -7,9 +7,19 @@ import attrs
 import numpy as np
 
 from basinkit._util.arrays import Integers
-from basinkit.timeseries.cells import CLOCK, YEAR_SPAN, Kind, kind, split_stamp
+from basinkit.timeseries.cells import (
+    CLOCK,
+    YEAR,
+    Kind,
+    are_clock_times,
+    is_packed_day,
+    is_year_span,
+    kind,
+    split_stamp,
+)
 from basinkit.timeseries.counters import counted_axis, whole_numbers, year_starts, yearless_axis
 from basinkit.timeseries.data_rows import Body
+from basinkit.timeseries.date_patterns import matching_columns, read_by_pattern
 from basinkit.timeseries.dates import (
     civil_days,
     expand_compact,
@@ -20,18 +30,21 @@ from basinkit.timeseries.dates import (
 )
 from basinkit.timeseries.errors import RecordError, quote
 from basinkit.timeseries.keywords import END_WORDS, ZONE_HOURS, time_role, tokens
-from basinkit.timeseries.options import Layout
+from basinkit.timeseries.options import DETECT, Layout
 from basinkit.timeseries.periods import DAY, RowPeriods, Stamps, dated_axis
+from basinkit.timeseries.unnamed_time import unnamed_roles
+from basinkit.timeseries.unread_time import refuse_unread_time
 
-_YEAR = re.compile(r"(1[5-9]|2[0-4])\d\d(\.0)?")  # 1500 to 2499
 _SERIAL = re.compile(r"\d{4,5}([.,]\d+)?")  # a spreadsheet's day number
+_PACKED_MONTH = re.compile(r"(1[89]|2[01])\d\d(0[1-9]|1[0-2])")
 _MAY_HOLD_DATES = ("date", "time", "month", "day", "step")
-_UNNAMED_PARTS = (("month", 12), ("day", 31), ("hour", 24))
 _CALENDAR_PARTS = ("month", "dekad", "day", "day of year")
 
 
-def time_columns(body: Body) -> dict[str, int]:
+def time_columns(body: Body, layout: Layout = DETECT) -> dict[str, int]:
     """Return the column that plays each role, such as ``"date"``, ``"month"`` or ``"step"``."""
+    if isinstance(layout.dates, str):
+        return {f"part {at}": at for at in matching_columns(body, layout.dates)}
     roles: dict[str, int] = {}
     for column in sorted(range(len(body.names)), key=lambda at: _rank(body, at)):
         if role := _role(body.names[column], body.columns[column], column):
@@ -40,19 +53,46 @@ def time_columns(body: Body) -> dict[str, int]:
         for role in ("date", "step"):  # "Date" beside "Month" is the day of the month.
             if role in roles and _is_day_named_date(body, roles[role]):
                 roles["day"] = roles.pop(role)
+    if not {"date", "year", "water year"} & roles.keys() and layout.dates is None:
+        roles |= _packed_dates(body)
     if "date" in roles:
-        dates = body.columns[roles["date"]]
-        needed = ["date", "clock", "zone"]
-        if len(set(dates)) < len(dates):
-            needed += ["hour", "minute"]
-        return {role: roles[role] for role in needed if role in roles}
-    if "year" in roles and "month" not in roles:
-        following = roles["year"] + 1  # "mm" is a month here, and millimetres elsewhere.
+        return _roles_beside_date(body, roles)
+    # "mm" is a month after a year and a minute after an hour, and millimetres elsewhere.
+    for coarse, fine in (("year", "month"), ("hour", "minute")):
+        following = roles.get(coarse, len(body.names)) + 1
         if following < len(body.names) - 1 and body.names[following].lower() in ("mm", "m"):
-            roles["month"] = following
+            roles.setdefault(fine, following)
     if body.names[0] or (roles and any(body.names)):
         return roles
-    return _unnamed_roles(body) | roles
+    return unnamed_roles(body) | roles
+
+
+def _packed_dates(body: Body) -> dict[str, int]:
+    """Find days such as 20240131, or a run of months such as 202401, under any name."""
+    for column, cells in enumerate(body.columns if len(body.columns) > 1 else []):
+        top = list(dict.fromkeys(cells[:200]))
+        if len(top) > 1 and 2 * sum(map(is_packed_day, top)) > len(top):
+            return {"date": column}
+        if len(top) > 2 and all(map(_PACKED_MONTH.fullmatch, top)):
+            months = [int(cell[:4]) * 12 + int(cell[4:]) for cell in top]
+            if np.median(np.abs(np.diff(months))) == 1:
+                return {"date": column}
+    return {}
+
+
+def _roles_beside_date(body: Body, roles: dict[str, int]) -> dict[str, int]:
+    """Keep the columns that add a time of day to the dates."""
+    dates = body.columns[roles["date"]]
+    repeated = len(set(dates)) < len(dates)
+    needed = ["date", "clock", "zone", *(["hour", "minute"] if repeated else [])]
+    kept = {role: roles[role] for role in needed if role in roles}
+    following = roles["date"] + 1
+    if following < len(body.names) - 1 and not {"clock", "hour"} & kept.keys():
+        name = body.names[following]
+        may_be_time = not name or name in ZONE_HOURS or (repeated and time_role(name) == "time")
+        if may_be_time and are_clock_times(dates, body.columns[following]):
+            kept["hour"] = following
+    return kept
 
 
 def _is_day_named_date(body: Body, column: int) -> bool:
@@ -71,19 +111,31 @@ def _names_ends(name: str) -> bool:
 
 def find_axis(body: Body, roles: dict[str, int], layout: Layout) -> RowPeriods:
     """Work out each row's period from the columns that ``time_columns`` found."""
-    if "date" in roles:
-        cells = body.columns[roles["date"]]
-        if is_yearless(cells):
+    stamps = find_stamps(body, roles, layout)
+    if stamps is None:
+        if layout.dates is False:
+            dated = "date" in roles or _has_calendar_years(body, roles)
+            return counted_axis(body, {} if dated else roles, layout)
+        if "date" in roles:
             return yearless_axis(body, roles, layout)
-        stamps = _from_dates(body, roles, layout)
-    elif _has_calendar_years(body, roles):
-        stamps = _from_parts(body, roles, layout)
-    else:
+        refuse_unread_time(body, roles)
         return counted_axis(body, roles, layout)
     named = [body.names[roles[role]] for role in ("date", "clock", "hour") if role in roles]
     if layout.stamp is None and any(map(_names_ends, named)):
         layout = attrs.evolve(layout, stamp="end")
     return dated_axis(stamps, layout)
+
+
+def find_stamps(body: Body, roles: dict[str, int], layout: Layout) -> Stamps | None:
+    """Return the time of each row, or None if the rows name no years."""
+    if layout.dates is False:
+        return None
+    if isinstance(layout.dates, str):
+        return read_by_pattern(body, sorted(roles.values()), layout.dates)
+    if "date" in roles:
+        yearless = is_yearless(body.columns[roles["date"]])
+        return None if yearless else _from_dates(body, roles, layout)
+    return _from_parts(body, roles, layout) if _has_calendar_years(body, roles) else None
 
 
 def rival_dates(body: Body, roles: dict[str, int]) -> list[int]:
@@ -119,7 +171,7 @@ def _role(name: str, cells: list[str], column: int) -> str | None:
     if not sample:
         return None
     kinds = [kind(cell) for cell in sample]
-    if all(_is_year_span(cell) for cell in sample) and len(set(sample)) > 1:
+    if all(is_year_span(cell) for cell in sample) and len(set(sample)) > 1:
         return "water year"
     if 2 * kinds.count(Kind.DATE) > len(sample):
         # One date on every row is only a remark, unless its name or its place says otherwise.
@@ -133,7 +185,8 @@ def _role(name: str, cells: list[str], column: int) -> str | None:
         return "zone"
     if column > 0 and tokens(name) == ["data"]:
         return None  # A date in Italian and Portuguese, but the values in English.
-    if column == 0 and len(set(sample)) > 1 and len(sample[0]) >= 8 and expand_compact(sample):
+    is_long = len(sample[len(sample) // 2]) >= 8
+    if column == 0 and len(set(sample)) > 1 and is_long and expand_compact(sample):
         return "date"
     return _role_by_name(name, role, cells, column) if role else None
 
@@ -144,7 +197,7 @@ def _role_by_name(name: str, role: str, cells: list[str], column: int) -> str | 
     whole = all(cell.isdecimal() and len(cell) < 10 for cell in sample)
     if role == "row":
         return role if column == 0 and whole else None
-    if role in ("date", "time") and all(map(_YEAR.fullmatch, sample)):
+    if role in ("date", "time") and all(map(YEAR.fullmatch, sample)):
         return "year"
     if role in _MAY_HOLD_DATES and (expand_compact(sample) or _are_serials(sample, role)):
         return "date"
@@ -153,7 +206,7 @@ def _role_by_name(name: str, role: str, cells: list[str], column: int) -> str | 
         sign_of_date = r"\d" if role == "date" else r"\d{4}"
         return "date" if any(re.search(sign_of_date, cell) for cell in sample) else None
     if role == "time":
-        if all(_YEAR.fullmatch(cell.partition(".")[0]) for cell in sample):
+        if all(YEAR.fullmatch(cell.partition(".")[0]) for cell in sample):
             return "date"  # Decimal years, which reading them as dates will refuse.
         return "step" if whole else None
     if role == "date":
@@ -161,12 +214,8 @@ def _role_by_name(name: str, role: str, cells: list[str], column: int) -> str | 
             return None
         return "step" if whole and int(sample[0]) <= 1 else "date"
     holds_durations = name.lower() in ("days", "hours", "minutes") and len(set(cells)) < len(cells)
-    return None if holds_durations else role
-
-
-def _is_year_span(cell: str) -> bool:
-    match = YEAR_SPAN.fullmatch(cell)
-    return match is not None and int(match[2]) % 100 == (int(match[1]) + 1) % 100
+    month_lengths = "days" in tokens(name) and set(sample) <= {"28", "29", "30", "31"}
+    return None if holds_durations or month_lengths else role
 
 
 def _are_serials(cells: Sequence[str], role: str = "date") -> bool:
@@ -176,28 +225,6 @@ def _are_serials(cells: Sequence[str], role: str = "date") -> bool:
     values = [float(cell.replace(",", ".")) for cell in cells]
     earliest = 2500 if role == "date" else 20000
     return min(values) > earliest and max(values) < 80000
-
-
-def _unnamed_roles(body: Body) -> dict[str, int]:
-    """Recognise leading columns of years, months and days, or of row numbers, by their values."""
-    columns = body.columns[:-1]
-    if not columns or len(body.lines) < 2:
-        return {}
-    leading = columns[0]
-    station_leads = len(columns) > 1 and len(set(leading)) == 1 and len(leading[0]) > 4
-    first = 1 if station_leads else 0
-    if not all(map(_YEAR.fullmatch, columns[first])):
-        counts_rows = leading[:2] in (["0", "1"], ["1", "2"]) and all(map(str.isdecimal, leading))
-        return {"row": 0} if counts_rows else {}
-    roles = {"year": first}
-    for column, (role, top) in enumerate(_UNNAMED_PARTS, start=first + 1):
-        # Once the columns so far tell all rows apart, the next one holds values.
-        distinct = len(set(zip(*columns[first:column], strict=True)))
-        if column >= len(columns) or distinct == len(body.lines):
-            break
-        if all(len(cell) < 3 and cell.isdecimal() and int(cell) <= top for cell in columns[column]):
-            roles[role] = column
-    return roles
 
 
 def _has_calendar_years(body: Body, roles: dict[str, int]) -> bool:
@@ -235,7 +262,8 @@ def _with_time_of_day(stamps: Stamps, body: Body, roles: dict[str, int]) -> Stam
         minutes = np.zeros_like(hours)
         if "minute" in roles:
             minutes = whole_numbers(body, roles["minute"])
-        if hours.max() >= 100:  # 0630 is half past six.
+        padded = re.fullmatch(r"00\d\d", body.columns[roles["hour"]][0])
+        if hours.max() >= 100 or padded:  # 0630 is half past six.
             hours, minutes = np.divmod(hours, 100)
         clocks = [f"{hour}:{minute:02}" for hour, minute in zip(hours, minutes, strict=True)]
     else:

@@ -14,7 +14,7 @@ from basinkit.timeseries.data_rows import Body
 from basinkit.timeseries.dates import read_stamps
 from basinkit.timeseries.errors import RecordError, quote
 from basinkit.timeseries.grid import check_size
-from basinkit.timeseries.keywords import month_number, time_role, without_unit
+from basinkit.timeseries.keywords import FLAG_WORDS, month_number, time_role, tokens, without_unit
 from basinkit.timeseries.options import Layout
 from basinkit.timeseries.time_columns import time_columns
 
@@ -83,6 +83,7 @@ def _numbered(body: Body, count: int) -> dict[int, int]:
         columns
         for stem, columns in stems.items()
         if sorted(columns.values()) == list(range(1, count + 1))
+        and FLAG_WORDS.isdisjoint(tokens(stem))
         and (count == 31 or stem.lower() in ("", "m") or time_role(stem) == "month")
     ]
     return full[0] if len(full) == 1 else {}
@@ -123,7 +124,7 @@ def _months_without_year(body: Body, across: dict[int, int]) -> Body:
     values = [body.columns[at][0] for at in across]
     lines = body.lines * len(across)
     return attrs.evolve(
-        body, names=["month", VALUE], columns=[months, values], units=[], lines=lines
+        body, names=["month", VALUE], columns=[months, values], lines=lines, origin=min(across)
     )
 
 
@@ -223,7 +224,7 @@ def _long(body: Body, dates: Mapping[int, Sequence[tuple[int, int, int | None]]]
     if not lines:
         raise RecordError("the file has no rows of numbers")
     return attrs.evolve(
-        body, names=["date", VALUE], columns=[stamps, values], lines=lines, units=[]
+        body, names=["date", VALUE], columns=[stamps, values], lines=lines, origin=min(dates)
     )
 
 

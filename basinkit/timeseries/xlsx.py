@@ -14,16 +14,13 @@ from basinkit.timeseries.keywords import fold
 
 MAX_UNPACKED_BYTES = 300_000_000
 _ZIP_MARK = b"PK\x03\x04"
-_OLD_EXCEL_MARK = b"\xd0\xcf\x11\xe0"
 
 
 def is_workbook(content: bytes) -> bool:
-    return content.startswith((_ZIP_MARK, _OLD_EXCEL_MARK))
+    return content.startswith(_ZIP_MARK)
 
 
 def read_sheet(content: bytes, sheet: str | None) -> Grid:
-    if content.startswith(_OLD_EXCEL_MARK):
-        raise RecordError("this is an xls or a password-protected workbook; save it as xlsx or CSV")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # They concern styles and extensions, not values.

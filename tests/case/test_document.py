@@ -38,3 +38,29 @@ def test_a_case_in_a_code_page_says_so(tmp_path):
     text = 'format = 1\nname = "Río"\ntime.steps_per_year = 1\nnodes.a.catchment_area = "1 sq mi"'
     (tmp_path / "case.toml").write_bytes(text.encode("cp1252"))
     assert "read as cp1252" in basinkit.load(tmp_path).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("line", "encoding"),
+    [('name = "表川"', "cp932"), ('nodes.a.inflow = { file = "Река.csv" }', "cp1251")],
+)
+def test_a_fault_that_a_code_page_causes_names_it(tmp_path, line, encoding):
+    (tmp_path / "case.toml").write_bytes(f"time.steps_per_year = 1\n{line}".encode(encoding))
+    with pytest.raises(basinkit.InputError, match=r"is not UTF-8.*line 2 reads.*save it as UTF-8"):
+        basinkit.load(tmp_path)
+
+
+def test_a_case_in_another_code_page_opens_with_a_warning(tmp_path):
+    text = 'format = 1\nname = "Река"\ntime.steps_per_year = 1\nnodes.a.inflow = 1'
+    (tmp_path / "case.toml").write_bytes(text.encode("cp1251"))
+    assert "seems to be in another code page" in basinkit.load(tmp_path).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [(b'{"format": 1}', "JSON"), (b"%PDF-1.4", "a PDF document"), (b"<html><p>", "an HTML page")],
+)
+def test_a_case_in_another_format_is_named(tmp_path, content, name):
+    (tmp_path / "case.toml").write_bytes(content)
+    with pytest.raises(basinkit.InputError, match=f"is {name}, not TOML"):
+        basinkit.load(tmp_path)

@@ -176,3 +176,52 @@ def test_a_refused_command_writes_nothing(command, said):
     Path("sites.toml").write_text("[falls]\nhead = 10\n")
     assert said in flows(command, 2)
     assert not list(Path().glob("o.*"))
+
+
+def test_peaks_are_given_their_water_years():
+    rows = ["1913-00-00\t\t9000\t7\t", "1936-03-00\t\t800\t\t", "1999-03-15\t\t\t\t9.5"]
+    rows += [f"{1999 + n}-11-{13 + n}\t0{n}:30\t{100 + n * n}\t2,C\t5.1" for n in range(10)]
+    header = "agency_cd\tpeak_dt\tpeak_tm\tpeak_va\tpeak_cd\tgage_ht\n5s\t10d\t6s\t8s\t33s\t8s\n"
+    Path("peaks.txt").write_text(header + "".join(f"AB\t{row}\n" for row in rows))
+    command = "floods peaks.txt --peaks --column peak_va --distribution gumbel --basis basis.csv"
+    said = " ".join(flows(command).split())
+    assert "12 years used" in said
+    assert "historic, from outside the systematic record: 1913" in said
+    basis = pd.read_csv("basis.csv")
+    assert basis["water_year"][:4].tolist() == [
+        "1913",
+        "1935-10-01 to 1936-09-30",
+        "1998-10-01 to 1999-09-30",
+        "1999-10-01 to 2000-09-30",
+    ]
+    assert basis["used"][:4].tolist() == [True, True, False, True]
+    flows(f"{command} --first-month 1")
+    assert pd.read_csv("basis.csv")["water_year"][3] == "1999-01-01 to 1999-12-31"
+
+
+@pytest.mark.parametrize(("name", "label"), [("year", "{0}"), ("water year", "{0}/{1:02}")])
+def test_peaks_keep_the_years_that_their_file_gives(name, label):
+    years = [label.format(2000 + n, n + 1) for n in range(12)]
+    rows = "".join(f"{year},{n + 1.5}\n" for n, year in enumerate(years))
+    Path("peaks.csv").write_text(f"{name},q\n{rows}")
+    flows("floods peaks.csv --peaks --distribution gumbel --basis basis.csv")
+    assert pd.read_csv("basis.csv", dtype=str)["water_year"].tolist() == years
+
+
+def test_peaks_over_a_threshold_are_not_annual_maxima():
+    rows = [f"{1990 + n // 4}-{1 + n % 4 * 2:02}-{13 + n},{100 + n}" for n in range(12)]
+    Path("peaks.csv").write_text("\n".join(["date,peak", *rows]))
+    assert "more than one value a year" in flows("floods peaks.csv --peaks --column peak", 2)
+
+
+def test_a_unit_in_a_preamble_is_checked_and_written_out():
+    rows = "".join(f"2021-01-{day},1000\n" for day in (13, 14, 15))
+    Path("q.csv").write_text(f"# Discharge, cubic feet per second\ndate,q\n{rows}")
+    assert "Unit of q: cubic feet per second (line 1)" in flows("show q.csv")
+    assert "is in cfs, not m3/s" in flows("mass q.csv --unit m3/s", 2)
+    flows("mass q.csv --unit m3/s --layout unit=m3/s --out out.csv")
+    assert pd.read_csv("out.csv")["cumulative [MCM]"][0] == pytest.approx(86.4)
+    flows("scale q.csv --factors 2 --out out.csv")
+    assert pd.read_csv("out.csv")["q [cfs]"][0] == 2000
+    flows("blend q.csv q.csv --weights 1,2 --out out.csv")
+    assert pd.read_csv("out.csv")["blend [cfs]"][0] == 3000

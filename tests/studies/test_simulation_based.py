@@ -118,6 +118,20 @@ def test_the_calibrate_verb(tmp_path, heading, status, said):
     assert said in result.output
 
 
+def test_observations_are_checked_like_any_series(tmp_path):
+    case, energy = metered(1.6, 0.82)
+    file = tmp_path / "metered.csv"
+    file.write_text("# Energy in kilowatt-hours\n" + (1000 * energy).rename("plant").to_csv())
+    fit = {"facilities.plant.efficiency": (0.5, 1)}
+    with pytest.raises(basinkit.InputError, match="line 1 says kilowatt-hours, not MWh"):
+        calibrate(case, file, fit, unit="MWh", jobs=1)
+    found = calibrate(case, file, fit, jobs=1)
+    assert list(found.summary["parameters"].values()) == pytest.approx([0.82], rel=1e-3)
+    energy.iloc[3] = -777
+    with pytest.raises(basinkit.InputError, match="cannot be negative, but has -777 for 2015-04"):
+        calibrate(case, energy.to_frame("plant [MWh]"), fit, jobs=1)
+
+
 def sold():
     return changed(river([2, 6], town={"type": "demand", "value": 1}), time__years=8)
 

@@ -137,8 +137,9 @@ def floods(
 
     def estimate() -> "hydrology.Estimate":
         source = read(file, layout)
-        return hydrology.flood_frequency(
-            source.peaks(column) if peaks else source.series(column),
+        flows, notes = source.peaks(column) if peaks else (source.series(column), [])
+        found = hydrology.flood_frequency(
+            flows,
             distribution,
             return_periods=numbers("return_periods", return_periods),
             first_month=first_month,
@@ -148,6 +149,7 @@ def floods(
             confidence=confidence,
             seed=seed,
         )
+        return hydrology.Estimate(found.table, found.basis, (*notes, *found.notes))
 
     deliver(estimate, [file], out, basis, shown="table", debug=debug)
 

@@ -78,16 +78,26 @@ def blend(
     def estimate() -> "hydrology.Estimate":
         factors = numbers("weights", weights)
         if len(files) == 1:
-            return hydrology.blend(read(files[0], layout).frame(columns), factors)
+            frame = read(files[0], layout).frame(columns)
+            return _with_unit(hydrology.blend(frame, factors), list(frame.columns))
         if columns and len(columns) != len(files):
             raise InputError(Problem("", "column", "give one for each file, or none"))
         gauges = [
             read(file, layout).series(columns[at] if columns else None)
             for at, file in enumerate(files)
         ]
-        return hydrology.blend(gauges, factors)
+        return _with_unit(hydrology.blend(gauges, factors), [str(gauge.name) for gauge in gauges])
 
     deliver(estimate, files, out, shown="basis", debug=debug)
+
+
+def _with_unit(blended: "hydrology.Estimate", gauges: list[str]) -> "hydrology.Estimate":
+    """Keep the gauges' unit in the heading, lest the file be read in another."""
+    from basinkit.hydrology.volumes import stated_unit
+
+    unit = next(filter(None, map(stated_unit, gauges)), None)
+    table = blended.table.add_suffix(f" [{unit}]") if unit else blended.table
+    return hydrology.Estimate(table, blended.basis, blended.notes)
 
 
 def extend(

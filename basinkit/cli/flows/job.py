@@ -74,5 +74,8 @@ def _in_terms_of_files(error: InputError, inputs: Sequence[Path]) -> InputError:
         elif problem.key.startswith("sites"):
             problems.append(problem._replace(source=str(inputs[-1])))
         else:
-            problems.append(problem._replace(key="--" + problem.key.replace("_", "-")))
+            cause = problem.cause
+            if problem.key.endswith("unit") and " is in " in cause:
+                cause += ". If the file is wrong, overrule it with --layout unit=UNIT"
+            problems.append(problem._replace(key="--" + problem.key.replace("_", "-"), cause=cause))
     return InputError(*problems)

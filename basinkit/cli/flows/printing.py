@@ -61,6 +61,9 @@ def show_description(summary: Mapping[str, Any]) -> None:
         headings = ("Series", "Values", "Missing", "Mean", "Least", "Greatest", "Decimal mark")
         show_table(headings, rows, range(1, 6))
     for series in summary["series"]:
+        if "unit" in series:
+            say(f"Unit of {series['column']}: {series['unit']}")
+    for series in summary["series"]:
         if series["gaps"]:
             say()
             say(f"Gaps in {series['column']}: {some(series['gaps'], 20)}")

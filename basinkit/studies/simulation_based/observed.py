@@ -1,5 +1,6 @@
 """Measured series, and a run's values over the same periods."""
 
+import math
 import os
 from collections.abc import Collection, Mapping
 from pathlib import Path
@@ -14,12 +15,17 @@ from basinkit._util.arrays import Dates, Floats
 from basinkit.case.case import Case
 from basinkit.errors import InputError, Problem, suggest
 from basinkit.fields.calendars import calendar_periods
+from basinkit.fields.parser import NOT_NEGATIVE
+from basinkit.fields.row_checks import check_rows
+from basinkit.fields.stated_units import applicable, size_of, spelt
 from basinkit.fields.timeline import HOUR
-from basinkit.fields.units import UnitError, is_amount
+from basinkit.fields.units import Periods, UnitError, Units, is_amount
 from basinkit.simulation.postprocess import Run
 from basinkit.timeseries.keywords import fold, split_unit
+from basinkit.timeseries.record import Rank, Statement
 
 ObservedSource = pd.DataFrame | str | os.PathLike[str]
+_METER_SLACK = 0.05  # of the largest reading
 
 
 @attrs.frozen(eq=False)
@@ -84,12 +90,15 @@ def _matched(record: timeseries.Record, unit: str | None, run: Run, label: str) 
         raise InputError(Problem(label, record.column, cause))
 
     case = run.setting.case
-    heading, stated = split_unit(record.column.strip())
+    heading, _ = split_unit(record.column.strip())
     dimensions = _series_dimensions(run)
     name = _series_named(heading, dimensions)
     if name is None:
         refuse(f"names no series of the results{suggest(heading, dimensions)}")
-    unit = stated or record.stated_unit or unit
+    try:
+        unit = _unit_of(record, unit, dimensions[name], case.units)
+    except UnitError as error:
+        refuse(f"{error}; write the heading as '{heading} [unit]'")
     if unit is None:
         refuse(f"has no unit; give one, or write the heading as '{heading} [unit]'")
     if record.edges is None:
@@ -104,7 +113,41 @@ def _matched(record: timeseries.Record, unit: str | None, run: Run, label: str) 
         refuse(str(error))
     owner, _, quantity = name.rpartition(".")
     kept = starts[used], ends[used], record.values[used], factor[used]
-    return Observed(owner, quantity, dimensions[name], unit, *kept)
+    observed = Observed(owner, quantity, dimensions[name], unit, *kept)
+    if used.any() and observed.simulated(run).min() >= 0 and _is_never_negative(observed.dimension):
+        # A meter may run backward a little while its plant stands still.
+        is_metered = observed.dimension.startswith(("energy", "power"))
+        slack = _METER_SLACK * observed.values.max() if is_metered else 0
+        try:
+            check_rows(record, record.values + max(slack, 0), used, NOT_NEGATIVE)
+        except timeseries.RecordError as error:
+            raise InputError(Problem(label, "", str(error))) from None
+    return observed
+
+
+def _unit_of(
+    record: timeseries.Record, given: str | None, dimension: str, units: Units
+) -> str | None:
+    """A heading's unit comes first. One that stands elsewhere must agree with any that is given."""
+    found = applicable(record.stated_units, dimension, units)
+    first = next(iter(found or record.stated_units), None)
+    if first is None or (not found and first.rank > Rank.HEADING):
+        return given
+    if first.rank == Rank.HEADING and first.times == 1:
+        as_written = size_of(first._replace(unit=first.written), dimension, units, Periods())
+        return spelt(first, units) if as_written is None else first.written
+    unit = given or spelt(first, units)
+    chosen = size_of(Statement(unit, unit, "", first.rank), dimension, units, Periods())
+    for said in found:
+        size = size_of(said, dimension, units, Periods())
+        if chosen is not None and (size is None or not math.isclose(size, chosen)):
+            raise UnitError(f"{said.place} says {said.written}, not {unit}")
+    return unit
+
+
+def _is_never_negative(dimension: str) -> bool:
+    """Levels and sums of money may be below zero, even if they are not in the first run."""
+    return dimension.removesuffix("/step") in ("volume", "flow", "energy", "power", "area", "mass")
 
 
 def _series_dimensions(run: Run) -> dict[str, str]:
