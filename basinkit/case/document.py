@@ -140,7 +140,7 @@ def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
     except ValueError as error:
         if foreign := text_format(text):
             _fail(source, "", f"is {foreign.name}, not TOML")
-        fault = f"not valid TOML: {error}"
+        fault = f"not valid TOML: {error}{_look_alike_hint(text, str(error))}"
         _fail(source, "", f"{guess}. As it was read, it is {fault}" if guess else fault)
     except RecursionError:
         _fail(source, "", "not valid TOML: nested too deeply")
@@ -150,6 +150,18 @@ def read_toml(path: Path, notes: list[str] | None = None) -> dict[str, Any]:
     elif guess and _GARBLED.search(repr(tables)):
         _fail(source, "", guess)
     return tables
+
+
+def _look_alike_hint(text: str, error: str) -> str:
+    """Name a character at the place of a fault that only looks like a space or a quote."""
+    place = re.search(r"at line (\d+), column (\d+)", error)
+    if place is None:
+        return ""
+    line = text.split("\n")[int(place[1]) - 1]
+    character = line[int(place[2]) - 1 :][:1]
+    if character.isascii() or unicodedata.category(character) not in ("Zs", "Pi", "Pf", "Cf"):
+        return ""
+    return f"; there stands a {unicodedata.name(character, 'special character').lower()}"
 
 
 def _describe_guess(text: str, encoding: str) -> str:

@@ -7,7 +7,7 @@
 2. ``data_rows``, ``header`` and ``directives`` find the ``Body``: the named columns, without titles
    or totals.
 3. ``wide`` unfolds a table with a column for each month or day into one value a row.
-4. ``time_columns`` finds the columns that give the time. ``dates`` or ``counters`` reads them, and
+4. ``time_columns`` finds the columns that give the time. ``stamps`` or ``counters`` reads them, and
    ``periods`` works out the period that each row stands for. ``unread_time`` refuses to call a
    file undated while something in it looks like time.
 5. ``numbers`` reads one column's values, which become a ``Record``. ``stated_units`` adds what the

@@ -12,16 +12,14 @@ from basinkit.timeseries.directives import opening_row
 from basinkit.timeseries.errors import RecordError, quote
 from basinkit.timeseries.fixed_width import align_spaced
 from basinkit.timeseries.grid import Grid, Row, check_size
-from basinkit.timeseries.header import check_overflow, column_names, find_header
+from basinkit.timeseries.header import check_overflow, column_names, find_header, rows_of_units
 from basinkit.timeseries.keywords import (
     SUMMARY_WORDS,
     TOTAL_WORDS,
-    is_unit,
     time_role,
     tokens,
 )
 from basinkit.timeseries.options import Layout
-from basinkit.timeseries.unit_names import whole_unit
 
 # The column and the kind of each value in a row.
 _Signature = tuple[tuple[int, Kind], ...]
@@ -131,7 +129,7 @@ def find_body(grid: Grid, layout: Layout) -> Body:
     width = max(len(header), *map(len, rows), 0)
     check_size(columns=width, cells=width * len(rows))
     columns = [[row[at] if at < len(row) else "" for row in rows] for at in range(width)]
-    units = _rows_of_units(grid, header_line, kept[0], width)
+    units = rows_of_units(grid, header_line, kept[0], width)
     used = {*lines, header_line if header else None, *units}
     joint = " " if grid.separator == " " else "  "
     skipped = {
@@ -144,31 +142,12 @@ def find_body(grid: Grid, layout: Layout) -> Body:
     return Body(names, columns, lines, header_line, skipped | comments, list(units.values()))
 
 
-def _rows_of_units(grid: Grid, header_line: int | None, first: int, width: int) -> dict[int, Row]:
-    """Return, by line, the rows around the header that give each column its own unit."""
-    header = bisect.bisect_left(grid.lines, header_line or grid.lines[first])
-    found = {}
-    for index in range(max(min(header, first) - 2, 0), first):
-        row = grid.rows[index]
-        line = grid.lines[index]
-        if header_line and line > header_line:
-            fits = any(is_unit(cell) or whole_unit(cell) for cell in row)
-            fits = fits and (len(row) > 1 or width == 1 or grid.separator == " ")
-        else:  # Above the header, only a full row is not a title or a property.
-            fits = line != header_line and len(row) == width > 2 and grid.separator != " "
-            fits = fits and (not row[0] or bool(time_role(row[0])))
-        if fits:
-            # Spaces leave no empty cell under the dates.
-            found[line] = [""] * (width - len(row)) + row if grid.separator == " " else row
-    return found
-
-
 def _data_extent(grid: Grid, layout: Layout) -> tuple[_Pattern, int, int]:
     """Return the pattern of a row of data, and the indices of the first and the last such row."""
     rows = grid.rows[: bisect.bisect_right(grid.lines, layout.last_line or math.inf)]
     top = bisect.bisect_right(grid.lines, layout.lines_above)
     opening = None if top else opening_row(grid)
-    if opening is not None and any(map(_signature, rows[opening + 1 : opening + 9])):
+    if opening is not None and _opens_data(rows, opening):
         top = opening + 1
     pattern, first, last = _typical_rows(rows, top)
     first = _extend(rows, pattern, first, range(first - 1, top - 1, -1))
@@ -178,6 +157,14 @@ def _data_extent(grid: Grid, layout: Layout) -> tuple[_Pattern, int, int]:
     if first == 0 and layout.header_line is None and blank_key_on_top:
         first = 1  # A header of numbers, with no name above the dates.
     return pattern, first, last
+
+
+def _opens_data(rows: list[Row], opening: int) -> bool:
+    """Tell a line such as "Values:" above the data from one above a legend at their foot."""
+    above = [row for row in rows[:opening] if _signature(row)]
+    below = [row for row in rows[opening + 1 : 2 * opening + 10] if _signature(row)]
+    dated = sum(kind(row[0]) == Kind.DATE or is_packed_day(row[0]) for row in below)
+    return len(below) > len(above) or 1 < dated == len(below)
 
 
 def _signature(row: Row) -> _Signature:

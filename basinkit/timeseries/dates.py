@@ -81,7 +81,7 @@ def expand_compact(cells: Sequence[str]) -> list[str] | None:
     expanded = []
     strays = days = 0
     for cell in cells:
-        match = _COMPACT.fullmatch(cell)
+        match = _COMPACT.fullmatch(cell.removesuffix(".0"))
         if not match:
             strays += 1
             if strays > 3 + days:

@@ -1,5 +1,6 @@
 """Find the row that names the columns, and find a column by its name."""
 
+import bisect
 import re
 from collections.abc import Sequence
 
@@ -18,6 +19,7 @@ from basinkit.timeseries.keywords import (
     without_unit,
 )
 from basinkit.timeseries.options import Layout
+from basinkit.timeseries.unit_names import whole_unit
 
 _HEADER_DEPTH = 6
 # What stands below a name, besides its unit: a field width such as "14n", a rule, a date format.
@@ -78,6 +80,25 @@ def check_overflow(
         )
 
 
+def rows_of_units(grid: Grid, header_line: int | None, first: int, width: int) -> dict[int, Row]:
+    """Return, by line, the rows around the header that give each column its own unit."""
+    header = bisect.bisect_left(grid.lines, header_line or grid.lines[first])
+    found = {}
+    for index in range(max(min(header, first) - 2, 0), first):
+        row = grid.rows[index]
+        line = grid.lines[index]
+        if header_line and line > header_line:
+            fits = any(is_unit(cell) or whole_unit(cell) for cell in row)
+            fits = fits and (len(row) > 1 or width == 1 or grid.separator == " ")
+        else:  # Above the header, only a full row is not a title or a property.
+            fits = line != header_line and len(row) == width > 2 and grid.separator != " "
+            fits = fits and (not row[0] or bool(time_role(row[0])))
+        if fits:
+            # Spaces leave no empty cell under the dates.
+            found[line] = [""] * (width - len(row)) + row if grid.separator == " " else row
+    return found
+
+
 def column_names(header: Row, width: int) -> list[str]:
     return [" ".join(name.split()) for name in header] + [""] * (width - len(header))
 
@@ -135,6 +156,8 @@ def _is_property(row: Row) -> bool:
 
 def _is_annotation(row: Row, key: int) -> bool:
     """Tell whether a row holds only units, formats or rules, and so names no column."""
+    if 2 * sum(bool(re.fullmatch(r"\d+[sdn]", cell)) for cell in row) > max(len(row), 4):
+        return True
     if key < len(row) and time_role(row[key]) and not _ANNOTATION.fullmatch(fold(row[key])):
         return False
     return all(is_unit(cell) or _ANNOTATION.fullmatch(fold(cell[:60])) for cell in row)

@@ -9,7 +9,7 @@ from basinkit.timeseries.data_rows import Body
 from basinkit.timeseries.errors import RecordError, some
 from basinkit.timeseries.keywords import time_role
 from basinkit.timeseries.options import Layout
-from basinkit.timeseries.time_columns import find_stamps
+from basinkit.timeseries.stamps import find_stamps
 
 # Old floods may be known only by their year or month: 1913-00-00, 1913-03-00.
 _PARTIAL = re.compile(r"(\d{4})(?:-00-00)?|(\d{4}-\d\d)(?:-00)?")
@@ -40,8 +40,10 @@ def peak_labels(body: Body, roles: dict[str, int], layout: Layout) -> list[str]:
     for name, cells in zip(body.names, body.columns, strict=True):
         if time_role(name) == "water year":
             return cells
-    dated = "date" in roles or {"year", "month"} <= roles.keys()
-    column = next((roles[role] for role in ("date", "year", "water year") if role in roles), None)
+    by_pattern = isinstance(layout.dates, str)
+    dated = by_pattern or "date" in roles or {"year", "month"} <= roles.keys()
+    labelling = roles if by_pattern else ("date", "year", "water year")
+    column = next((roles[role] for role in labelling if role in roles), None)
     if column is None:
         return [str(row + 1) for row in range(len(body.lines))]
     labels = list(body.columns[column])
@@ -56,7 +58,7 @@ def peak_labels(body: Body, roles: dict[str, int], layout: Layout) -> list[str]:
         with contextlib.suppress(RecordError):  # The fit needs no dates.
             stamps = find_stamps(body.take(complete), days, layout)
             if stamps is not None:
-                unit = "datetime64[M]" if stamps.step == "month" else "datetime64[D]"
+                unit = {"year": "M8[Y]", "month": "M8[M]"}.get(stamps.step or "", "M8[D]")
                 times = stamps.seconds.astype("datetime64[s]").astype(unit)
                 for row, time in zip(complete, times, strict=True):
                     labels[row] = str(time)

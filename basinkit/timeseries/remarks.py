@@ -1,6 +1,7 @@
 """Tell which column some words are about, and which words in a remark state a unit."""
 
 import enum
+import functools
 import re
 from collections.abc import Iterator, Sequence
 
@@ -69,18 +70,19 @@ def claim(subject: str, name: str, others: Sequence[str], unit: str = "") -> Cla
     return Claim.OPEN
 
 
-def _words(text: str) -> list[str]:
+@functools.lru_cache(maxsize=16384)
+def _words(text: str) -> tuple[str, ...]:
     """Split a text into words, without the ending of a plural."""
     words = tokens(re.sub(r"[(\[]", " ", text))
-    return [word.removesuffix("s") if len(word) > 3 else word for word in words]
+    return tuple(word.removesuffix("s") if len(word) > 3 else word for word in words)
 
 
-def _naming(words: list[str], name: str) -> set[str]:
+def _naming(words: Sequence[str], name: str) -> set[str]:
     """Return those of the words that name a column, or none if they do not."""
     if code := parameter_code(name):
         return {code} & set(words)
     parts = set(_words(split_unit(name)[0]))
-    is_article = parts == {"a"} and words[:1] != ["a"]
+    is_article = parts == {"a"} and "a" not in words[:1]
     return parts if parts <= set(words) and not is_article and not parts <= _ANY_SERIES else set()
 
 

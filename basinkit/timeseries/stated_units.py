@@ -33,19 +33,26 @@ _MOST_REMARKS = 2000
 _PARAMETER_UNITS = {"00060": "cfs", "00061": "cfs", "72137": "cfs", "00054": "AF", "30208": "m3/s"}
 
 
-def stated_units(body: Body, column: int, series: Sequence[int]) -> tuple[Statement, ...]:
+def stated_units(
+    body: Body, column: int, series: Sequence[int], holders: Sequence[int]
+) -> tuple[Statement, ...]:
     """Return the statements that may apply to a column, the most direct first.
 
-    ``series`` are the columns that compete for a statement which names none.
+    ``series`` are the columns that compete for a statement which names none, and ``holders``
+    are the `unit_columns`.
     """
     others = [at for at in series if at != column]
     found = [
         *heading_units(body.names[column]),
         *_in_rows_of_units(body, column),
-        *_in_column_of_units(body, column, others),
+        *_in_column_of_units(body, column, others, holders),
         *_in_remarks(body, column, others),
     ]
     return tuple(sorted(found, key=lambda statement: statement.rank))
+
+
+def unit_columns(body: Body) -> list[int]:
+    return [at for at in range(len(body.names)) if _holds_units(body, at)]
 
 
 def heading_units(name: str) -> tuple[Statement, ...]:
@@ -95,8 +102,9 @@ def _in_rows_of_units(body: Body, column: int) -> Iterator[Statement]:
         yield from heading_units(cell) or _in_cell(cell, _HEADING)
 
 
-def _in_column_of_units(body: Body, column: int, others: Sequence[int]) -> Iterator[Statement]:
-    holders = [at for at in range(len(body.names)) if at != column and _holds_units(body, at)]
+def _in_column_of_units(
+    body: Body, column: int, others: Sequence[int], holders: Sequence[int]
+) -> Iterator[Statement]:
     for at in holders:
         about = claim(body.names[at], body.names[column], [body.names[other] for other in others])
         is_nearest = _nearest(at, [column, *others]) == column

@@ -24,7 +24,7 @@ from basinkit.timeseries.peaks import Peaks, peak_labels, peak_notes
 from basinkit.timeseries.periods import RowPeriods
 from basinkit.timeseries.record import Record, Statement
 from basinkit.timeseries.selection import select_rows, series_columns
-from basinkit.timeseries.stated_units import stated_units
+from basinkit.timeseries.stated_units import stated_units, unit_columns
 from basinkit.timeseries.time_columns import find_axis, rival_dates, time_columns
 from basinkit.timeseries.wide import VALUE, unfold
 from basinkit.timeseries.xlsx import is_workbook, read_sheet
@@ -107,14 +107,19 @@ class Table:
         at = self._series_column(column)
         body = self._long
         labels = peak_labels(body, self._roles, self._layout)
-        return Peaks(body.label(at), self._reader.read(at), labels, peak_notes(body, labels))
+        notes = peak_notes(body, labels)
+        if not {"date", "year", "water year"} & self._roles.keys() and not self._layout.dates:
+            notes.append("no dates or years were found, so the peaks are numbered by row")
+        return Peaks(body.label(at), self._reader.read(at), labels, notes)
 
     def stated_units(
         self, column: str, where: Mapping[str, str] | None = None
     ) -> tuple[Statement, ...]:
         """Return what the file says about the unit of one of the plain columns."""
         body = select_rows(self.body, where or {})
-        return stated_units(body, self._find(column), series_columns(body, set()))
+        return stated_units(
+            body, self._find(column), series_columns(body, set()), unit_columns(body)
+        )
 
     def series_names(self) -> list[str]:
         return [self._long.label(column) for column in self._series]
@@ -213,6 +218,10 @@ class Table:
     def _series(self) -> list[int]:
         return series_columns(self._long, set(self._roles.values()))
 
+    @functools.cached_property
+    def _unit_columns(self) -> list[int]:
+        return unit_columns(self.body)
+
     def _record(self, column: int) -> Record:
         body = self._long
         periods = self._periods
@@ -224,9 +233,9 @@ class Table:
         values = self._reader.read(column)
         record = periods.record(body.label(column), values, body.lines, body.columns[column])
         if body is self.body:
-            stated = stated_units(body, column, self._series)
+            stated = stated_units(body, column, self._series, self._unit_columns)
         else:
-            stated = stated_units(self.body, body.origin, [])
+            stated = stated_units(self.body, body.origin, [], self._unit_columns)
         return attrs.evolve(record, stated_units=stated)
 
     def _find(self, name: str) -> int:

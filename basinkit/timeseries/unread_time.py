@@ -7,10 +7,11 @@ from typing import NoReturn
 import numpy as np
 
 from basinkit._util.arrays import Floats
-from basinkit.timeseries.cells import Kind, kind
+from basinkit.timeseries.cells import Kind, is_packed_day, kind
 from basinkit.timeseries.data_rows import Body
 from basinkit.timeseries.date_patterns import SECONDS_SINCE_1970, joined, parse
 from basinkit.timeseries.errors import UnreadTimeError, names, quote
+from basinkit.timeseries.keywords import time_role
 from basinkit.timeseries.periods import DAY
 
 _ROWS = 3000
@@ -20,6 +21,7 @@ _YEAR = r"(?:1[89]|20)\d\d"
 _DATE_IN_TEXT = re.compile(
     rf"(?<![\d.]){_YEAR}(?!\d)|{_YEAR}[01]\d|\d[-/._ ]+\w{{1,9}}[-/._ ]+\d\d|^\d\d[-/.]\d\d\.?$"
 )
+_EIGHT_DIGITS = re.compile(r"\d\d\D?\d{3}\D?\d{3}([.,]0+)?|\d[.,]\d+[eE]\+?0?7")
 _START = re.compile(
     r"(?:start|begin|anfang|debut|inicio|first)[\w ]{0,12}\W{1,4}"
     r"(\d{4}[-/.]\d\d?(?:[-/.]\d\d?)?\b|\d\d?[-/. ]?\w{1,9}[-/. ]?\d{4})",
@@ -53,6 +55,7 @@ def refuse_unread_time(body: Body, roles: dict[str, int]) -> None:
     # The only column of values is the series, however evenly it rises.
     cleared = {at for role, at in roles.items() if role not in ("row", "step")}
     suspects = [at for at in range(len(columns)) if [at] != values and at not in cleared][:30]
+    _refuse_blank_dates(body)
     _refuse_short_years(body, roles)
     for count in (4, 3, 2, 1):
         for start in suspects:
@@ -63,6 +66,10 @@ def refuse_unread_time(body: Body, roles: dict[str, int]) -> None:
         cells = list(dict.fromkeys(columns[at]))[:_DISTINCT]
         if _is_dated_text(columns[at]) or _counts_time(cells, at == 0 or not body.names[at]):
             _refuse(body, [at])
+        if _are_reformatted_days(cells):
+            _refuse(body, [at])
+        if at + 1 in suspects and _are_years_and_months(columns[at], columns[at + 1]):
+            _refuse(body, [at, at + 1])
     if not cleared:
         _refuse_stated_start(body)
 
@@ -79,6 +86,15 @@ def _refuse(body: Body, columns: Sequence[int], patterns: Sequence[str] = ()) ->
         f"line {body.lines[0]}: {quote(cells)} in {labels} looks like a time, but is not "
         f"understood. {advice}. To take the rows in order without dates, set dates = false"
     )
+
+
+def _refuse_blank_dates(body: Body) -> None:
+    for name, cells in zip(body.names, body.columns, strict=True):
+        if time_role(name) == "date" and name.lower() != "data" and not any(cells):
+            raise UnreadTimeError(
+                f"column {quote(name)} is empty. Fill in the dates. To take the rows in order "
+                "without them, set dates = false"
+            )
 
 
 def _refuse_short_years(body: Body, roles: dict[str, int]) -> None:
@@ -128,6 +144,20 @@ def _is_regular(days: Floats) -> bool:
 def _is_dated_text(cells: list[str]) -> bool:
     dated = [cell for cell in cells if kind(cell) != Kind.NUMBER and _DATE_IN_TEXT.search(cell)]
     return len(set(dated)) > 1 and 2 * len(dated) > len(cells)
+
+
+def _are_reformatted_days(cells: list[str]) -> bool:
+    """Recognise 20240131 after a spreadsheet has made it 20,240,131 or 2.0240131E+07."""
+    large = [cell for cell in cells if _EIGHT_DIGITS.fullmatch(cell)]
+    days = sum(is_packed_day(re.sub(r"[eE].*|\D", "", cell).ljust(8, "0")[:8]) for cell in large)
+    return days > 1 and days >= _MOST * len(cells)
+
+
+def _are_years_and_months(years: list[str], months: list[str]) -> bool:
+    """Recognise them though they are out of order. Only a leading zero tells them from values."""
+    pairs = [f"{year} {month}" for year, month in zip(years, months, strict=True)]
+    fitting = sum(bool(re.fullmatch(rf"{_YEAR} (0[1-9]|1[0-2])", pair)) for pair in pairs)
+    return fitting >= _MOST * len(pairs) and any(month.startswith("0") for month in months)
 
 
 def _counts_time(cells: list[str], in_place_of_dates: bool) -> bool:

@@ -64,3 +64,9 @@ def test_a_case_in_another_format_is_named(tmp_path, content, name):
     (tmp_path / "case.toml").write_bytes(content)
     with pytest.raises(basinkit.InputError, match=f"is {name}, not TOML"):
         basinkit.load(tmp_path)
+
+
+def test_a_character_that_only_looks_like_a_space_is_named(tmp_path):
+    (tmp_path / "case.toml").write_text("format =\u00a01", encoding="utf-8")
+    with pytest.raises(basinkit.InputError, match="no-break space"):
+        basinkit.load(tmp_path)

@@ -41,6 +41,8 @@ LAYOUTS = {
     "station and packed day": rows("US1,{0:%Y%m%d},FLOW,{1}"),
     "year and day of year": rows("{0:%Y %j} {1}"),
     "sensor line": "Title: \"a.csv\"\n1234,PST,'INFLOW (cfs)'\n" + rows("{0:%Y%m%d},0000,{1}"),
+    "packed days with a point": rows("{0:%Y%m%d}.0,{1}"),
+    "field widths and a note": "id,day,q,note\n5s,10d,8n,checked\n" + rows("A,{0:%F},{1},ok"),
     "comment with a time": "#RTIM 20160217/0808\n" + rows("{0:%Y%m%d}/1200 {1}"),
     "time in its own cell": rows("{0:%Y%m%d} 1200 {1}"),
     "time in its own cell, one name": "date q\n" + rows("{0:%Y%m%d} 0700 {1}"),
@@ -53,6 +55,7 @@ LAYOUTS = {
     "numbered note": ",ID,PARAM,Date,Flow\n" + rows("{2},Z,1,{0:%Y/%m/%d},{1}") + "4,NOTE,NA,,NA\n",
     "labelled note": "id,date,q\n" + rows("a,{0:%Y-%m-%d},{1}") + "a,Provisional data,\n",
     "note under packed days": "date,q\n" + rows("{0:%Y%m%d},{1}") + "Printed,2022\n",
+    "legend at the foot": f"date,q\n{ISO}\nValues:\n1,good\n2,poor\n",
     "decimal commas after spaces": rows("{0:%Y-%m-%d} {1}", ["1,5", "2,5", "3,5"]),
 }
 STAMPS = [
@@ -166,6 +169,7 @@ def test_seconds_since_1970(read, zeros):
         "13.I.21;14.I.21;15.I.21",
         "01-13;01-14;01-15",
         "2021.042;2021.125;2021.208",
+        "2.0210113E+07;2.0210114E+07;2.0210115E+07",
         "44209;44210;44211",
         "738169;738170;738171",
         "20210113.0600;20210114.0600;20210115.0600",
@@ -186,6 +190,9 @@ def test_what_looks_like_time_is_never_passed_over(read, labels, header):
     [
         ("start_date: 2021-01-13\nq\n1.5\n2.5\n", "starts at '2021-01-13'"),
         ("Yıl,q\n2001,1.5\n2002,2.5\n2003,3.5\n", 'dates = "%Y"'),  # noqa: RUF001
+        ("77 2021 01 13 1.5\n77 2021 13 14 2.5\n77 2021 01 15 3.5\n", "looks like a time"),
+        ("date,q\n,1.5\n,2.5\n", "column 'date' is empty"),
+        (rows("{0:%Y%m%d};0000"), "none of the columns holds a series"),
         (rows("77,2021,03,{0:%d},{1},01"), "columns 3 and 6 both count months"),
         (rows("{0:%Y%m%d},{1}") + "2021116,4.5\n", "line 4: '2021116' is not a date"),
     ],

@@ -26,6 +26,9 @@ SAMPLES = [
     "date\tflow\n1-Jan\t1\n2-Jan\t2\n3-Jan\t2\n",
     "date,flow\n43831,1\n43832,2\n43833,2\n",
     "1\n2,5\n3\n",
+    "# Q in 1000 m3/s, nodata = -777\n#LAYOUT(time,q)\nDATA:\n20200101/1200 1\n20200102/1200 2\n",
+    "id,q,unit,day\n7,1.5,cfs,310120\n7,2,cfs,010220\n7,3,cfs,020220\n",
+    "0412 2020 01 30 1.5 A\n0412 2020 01 31 2 A\n0412 2020 02 01 3 A\n",
 ]
 PIECES = [
     *',;\t \n"#-/.:0\x00\u00b2\u0663',
@@ -42,6 +45,10 @@ SETTINGS = [
     {"date_order": "ymd"},
     {"timezone": "Europe/Berlin"},
     {"stamp": "end"},
+    {"dates": "%d%m%y"},
+    {"dates": "%s"},
+    {"dates": False},
+    {"first_line": 3, "last_line": 4},
     {"first_month": 10, "water_year": "end"},
     {"missing": [0, "x", 10**400]},
     {"encoding": "utf-16"},
@@ -62,6 +69,9 @@ def use(table, rng):
     column = rng.choice(summary["columns"])
     with contextlib.suppress(RecordError):
         assert np.isfinite(table.numbers([column])[0]).all()
+    with contextlib.suppress(RecordError):
+        peaks = table.peaks(column)
+        assert len(peaks.labels) == len(peaks.values)
     record = table.record(rng.choice([None, column]))
     assert not np.isinf(record.values).any()
     fill = rng.choice([None, "interpolate", "monthly_mean"])
