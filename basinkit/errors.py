@@ -170,7 +170,7 @@ class PluginError(BasinkitError):
         ... }
         >>> basinkit.solve(case)
         Traceback (most recent call last):
-        basinkit.errors.PluginError: Leak.add_flows needs the decorator @hookimpl
+        basinkit.errors.PluginError: Leak.add_flows needs the decorator @hookimpl...
     """
 
 

@@ -1,6 +1,7 @@
 """Third-party facility types that several test files use."""
 
 import attrs
+import numpy as np
 from helpers import river
 
 from basinkit.plugin import Facility, hookimpl, size
@@ -51,3 +52,25 @@ def fair(left, right, **keys):
         "right": {"max": 7, "min": 7, "fixed_cost": right},
     }
     return river([1], fair={"type": Fair, **sizes, **keys})
+
+
+def made(base=Facility, fields=None, **hooks):
+    """A type whose hooks are these functions of the site. They replace those of `base`."""
+    methods = {hook: hookimpl(_as_method(function)) for hook, function in hooks.items()}
+    members = {"type_name": "made", "__module__": __name__, **(fields or {}), **methods}
+    return attrs.frozen(type("Made", (base,), members))
+
+
+def seller(dimension="volume/step", fields=None, **hooks):
+    """It sells up to 4 in each step, at a price of 1, but for the hooks that are given."""
+    usual = {
+        "add_variables": lambda site: site.variable("sold", dimension, upper=4),
+        "add_flows": lambda site: site.withdraw(site["sold"]),
+        "add_objective_terms": lambda site: site.earn("sales", site["sold"]),
+        "simulate": lambda site: site.set("sold", np.fmin(site.outflow, 4)),
+    }
+    return made(fields=fields, **(usual | hooks))
+
+
+def _as_method(function):
+    return lambda self, site: function(site)

@@ -163,6 +163,10 @@ def routing_faults(
             if field.kind == NODE_BELOW and facility.at in (named, *downstream_of(named, nodes)):
                 cause = f"leads back to {facility.at!r}, where the same water would be used again"
                 yield name, key, cause
-            other = facilities.get(named) if field.kind == FACILITY_ABOVE else None
-            if other is not None and other.at in downstream_of(facility.at, nodes):
-                yield name, key, f"{named!r} lies downstream, so this water has not reached it"
+            if not field.kind.endswith(FACILITY_ABOVE):
+                continue
+            for other in named if isinstance(named, tuple) else (named,):
+                if other in facilities and facilities[other].at in downstream_of(
+                    facility.at, nodes
+                ):
+                    yield name, key, f"{other!r} lies downstream, so this water has not reached it"

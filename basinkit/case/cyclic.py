@@ -1,6 +1,6 @@
 """Whether a horizon is cyclic, so that what is under way at its end arrives at its start."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any, cast
 
 import attrs
@@ -26,26 +26,28 @@ def with_cyclicity(
     """
     cyclic = time.axis.stated_cyclic
     if cyclic is None:
-        cyclic = all_read and _implies_cyclic(time, facilities.values())
+        cyclic = all_read and _implies_cyclic(time, facilities)
     if cyclic == time.axis.cyclic:
         return time
     return attrs.evolve(time, axis=attrs.evolve(time.axis, cyclic=cyclic))
 
 
-def _implies_cyclic(time: Timeline, facilities: Iterable[Facility]) -> bool:
+def _implies_cyclic(time: Timeline, facilities: Mapping[str, Facility]) -> bool:
     """No store has a given or free start, and the axis is idealised or some store is cyclic."""
     cyclic = time.axis.edges is None
-    for facility in facilities:
-        for start in _store_starts(facility, time):
+    for facility in facilities.values():
+        for start in _store_starts(facility, time, facilities):
             if start != "cyclic":
                 return False
             cyclic = True
     return cyclic
 
 
-def _store_starts(facility: Facility, time: Timeline) -> list[object]:
+def _store_starts(
+    facility: Facility, time: Timeline, others: Mapping[str, Facility]
+) -> list[object]:
     """The `initial` of each stock of water, found by running the hook, as no field need hold it."""
-    probe = _StockProbe(facility, time)
+    probe = _StockProbe(facility, time, others)
     try:
         with np.errstate(all="ignore"):
             HookCaller([facility]).call("add_variables", cast(Site, probe))
@@ -59,11 +61,12 @@ def _store_starts(facility: Facility, time: Timeline) -> list[object]:
 class _StockProbe:
     """A site that notes how stocks start, and answers all else with a one for each step."""
 
-    def __init__(self, facility: Facility, time: Timeline) -> None:
+    def __init__(self, facility: Facility, time: Timeline, others: Mapping[str, Facility]) -> None:
         self.facility = facility
+        self._others = others
         self.time = time
         self.starts: list[object] = []
-        self.built = self.outflow = self.least_inflow = self._ones()
+        self.built = self.outflow = self.release = self.least_inflow = self._ones()
 
     @property
     def block(self) -> Any:
@@ -75,7 +78,7 @@ class _StockProbe:
         return self._ones()
 
     def of(self, facility: str) -> "_StockProbe":
-        return self
+        return _StockProbe(self._others[facility], self.time, self._others)
 
     def _ones(self, *_: Any, **__: Any) -> Floats:
         return np.ones(len(self.time))

@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from basinkit.case.balance_dimensions import check_balance_dimensions
 from basinkit.case.case import Case
 from basinkit.case.cross_checks import condition_faults, empty_requirements, routing_faults
 from basinkit.case.cyclic import with_cyclicity
@@ -34,6 +35,7 @@ from basinkit.fields.parser import (
 from basinkit.fields.timeline import Timeline
 from basinkit.fields.units import DEFAULT_UNITS, Units
 from basinkit.plugin.facility import Facility, size_fields
+from basinkit.plugin.hook_caller import contradictions, governed_by
 from basinkit.plugin.registry import Registry
 from basinkit.plugin.rule import Rule
 
@@ -135,7 +137,7 @@ def read_case(document: Document, context: Context | None = None) -> Case:
         context.time = with_cyclicity(context.time, facilities, _all_read(facilities, context))
         _check_reaches(nodes, context.time, root / "nodes")
         for name, facility in facilities.items():
-            for field, cause in facility.check(context.time, facilities):
+            for field, cause in contradictions(facility, context.time, facilities):
                 (root / "facilities" / name / field).report(cause)
     economics = _read_economics(top, facilities, root / "economics")
     _cross_check(facilities, nodes, economics, root / "facilities")
@@ -143,6 +145,7 @@ def read_case(document: Document, context: Context | None = None) -> Case:
 
     if context.problems:
         raise InputError(*dict.fromkeys(context.problems))
+    check_balance_dimensions(facilities, context.time)
     assert context.time is not None
     assert economics is not None
     return Case(
@@ -300,9 +303,9 @@ def _read_rules(
             cls = find(table["type"], place / name / "type")
             rule = rules[name] = _read_instance(cls, name, table, place / name)
             if context.time and _all_read(facilities, context):
-                for field, cause in rule.check(context.time, facilities):
+                for field, cause in contradictions(rule, context.time, facilities):
                     (place / name / field).report(cause)
-            for facility in rule.governs():
+            for facility in governed_by(rule):
                 first = governed.setdefault(facility, name)
                 if first != name:
                     (place / name).report(f"{facility!r} is run by the rule {first!r} already")

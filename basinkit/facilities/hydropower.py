@@ -201,7 +201,7 @@ class Hydropower(Facility):
         if self.max_head_ratio is not None:
             head = site["head"] * both_built
             floor = site["head_floor"]
-            site.require("_head_floor", "length", head, at_least=floor * both_built)
+            site.require("_max_head_ratio", "length", head, at_least=floor * both_built)
             site.require("max_head_ratio", "length", head, at_most=self.max_head_ratio * floor)
         if upper is None:
             return

@@ -123,7 +123,7 @@ class Reservoir(Dam):
             release = self.hold(site, site.outflow, least, site.aim("storage", math.inf))
         site.define("release", "volume/step", release)
         if self.limits_release_changes:
-            site.remember("flow", site.time.flow(release))
+            site.remember("_release rate", site.time.flow(release))
         promised = site.aim("release", 0.0 if planned is None else planned)
         site.define("_target", "volume/step", site.aim("target", promised))
 

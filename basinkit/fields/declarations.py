@@ -477,7 +477,7 @@ def reference(
         default: The value if a case leaves the key out, written as in a case file. None makes
             the field optional. With no default, every case must give the key.
         many: Whether a case gives a list of names, none of them twice.
-        above: Whether to refuse a facility that is downstream. It has no effect with `many`.
+        above: Whether to refuse a facility that is downstream.
 
     Returns:
         An attrs field. Its attribute holds the name, as `site.of` takes it, or with `many` a
@@ -504,7 +504,7 @@ def reference(
         ... })
         dam 120.0
     """
-    kind = FACILITY_ABOVE if above and not many else "facility"
+    kind = FACILITY_ABOVE if above else "facility"
     field = Field(facility_reader(protocol), default, kind, doc=doc)
     return declare(_list_of(field) if many else field)
 
@@ -599,7 +599,7 @@ def _list_of(field: Field) -> Field:
     def read(raw: object, place: Place) -> tuple[Any, ...]:
         listed = [raw] if isinstance(raw, str) else raw
         items = parser.read_list(listed, place, field.read)
-        if field.kind == "facility" and len(set(items)) < len(items):
+        if field.kind in ("facility", FACILITY_ABOVE) and len(set(items)) < len(items):
             place.fail("names a facility twice")
         return tuple(items)
 

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from basinkit._util.arrays import Dates, Floats, Indices, Mask
+from basinkit.fields.step_masks import step_mask
 from basinkit.fields.units import MCM_PER_CUMEC_HOUR, Periods
 
 HOUR = np.timedelta64(3600, "s")
@@ -208,7 +209,7 @@ class Timeline:
         Returns:
             Each year's total in every step of that year, in the unit of `values`.
         """
-        chosen = np.broadcast_to(where, len(self))
+        chosen = np.broadcast_to(step_mask(where, len(self)), len(self))
         values = np.broadcast_to(values, np.broadcast_shapes(np.shape(values), chosen.shape))
         totals = [
             values[..., chosen & (self.year == year)].sum(axis=-1, keepdims=True)

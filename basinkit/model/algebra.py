@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from basinkit._util.arrays import Floats
 from basinkit.fields.curves import apply_curve
 from basinkit.model.curve_expression import curve_of
+from basinkit.model.expression_arrays import expressions
+from basinkit.model.expression_arrays import is_number as is_number
 from basinkit.model.scaling import Magnitudes
 from basinkit.plugin import Values
 
@@ -76,12 +78,14 @@ class Algebra:
         lowers = np.broadcast_to(np.asarray(lower, float), variables.shape).tolist()
         uppers = np.broadcast_to(np.asarray(upper, float), variables.shape).tolist()
         for variable, least, most in zip(variables, lowers, uppers, strict=True):
+            if not (least < math.inf and most > -math.inf):
+                raise ValueError(f"{name!r} has a bound that is NaN, or infinite on the wrong side")
             if least != -math.inf:
                 variable.setlb(least)
             if most != math.inf:
                 variable.setub(most)
         self.variables.append(Family(owner, name, dimension, component, indexed=steps is not None))
-        return variables if steps else variables[0]
+        return expressions(variables) if steps else variables[0]
 
     def add_limit(
         self,
@@ -132,10 +136,6 @@ def _is_bounded_within(variable: Any, lower: float, upper: float) -> bool:
     least = -math.inf if least is None else least
     most = math.inf if most is None else most
     return bool(lower <= least and most <= upper)
-
-
-def is_number(value: object) -> bool:
-    return isinstance(value, int | float | np.number)
 
 
 def objects(values: Values) -> NDArray[np.object_]:

@@ -1,7 +1,8 @@
 """Building the one Pyomo model that all facilities share."""
 
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import attrs
@@ -11,7 +12,9 @@ import pyomo.core as pyo
 from basinkit.case.case import Case
 from basinkit.case.reach import Reach, flows_under_way, reaches_of
 from basinkit.model.algebra import Algebra, Family, is_number, objects
+from basinkit.model.components import check_components
 from basinkit.model.design import Decision, Design
+from basinkit.model.hook_order import HookOrder, Leader, in_reading_order
 from basinkit.model.investment import add_investments, read_design
 from basinkit.model.investment_variables import InvestmentVariables
 from basinkit.model.ledger import Entry, ledger_entries
@@ -38,6 +41,7 @@ class BasinModel:
     balances: Mapping[str, Family]
     ledger: list[Entry]
     decisions: Mapping[Decision, Any]  # the variables that say what is built, and how big
+    leaders: Sequence[Leader]  # of a `HookOrder` in which its hooks can run
 
     def design(self) -> Design:
         """The design at the values that the variables now hold."""
@@ -46,6 +50,10 @@ class BasinModel:
 
 def build_model(case: Case) -> BasinModel:
     """Make the variables, constraints and objective, by calling every facility's hooks."""
+    return in_reading_order(functools.partial(_build_model, case))
+
+
+def _build_model(case: Case, order: HookOrder) -> BasinModel:
     model = pyo.ConcreteModel()
     algebra = Algebra(model, Magnitudes(case))
     model.node = pyo.Block(list(case.nodes))
@@ -60,12 +68,12 @@ def build_model(case: Case) -> BasinModel:
     sites: dict[str, ModelSite] = {}
     for name, facility in case.facilities.items():
         sites[name] = ModelSite(
-            facility, case, outflows, sites, model.facility[name], investments[name], algebra
+            facility, case, outflows, sites, model.facility[name], investments[name], algebra, order
         )
     hooks = HookCaller(case.facilities.values())
     for phase in PHASES:
-        for site in sites.values():
-            hooks.call(phase, site)
+        order.run(phase, sites, lambda name: sites[name].call(hooks, order.hook))
+    check_components(model)
     reaches = reaches_of(case.nodes, case.time)
     under_way = flows_under_way(reaches)
     arrivals = {}
@@ -99,6 +107,7 @@ def build_model(case: Case) -> BasinModel:
         balances,
         ledger,
         decisions.variables,
+        order.leaders,
     )
 
 

@@ -14,7 +14,9 @@ from pyomo.repn import generate_standard_repn
 from basinkit._util.arrays import Floats, Mask
 from basinkit.model.algebra import Family, evaluate, is_number
 from basinkit.model.assembly import BasinModel
+from basinkit.model.components import active_blocks, inner_blocks, is_understood, kind_of
 from basinkit.model.curve_expression import without_curves
+from basinkit.model.discrete import is_disjunct, is_in_force, members
 
 TOLERANCE = 1e-6
 # Where all terms are near zero, a violation is measured against this share of a typical value.
@@ -35,6 +37,7 @@ def audit(model: BasinModel, objective: float) -> Violation:
     try:
         with np.errstate(all="ignore"):
             found = [*_bounds(model), *_balances(model), *_limits(model), _ledger(model, objective)]
+            found += [*_unknown_components(model), *_discrete(model, model.pyomo, False)]
     except (ArithmeticError, ValueError, TypeError) as error:
         return Violation(math.inf, f"the model cannot be evaluated ({error})")
     return max(
@@ -100,6 +103,60 @@ def _limits(model: BasinModel) -> Iterator[Violation]:
             what = f"the constraint {component.name}"
         for index in np.flatnonzero(~(excess <= _NEGLIGIBLE * floor)):  # NaN included
             yield Violation(excess[index] / max(floor, _largest_term(bodies[index])), what)
+
+
+def _unknown_components(model: BasinModel) -> Iterator[Violation]:
+    """What cannot be checked cannot pass."""
+    for block in active_blocks(model.pyomo):
+        for component in block.component_objects(active=True, descend_into=False):
+            if not is_understood(component) and kind_of(component) != "Objective":
+                yield Violation(math.inf, f"the {kind_of(component)} {component.name}")
+
+
+def _discrete(model: BasinModel, block: Any, in_disjunct: bool) -> Iterator[Violation]:
+    """Ordered sets, disjunctions and logic as a plugin wrote them, and not as they were solved."""
+    for member in filter(is_in_force, members(block, "SOSConstraint")):
+        yield Violation(_outside_best_run(model, member), f"the ordered set {member.name}")
+    for member in filter(is_in_force, members(block, "Disjunction")):
+        chosen = sum(_truth(disjunct.indicator_var) for disjunct in member.disjuncts)
+        holds = chosen == 1 if member.xor else chosen >= 1
+        yield Violation(float(not holds), f"the disjunction {member.name}")
+    for member in filter(is_in_force, members(block, "LogicalConstraint")):
+        yield Violation(float(not _truth(member.expr)), f"the logical constraint {member.name}")
+    for member in filter(is_in_force, members(block, "Constraint") if in_disjunct else ()):
+        lower, body, upper = member.to_bounded_expression(True)
+        excess = _excess(evaluate(body), *np.array([lower, upper], dtype=float))
+        scale = max(_FLOOR * _typical_term(model, body), _largest_term(body))
+        yield Violation(float(excess / scale), f"the constraint {member.name}")
+    for inner in inner_blocks(block):
+        if not is_disjunct(inner) or _truth(inner.indicator_var):
+            yield from _discrete(model, inner, in_disjunct or is_disjunct(inner))
+
+
+def _outside_best_run(model: BasinModel, ordered_set: Any) -> float:
+    """The largest value outside the run of neighbours that may be nonzero, at its least."""
+    variables = [
+        variable for variable, _ in sorted(ordered_set.get_items(), key=lambda pair: pair[1])
+    ]
+    values = np.abs(evaluate(variables))
+    scales = [_FLOOR * _typical_term(model, variable) for variable in variables]
+    relative = values / np.maximum(values.max(initial=0), scales)
+    before = np.maximum.accumulate(np.append(0, relative))
+    after = np.maximum.accumulate(np.append(relative, 0)[::-1])[::-1]
+    level = min(ordered_set.level, len(variables))
+    return float(np.maximum(before[: len(before) - level], after[level:]).min())
+
+
+def _truth(node: Any) -> Any:
+    """A proposition's value. A Boolean variable has that of its binary one, if it has one."""
+    if node.__class__ in pyo.expr.native_types:
+        return node
+    if node.is_expression_type():
+        return node._apply_operation([_truth(argument) for argument in node.args])
+    if not (node.is_variable_type() and node.is_logical_type()):
+        return pyo.value(node)
+    binary = None if node.fixed else node.get_associated_binary()
+    return bool(node.value if binary is None else round(binary.value or 0))
 
 
 def _waived(model: BasinModel, family: Family, broken: Mask) -> Mask:

@@ -8,8 +8,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from basinkit.case.balance_dimensions import check_volume
 from basinkit.case.case import Case
 from basinkit.model.algebra import Algebra, Waiver, is_number, objects
+from basinkit.model.expression_arrays import expressions
+from basinkit.model.hook_order import HookOrder
 from basinkit.model.investment import Investment
 from basinkit.model.site_base import SiteBase, Stock, look_up
 from basinkit.plugin import Values
@@ -28,9 +31,10 @@ class ModelSite(SiteBase):
         block: Any,
         investment: Investment,
         algebra: Algebra,
+        order: HookOrder,
     ) -> None:
-        super().__init__(facility, case, outflows, sites)
-        self.block = block
+        super().__init__(facility, case, outflows, sites, order)
+        self._block = block
         self.investment = investment
         self._algebra = algebra
         self.variables: dict[str, Values] = {}
@@ -38,15 +42,20 @@ class ModelSite(SiteBase):
         self.reads: builtins.set[str] = set()  # the other facilities that it looks at
 
     @property
+    def block(self) -> Any:
+        self._order.finish(self.facility.name)  # another facility may want its components
+        return self._block
+
+    @property
     def built(self) -> Values:
-        return self.investment.standing["built"]
+        return self.size("built")
 
     def size(self, field: str) -> Values:
         complaint = f"{self.facility.name!r} has no size"
-        return look_up(self.investment.standing, field, complaint)
+        return expressions(look_up(self.investment.standing, field, complaint))
 
     def before(self, name: str) -> Values:
-        return look_up(self._before, name, f"{self.facility.name!r} has no stock")
+        return self._read(self._before, name, "stock")
 
     def variable(
         self,
@@ -66,11 +75,11 @@ class ModelSite(SiteBase):
             lower = np.broadcast_to(lower, len(self.time))[self.time.starts_year]
             upper = np.broadcast_to(upper, len(self.time))[self.time.starts_year]
         label = (self.facility.name, name, dimension)
-        variables = self._algebra.add_variable(self.block, label, count, lower, upper, integer)
+        variables = self._algebra.add_variable(self._block, label, count, lower, upper, integer)
         if per == "year":
             variables = variables[self.time.year]
-        self.quantities[name] = self.variables[name] = variables
-        return variables
+        self.variables[name] = variables
+        return self._keep(name, variables)
 
     def stock(
         self,
@@ -133,12 +142,11 @@ class ModelSite(SiteBase):
         where: Values = True,
     ) -> None:
         bounds = {"at_least": at_least, "at_most": at_most, "equal_to": equal_to}
-        if all(bound is None for bound in bounds.values()):
-            raise ValueError(f"the limit {name!r} needs at_least, at_most or equal_to")
+        where = self._limited_steps(name, dimension, values, bounds.values(), where)
         label = (self.facility.name, name, dimension)
         for sense, bound in bounds.items():
             if bound is not None:
-                self._algebra.add_limit(self.block, label, values, sense, bound, where)
+                self._algebra.add_limit(self._block, label, values, sense, bound, where)
 
     def require_unless(
         self,
@@ -156,10 +164,29 @@ class ModelSite(SiteBase):
             raise ValueError(f"the limit {name!r} needs at_least or at_most, and a condition")
         label = (self.facility.name, name, dimension)
         values = self._checked(values)
+        where = self._limited_steps(name, dimension, values, (at_least, at_most), where)
         waiver = Waiver(tuple(map(self._checked, unless)), note)
         for sense, bound in (("at_least", at_least), ("at_most", at_most)):
             if bound is not None:
-                self._algebra.add_limit(self.block, label, values, sense, bound, where, waiver)
+                self._algebra.add_limit(self._block, label, values, sense, bound, where, waiver)
+
+    def withdraw(self, volume: Values, node: str | None = None) -> None:
+        self._check_is_volume(volume)
+        super().withdraw(volume, node)
+
+    def supply(self, volume: Values, node: str | None = None) -> None:
+        self._check_is_volume(volume)
+        super().supply(volume, node)
+
+    def pass_through(self, volume: Values) -> None:
+        self._check_is_volume(volume)
+        super().pass_through(volume)
+
+    def _check_is_volume(self, volume: Values) -> None:
+        """Reading the case finds more, but only in hooks that run on numbers."""
+        for name, values in self.quantities.items():
+            if values is volume:
+                check_volume(name, self.dimensions[name], self.time)
 
     def of(self, facility: str) -> Any:
         self.reads.add(facility)
@@ -171,10 +198,12 @@ class ModelSite(SiteBase):
     def _each_step(self, value: Any) -> Values:
         if is_number(value):
             return np.full(len(self.time), float(value))
+        if value is None or value is NotImplemented or isinstance(value, str):
+            raise TypeError(f"expected numbers or values from the site, not {type(value).__name__}")
         return np.broadcast_to(objects(value), len(self.time))
 
     def _checked(self, values: Values) -> Values:
         array = values if isinstance(values, np.ndarray) else objects(values)
         if array.shape not in ((), (len(self.time),)):
             raise ValueError(f"expected one value or {len(self.time)}, found shape {array.shape}")
-        return np.asarray(array) if array.ndim else self._each_step(array.item())
+        return expressions(array if array.ndim else self._each_step(array.item()))

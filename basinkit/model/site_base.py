@@ -12,12 +12,17 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
+from basinkit._util.arrays import Mask
 from basinkit.case.case import Case
 from basinkit.errors import suggest
+from basinkit.fields.step_masks import step_mask
 from basinkit.fields.timeline import Timeline
 from basinkit.fields.units import dimension_words
-from basinkit.plugin import Store, Values
+from basinkit.model.hook_order import HookOrder
+from basinkit.model.hook_returns import would_be_lost
+from basinkit.plugin import Site, Store, Values
 from basinkit.plugin.facility import Facility
+from basinkit.plugin.hook_caller import HookCaller
 
 
 @attrs.frozen(eq=False)
@@ -37,8 +42,15 @@ class SiteBase:
     """Keeps the quantities, water and money that one facility's hooks declare."""
 
     def __init__(
-        self, facility: Facility, case: Case, outflows: Mapping[str, Values], sites: Any
+        self,
+        facility: Facility,
+        case: Case,
+        outflows: Mapping[str, Values],
+        sites: Any,
+        order: HookOrder | None = None,
     ) -> None:
+        self._order = order or HookOrder()
+        self._handled: list[Values] = []  # what its hooks have given it, to judge their returns by
         self.facility = facility
         self._case = case
         self._outflows = outflows
@@ -52,6 +64,13 @@ class SiteBase:
         self.money: list[tuple[str, Values]] = []  # kind and amount; a cost is negative
         self.followed: dict[str, Values] = {}  # by a curve's field, the x at which it was read
 
+    def call(self, hooks: HookCaller, hook: str) -> None:
+        """Run one of its facility's hooks."""
+        first = len(self._handled)
+        hooks.call(
+            hook, cast(Site, self), lambda value: would_be_lost(value, hook, self._handled[first:])
+        )
+
     @property
     def time(self) -> Timeline:
         return self._case.time
@@ -63,6 +82,8 @@ class SiteBase:
     @property
     def release(self) -> Values:
         node = self.facility.at
+        if self._order.hook == "add_flows":
+            self._order.finish_all(f"the release at {node}")
         outflow = self.outflow
         above = [self.facility.name, *self._stores_before()]
         below = [self._other(name) for name in self._drawing_on(node) if name not in above]
@@ -95,7 +116,16 @@ class SiteBase:
         return look_up(self._outflows, node, "there is no node")
 
     def __getitem__(self, name: str) -> Values:
-        return look_up(self.quantities, name, f"{self.facility.name!r} has no quantity")
+        return self._read(self.quantities, name, "quantity")
+
+    def _read(self, known: Mapping[str, Values], name: str, kind: str) -> Values:
+        """One of its quantities, which another facility may want before this one has run."""
+        owner = self.facility.name
+        if name not in known:
+            self._order.finish(owner, name)
+        if name not in known:
+            self._order.check_not_waiting(owner, name)
+        return look_up(known, name, f"{owner!r} has no {kind}")
 
     def of(self, facility: str) -> Any:
         return look_up(self._sites, facility, "there is no facility")
@@ -104,9 +134,13 @@ class SiteBase:
         if name in self.dimensions:
             raise ValueError(f"{name!r} is declared twice")
         list(dimension_words(dimension))  # raises if the dimension is unknown
-        self.quantities[name] = self._checked(values)
         self.dimensions[name] = dimension
-        return self.quantities[name]
+        return self._keep(name, self._checked(values))
+
+    def _keep(self, name: str, values: Values) -> Values:
+        self.quantities[name] = values
+        self._handled.append(values)
+        return values
 
     def follow(self, field: str, x: Values) -> Values:
         self.followed[field] = x
@@ -128,6 +162,7 @@ class SiteBase:
                 )
 
     def withdraw(self, volume: Values, node: str | None = None) -> None:
+        self._order.check_unread(self.facility.name, f"the release at {node or self.facility.at}")
         self.abstractions.append(self._add_withdrawal(volume, node))
 
     def supply(self, volume: Values, node: str | None = None) -> None:
@@ -136,18 +171,35 @@ class SiteBase:
     def _add_withdrawal(self, volume: Values, node: str | None) -> tuple[str, Values]:
         node = node or self.facility.at
         look_up(self._case.nodes, node, "there is no node")
-        withdrawal = (node, self._checked(volume))
+        withdrawal = (node, self._given(volume))
         self.withdrawals.append(withdrawal)
         return withdrawal
 
     def pass_through(self, volume: Values) -> None:
-        self.passing.append(self._checked(volume))
+        self.passing.append(self._given(volume))
 
     def earn(self, kind: str, money: Values) -> None:
-        self.money.append((kind, self._checked(money)))
+        self.money.append((kind, self._given(money)))
 
     def pay(self, kind: str, money: Values) -> None:
-        self.earn(kind, -self._checked(money))
+        self.earn(kind, -self._given(money))
+
+    def _limited_steps(
+        self, name: str, dimension: str, values: Values, bounds: Iterable[Values], where: Values
+    ) -> Mask:
+        """The steps in which a limit holds. Raises if it is stated wrongly."""
+        given = [bound for bound in bounds if bound is not None]
+        if not given:
+            raise ValueError(f"the limit {name!r} needs at_least, at_most or equal_to")
+        list(dimension_words(dimension))
+        # A limit may be on a slice of the steps.
+        lengths = [len(each) for each in (values, *given) if isinstance(each, list | tuple)]
+        lengths += [each.shape[-1] for each in (values, *given) if getattr(each, "shape", ())]
+        return step_mask(where, len(self.time), *lengths)
+
+    def _given(self, values: Values) -> Values:
+        self._handled.append(values)
+        return self._checked(values)
 
     def _checked(self, values: Values) -> Values:
         """A hook's values in the form that this site keeps. A subclass may check their shape."""

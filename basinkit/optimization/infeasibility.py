@@ -186,7 +186,7 @@ def _with_bounds_as_rows(problem: CompiledProblem) -> tuple[Program, list[_Limit
             family = families.get(id(component))
             if family and family.is_hidden:
                 continue
-            columns = problem.compiled.columns(component)
+            columns = problem.compiled.columns(list(component.values()))
             bounded = (lower[columns] > 0) | np.isfinite(upper[columns])
             steps = np.flatnonzero((columns >= 0) & bounded & ~program.integer[columns])
             quantity = family.name if family else component.local_name

@@ -238,7 +238,7 @@ class Site(Protocol):
             dimension: What it measures, as for a field, such as "volume/step" (MCM in each step).
             values: What is limited, in internal units.
             at_least, at_most, equal_to: The bounds, in the same units. An infinite one is no limit.
-            where: True for the steps in which it holds.
+            where: True or false for each step, by whether it holds there. Not step numbers.
         """
 
     def require_unless(

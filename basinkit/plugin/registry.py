@@ -9,10 +9,10 @@ import attrs
 import pluggy
 
 from basinkit.errors import PluginError, suggest
-from basinkit.fields.declarations import declared_fields
 from basinkit.fields.parser import Place, read_text
+from basinkit.plugin.class_checks import checked_rule, checked_type
 from basinkit.plugin.facility import Facility
-from basinkit.plugin.hookspecs import PROJECT, FacilityHooks, PluginHooks
+from basinkit.plugin.hookspecs import PROJECT, PluginHooks
 from basinkit.plugin.rule import Rule
 
 
@@ -75,66 +75,16 @@ class Registry:
         return known[name]
 
 
-def checked_type(cls: type) -> type[Facility]:
-    """The class, unless it has a mistake that would silently drop a field, a limit or a cost."""
-    _check_declaration(cls, Facility)
-    _check_hooks(cls)
-    return cls
-
-
-def checked_rule(cls: type) -> type[Rule]:
-    """The class, unless it is declared wrongly or lacks a method that every rule needs."""
-    _check_declaration(cls, Rule)
-    for method in ("governs", "decide"):
-        if getattr(cls, method) is getattr(Rule, method):
-            raise PluginError(f"{cls.__name__} needs the method {method}")
-    return cls
-
-
-def _check_declaration(cls: type, base: type) -> None:
-    if not (inspect.isclass(cls) and issubclass(cls, base)):
-        raise PluginError(f"{cls!r} is not a subclass of basinkit.plugin.{base.__name__}")
-    name = cls.__name__
-    if "__attrs_attrs__" not in vars(cls):
-        raise PluginError(f"{name} needs the decorator @attrs.frozen")
-    if not isinstance(getattr(cls, "type_name", None), str):
-        raise PluginError(f'{name} needs a class attribute such as type_name = "my_type"')
-    declared = declared_fields(cls)
-    common = declared_fields(base)
-    for attribute in attrs.fields(cls):  # type: ignore[arg-type]
-        key = attribute.name
-        redeclared = key in common and declared.get(key) is not common[key]
-        if key in ("type", "enabled") or redeclared:
-            raise PluginError(f"{name}.{key}: every {base.__name__.lower()} has this key already")
-        if key not in {"name", *declared}:
-            raise PluginError(f"{name}.{key} is not declared with a field helper")
-
-
-def _check_hooks(cls: type) -> None:
-    name = cls.__name__
-    hooks = [hook for hook in vars(FacilityHooks) if not hook.startswith("_")]
-    for method, function in inspect.getmembers(cls, inspect.isfunction):
-        options = getattr(function, f"{PROJECT}_impl", None)  # what @hookimpl leaves on it
-        if options is None:
-            if method in hooks:
-                raise PluginError(f"{name}.{method} needs the decorator @hookimpl")
-            continue
-        hook = options.get("specname") or method
-        if hook not in hooks:
-            raise PluginError(f"{name}.{method} is no hook{suggest(hook, hooks)}")
-        if list(inspect.signature(function).parameters)[1:] != ["site"]:
-            raise PluginError(f"{name}.{method} must take the arguments (self, site)")
-        if inspect.isgeneratorfunction(function):
-            raise PluginError(f"{name}.{method} must not yield")
-
-
 def _offered(module: object) -> tuple[list[type[Facility]], list[type[Rule]]]:
     """The facility types and the operating rules that a plugin's module offers."""
     manager = pluggy.PluginManager(PROJECT)
     manager.add_hookspecs(PluginHooks)
     manager.register(module)
     manager.check_pending()
-    return (
-        [checked_type(cls) for types in manager.hook.facility_types() for cls in types],
-        [checked_rule(cls) for rules in manager.hook.operating_rules() for cls in rules],
-    )
+    types = [checked_type(cls) for listed in manager.hook.facility_types() for cls in listed]
+    rules = [checked_rule(cls) for listed in manager.hook.operating_rules() for cls in listed]
+    for hook in ("facility_types", "operating_rules"):
+        unmarked = hasattr(module, hook) and not getattr(manager.hook, hook).get_hookimpls()
+        if unmarked and not (types or rules):
+            raise PluginError(f"{hook} needs the decorator @hookimpl")
+    return types, rules

@@ -129,7 +129,7 @@ class Step(Site, Protocol):
         """What was remembered in the step before. It is zero in the first step.
 
         Args:
-            name: As given to `remember`.
+            name: As given to `remember`. One that is never remembered is an error.
         """
 
     def remember(self, name: str, values: Values) -> None:

@@ -1,15 +1,18 @@
 """The allocation order: in which order nodes and facilities get the water within a time step."""
 
+import functools
 import graphlib
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from typing import Any
+from typing import Any, NoReturn
 
 import attrs
 import numpy as np
 
 from basinkit.case.case import Case
 from basinkit.case.network import downstream_of
+from basinkit.errors import PluginError
+from basinkit.model.hook_order import HookOrder, in_reading_order
 from basinkit.plugin import Store, Turbine, Values
 from basinkit.simulation.jit.tracing import Graph, Traced, evaluate
 from basinkit.simulation.sites import Setting, SimulatedSite
@@ -39,15 +42,20 @@ class AllocationOrder:
         above: By node, the nodes that flow straight into it.
         turns: By node, its facilities in their order. The nodes are in their order too.
         askers: By node, the facilities that request water there.
-        bystanders: The facilities that move no water, and so wait for the finished run.
+        bystanders: The facilities that move no water. Most wait for the finished run.
+        stepwise: Those of them that need a turn in each step, at its end.
+        leaders: Those of a `HookOrder` in which the facilities can be declared.
         uphill: The facilities that send water to a node whose turn comes before their own.
     """
 
     def __init__(self, setting: Setting) -> None:
         case = self._case = setting.case
-        probes = _probe(setting)
-        self.dimensions = {name: probe.dimensions for name, probe in probes.items()}
-        self.reads = {name: probe.reads for name, probe in probes.items()}
+        probes, order = in_reading_order(functools.partial(_probe, setting))
+        self.leaders = order.leaders
+        self.dimensions = {name: dict(probe.dimensions) for name, probe in probes.items()}
+        self.reads = {name: list(probe.reads) for name, probe in probes.items()}
+        self._suppliers = {name for name, probe in probes.items() if probe.only_supplies}
+        self._follows: dict[str, set[str]] = defaultdict(set)  # those that it was put after
         self.reaches = {
             name: sorted({node for node, _ in probe.withdrawals} - {probe.facility.at})
             for name, probe in probes.items()
@@ -66,6 +74,10 @@ class AllocationOrder:
         self.uphill: list[str] = []
         for name in sorted(probes, key=self._precedence):
             self._place(probes[name], setting)
+        governed = {name for rule in case.rules.values() for name in rule.governs()}
+        self.stepwise = [
+            name for name in self.bystanders if name in governed or probes[name].needs_a_turn()
+        ]
 
     @property
     def order(self) -> list[str]:
@@ -75,10 +87,46 @@ class AllocationOrder:
     def below(self, node: str) -> list[str]:
         return downstream_of(node, self._case.nodes)
 
-    def _precedence(self, name: str) -> tuple[int, bool, str]:
-        """Sort by priority, then users before plants, then by name."""
+    def are_tied(self, one: str, other: str) -> bool:
+        """Whether they are in one group at one node, and have the same priority."""
+        facilities = self._case.facilities
+        group = self._group_of(one)
+        return other in group and facilities[one].priority == facilities[other].priority
+
+    def has_fixed_place(self, name: str) -> bool:
+        """Whether something other than its name puts it before or after those it is tied with."""
+        return name in self._suppliers or bool(self._follows.get(name))
+
+    def postpone(self, reader: str, owner: str) -> bool:
+        """Put a facility after one at its node whose quantity it needs, if that may be."""
+        turns = self.turns[self._case.facilities[reader].at]
+        order = list(turns)
+        if reader not in order or owner not in order[order.index(reader) + 1 :]:
+            return False
+        joins_takers = reader in turns.early and owner in turns.stores + turns.takers
+        if not (joins_takers or self.are_tied(reader, owner)) or self._is_after(owner, reader):
+            return False
+        self._follows[reader].add(owner)
+        self._group_of(reader).remove(reader)
+        if joins_takers and owner in turns.stores:
+            turns.takers[:] = sorted([*turns.takers, reader], key=self._precedence)
+        else:
+            group = self._group_of(owner)
+            group.insert(group.index(owner) + 1, reader)
+        return True
+
+    def _is_after(self, one: str, other: str) -> bool:
+        return any(each == other or self._is_after(each, other) for each in self._follows[one])
+
+    def _group_of(self, name: str) -> list[str]:
+        turns = self.turns[self._case.facilities[name].at]
+        groups = (turns.early, turns.stores, turns.takers, turns.passers)
+        return next((group for group in groups if name in group), [])
+
+    def _precedence(self, name: str) -> tuple[int, bool, bool, str]:
+        """Sort by priority, then suppliers first and plants last, then by name."""
         facility = self._case.facilities[name]
-        return facility.priority, isinstance(facility, Turbine), name
+        return facility.priority, name not in self._suppliers, isinstance(facility, Turbine), name
 
     def _place(self, probe: "_Probe", setting: Setting) -> None:
         """Give a facility its turn."""
@@ -108,7 +156,7 @@ class AllocationOrder:
             self.askers[node].append(name)
 
     def _reads_a_store(self, probe: "_Probe") -> bool:
-        return any(isinstance(self._case.facilities[other], Store) for other in probe.reads)
+        return any(isinstance(self._case.facilities[other], Store) for other in probe.needs)
 
     def _must_wait(self, probe: "_Probe") -> bool:
         """Whether it takes water, and one with a higher priority has asked for some."""
@@ -145,19 +193,74 @@ def _depth_first(sources: Mapping[str, list[str]]) -> list[str]:
     return list(order)
 
 
+class _NeedsTurnError(Exception):
+    pass
+
+
 class _Probe(SimulatedSite):
     """A site that notes what a facility's hooks touch, with a placeholder for every unknown."""
 
-    def __init__(self, name: str, setting: Setting, graph: Graph, sites: Any) -> None:
+    def __init__(
+        self, name: str, setting: Setting, graph: Graph, sites: Any, order: HookOrder
+    ) -> None:
         self._graph = graph
         self._placeholder = graph.leaf("unset", None, None)
         case: Case = setting.case
         outflows = dict.fromkeys(case.nodes, self._placeholder)
-        super().__init__(case.facilities[name], setting, outflows, sites)
+        super().__init__(case.facilities[name], setting, outflows, sites, order)
         self.reads: list[str] = []
+        self.needs: list[str] = []  # those of them whose quantities it reads, and not just fields
+
+    @property
+    def only_supplies(self) -> bool:
+        return bool(self.withdrawals) and not (self.abstractions or self.passing or self.stocks)
+
+    def needs_a_turn(self) -> bool:
+        """Whether its step hook uses what only a step has, such as the memory."""
+        try:
+            self.run(self.setting.step_hook(self.name))
+        except PluginError as error:  # any other cause may be that it needs whole arrays
+            return isinstance(error.__cause__, _NeedsTurnError)
+        return False
+
+    def _only_in_a_step(self, *_: Any, **__: Any) -> NoReturn:
+        if self._order.hook:
+            raise TypeError("only `request`, `simulate` and `decide` can use a simulation's step")
+        raise _NeedsTurnError
+
+    recall = remember = wanted = lacking = forecast = _only_in_a_step
+
+    @property
+    def reserved(self) -> Values:
+        return self._placeholder
+
+    def planned(self, name: str) -> Values | None:
+        if name == "release" or self._order.hook:
+            self._only_in_a_step()
+        return self._planned(name, self.dimensions)
+
+    def aim(self, name: str, default: Values = None) -> Values:
+        return self._only_in_a_step() if self._order.hook else default
+
+    @property
+    def outflow(self) -> Values:
+        self._note_reader()
+        return self._placeholder
 
     def before(self, name: str) -> Values:
+        self._note_reader()
         return self._placeholder
+
+    def _read(self, known: Mapping[str, Values], name: str, kind: str) -> Values:
+        self._note_reader()
+        if not self._order.hook:  # a step hook may read what another one defines
+            return known.get(name, self._placeholder)
+        return super()._read(known, name, kind)
+
+    def _note_reader(self) -> None:
+        for reader in self._order.running[-1:]:
+            if reader != self.name:
+                self._sites[reader].needs.append(self.name)
 
     def of(self, facility: str) -> Any:
         self.reads.append(facility)
@@ -193,12 +296,11 @@ class _Probe(SimulatedSite):
         return self._graph.leaf("unset", (self.name, name), None)
 
 
-def _probe(setting: Setting) -> dict[str, _Probe]:
+def _probe(setting: Setting, order: HookOrder) -> tuple[dict[str, _Probe], HookOrder]:
     graph = Graph(len(setting.case.time))
     probes: dict[str, _Probe] = {}
     for name in setting.case.facilities:
-        probes[name] = _Probe(name, setting, graph, probes)
+        probes[name] = _Probe(name, setting, graph, probes, order)
     for phase in ("add_variables", "add_flows"):
-        for probe in probes.values():
-            probe.run(phase)
-    return probes
+        order.run(phase, probes, lambda name: probes[name].run(order.hook))
+    return probes, order

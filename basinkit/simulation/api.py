@@ -193,7 +193,8 @@ def _tie_notes(engine: Engine, run: Run) -> Iterator[str]:
         if (delivery.delivered < (1 - TOLERANCE) * delivery.target).any()
     }
     for node, turns in engine.schedule.turns.items():
-        takers = [engine.case.facilities[name] for name in turns.takers]
+        by_name = [name for name in turns.takers if not engine.schedule.has_fixed_place(name)]
+        takers = [engine.case.facilities[name] for name in by_name]
         users = [taker for taker in takers if not isinstance(taker, Turbine)]
         for first, second in itertools.pairwise(users):
             if first.priority == second.priority and second.name in short:

@@ -23,7 +23,7 @@ from basinkit.simulation.postprocess import Run, postprocess
 from basinkit.simulation.scales import Scales
 from basinkit.simulation.sites import Setting
 from basinkit.simulation.targets import Guide, Targets
-from basinkit.simulation.timestep import TimeStep
+from basinkit.simulation.timestep import TimeStep, traced_step
 
 MOST_WARM_UPS = 30  # runs of a cyclic horizon, in search of a start that it also ends with
 
@@ -57,7 +57,7 @@ class Engine:
             self.schedule = AllocationOrder(self._setting)
         self._reaches = reaches_of(case.nodes, self._setting.scales.time)
         with room_for_calls(len(case.nodes)):
-            step = TimeStep(self._setting, self.schedule, self._reaches)
+            step = traced_step(self._setting, self.schedule, self._reaches)
         self._graph = step.graph
         self._kernel = Kernel(step.graph)
         for node in self._kernel.needed:
@@ -68,6 +68,7 @@ class Engine:
             name: {key: dimension for key, (dimension, _) in site.extra.items()}
             for name, site in step.sites.items()
         }
+        self._without_turn = {name for name, site in step.sites.items() if not site.has_had_turn}
         self._wrapped = {slot: steps for slot, steps in self._graph.wrapped.items() if len(steps)}
         self._starts = {slot: self._initial_guess(slot, step) for slot in self._wrapped}
         step.close()
@@ -94,7 +95,7 @@ class Engine:
                 run.breach(name, "loss from the reach", "volume/step", not_lost, inflow)
                 inflows[name] = inflow + not_lost
         with np.errstate(invalid="ignore"):
-            postprocess(run, self.schedule, self._extras)
+            postprocess(run, self.schedule, self._extras, self._without_turn)
         audit_water(run, self._graph.reads_wrapped)
         return run
 

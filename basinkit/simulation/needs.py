@@ -64,8 +64,13 @@ class Needs:
     ) -> Values:
         turns, reach = self._schedule.turns[node], self._reaches.get(node)
         watchers = [name for name in self._schedule.askers[node] if name not in turns]
+        watchers += [
+            name
+            for name in self._schedule.bystanders
+            if name in instead and name not in watchers and self._sites[name].facility.at == node
+        ]
         needs = [self.reserved(node), self.asked(turns.passers, instead)]
-        needs += [self.asked([name]) for name in watchers]
+        needs += [self.asked([name], instead) for name in watchers]
         if reach is not None and reach.to not in (until or ()):
             needs.append(reach.to_deliver(self._short(reach.to, node, instead, returning, until)))
         return _most(needs)

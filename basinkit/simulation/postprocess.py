@@ -7,7 +7,7 @@ limits and balances that the optimiser is given.
 import functools
 import math
 import weakref
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -16,6 +16,7 @@ import numpy as np
 from basinkit._util.arrays import Floats, Mask
 from basinkit.case.reach import Reach
 from basinkit.errors import PluginError
+from basinkit.model.hook_order import HookOrder, in_reading_order
 from basinkit.model.investment import read_design
 from basinkit.model.ledger import Entry, ledger_entries
 from basinkit.model.site_base import Stock, look_up
@@ -107,30 +108,55 @@ class Run:
 
 
 def postprocess(
-    run: Run, schedule: AllocationOrder, optional_sizes: Mapping[str, Mapping[str, str]]
+    run: Run,
+    schedule: AllocationOrder,
+    optional_sizes: Mapping[str, Mapping[str, str]],
+    without_turn: Collection[str],
 ) -> None:
     """Fill in the run's sites, breaches and deliveries from what the compiled step recorded.
 
-    `optional_sizes` gives the dimensions of what each facility defined in its step hook.
+    `optional_sizes` gives the dimensions of what each facility defined in its step hook. Those
+    `without_turn` in the compiled step run that hook now.
     """
+    breaches = list(run.breaches)
+
+    def attempt(order: HookOrder) -> None:
+        run.breaches, run.deliveries = list(breaches), []
+        _run_hooks(run, schedule, optional_sizes, without_turn, order)
+
+    in_reading_order(attempt)
+
+
+def _run_hooks(
+    run: Run,
+    schedule: AllocationOrder,
+    optional_sizes: Mapping[str, Mapping[str, str]],
+    without_turn: Collection[str],
+    order: HookOrder,
+) -> None:
     setting = run.setting
     for name in setting.case.facilities:
-        run.sites[name] = RunSite(name, run, schedule.dimensions[name])
+        run.sites[name] = RunSite(name, run, schedule.dimensions[name], order)
     for slot, values in run.slots.items():
         if isinstance(slot, tuple) and slot[0] == "chosen":
             _, facility, quantity = slot
             run.sites[facility].chosen[quantity] = values
-    ordered = [run.sites[name] for name in schedule.order]
+    names = schedule.order
+    ordered = [run.sites[name] for name in names]
+
+    def run_hook(name: str) -> None:
+        run.sites[name].run(order.hook)
+
+    def add_flows(name: str) -> None:
+        site = run.sites[name]
+        site.run(setting.step_hook(name) if name in without_turn else None, "add_flows")
+        for quantity, dimension in optional_sizes[name].items():
+            site.define(quantity, dimension, None)  # the values are among those chosen
+
+    order.run("add_variables", names, run_hook)
+    order.run("add_flows", names, add_flows)
+    order.run("settle", names, run_hook)
     for site in ordered:
-        site.run("add_variables")
-    for site in ordered:
-        if site.name in schedule.bystanders:  # they had no turn in the compiled step
-            site.run(setting.step_hook(site.name))
-        site.run("add_flows")
-        for name, dimension in optional_sizes[site.name].items():
-            site.define(name, dimension, None)  # the values are among those chosen
-    for site in ordered:
-        site.run("settle")
         if unset := [name for name in site.variables if name not in site.chosen]:
             raise setting.cannot_simulate(site.name, unset)
     for rule in setting.case.rules.values():
@@ -139,17 +165,19 @@ def postprocess(
             site.target_owner = rule.name
             call_rule(rule, "settle", site)
     for phase in ("add_constraints", "add_objective_terms"):
-        for site in run.sites.values():
-            site.run(phase)
+        order.run(phase, run.sites, run_hook)
     for site in ordered:
+        site.check_chosen_are_declared()
         site.check_own_limits()
 
 
 class RunSite(SimulatedSite):
     """Implements `Step` on the whole arrays of a finished run. Limits are checked, not imposed."""
 
-    def __init__(self, name: str, run: Run, dimensions: Mapping[str, str]) -> None:
-        super().__init__(run.setting.case.facilities[name], run.setting, run.outflows, None)
+    def __init__(
+        self, name: str, run: Run, dimensions: Mapping[str, str], order: HookOrder | None = None
+    ) -> None:
+        super().__init__(run.setting.case.facilities[name], run.setting, run.outflows, None, order)
         # With no cycle, a run's arrays are freed at once, and an ensemble's memory stays flat.
         self._run: Run = weakref.proxy(run)
         self._all_dimensions = dimensions
@@ -164,16 +192,31 @@ class RunSite(SimulatedSite):
         return look_up(self._run.sites, facility, "there is no facility")
 
     def before(self, name: str) -> Values:
-        look_up(self.stocks, name, f"{self.name!r} has no stock")
+        self._read(self.stocks, name, "stock")
         return self._run.slots["before", self.name, name]
 
     def define(self, name: str, dimension: str, values: Values) -> Values:
         values = self.chosen.get(name, values)
-        self.quantities[name] = self._shaped(name, values)
+        self._order.check_unread(self.name, name)
         self.dimensions[name] = dimension
-        return self.quantities[name]
+        return self._keep(name, self._shaped(name, values))
+
+    def _read(self, known: Mapping[str, Values], name: str, kind: str) -> Values:
+        may_be_set = self._order.hook == "settle" or (
+            self._order.hook == "add_flows" and name in self.variables and name not in self.chosen
+        )
+        if may_be_set and kind == "quantity":
+            self._order.finish(self.name, name)
+        return super()._read(known, name, kind)
+
+    def recall(self, name: str) -> Values:
+        kept = self._run.slots.get(("memory", self.name, name))
+        if kept is None:
+            raise ValueError(f"{self.name!r} never remembers {name!r} in a step")
+        return np.append(0.0, kept[:-1])
 
     def set(self, name: str, values: Values) -> None:
+        self._order.check_unread(self.name, name)
         super().set(name, self._shaped(name, values))
 
     def planned(self, name: str) -> Values | None:
@@ -183,6 +226,7 @@ class RunSite(SimulatedSite):
         return default
 
     def measure(self, name: str, dimension: str, delivered: Values, target: Values) -> None:
+        self._handled.append(delivered)
         if np.max(target) > 0.01 * TOLERANCE * self.setting.scales.typical(dimension):
             pair = self._checked(delivered), self._checked(target)
             self._run.deliveries.append(Delivery(self.target_owner, name, dimension, *pair))
@@ -198,15 +242,23 @@ class RunSite(SimulatedSite):
         equal_to: Values = None,
         where: Values = True,
     ) -> None:
+        where = self._limited_steps(name, dimension, values, (at_least, at_most, equal_to), where)
         for bound, beyond in ((at_least, np.less), (at_most, np.greater), (equal_to, np.not_equal)):
             if bound is None or (bound is math.inf and beyond is np.greater):
                 continue
             broken = beyond(values, bound)
-            if where is not True:
+            if where.ndim or not where:
                 broken = broken & where
+            if (np.isnan(np.asarray(bound, float)) & where).any() and self._is_finite():
+                raise ValueError(f"a bound of the limit {name!r} is NaN")
             if broken.any():
                 excess = np.where(broken, np.abs(values - bound), 0)
                 self._run.breach(self.name, name, dimension, excess, bound)
+
+    def _is_finite(self) -> bool:
+        """If it is not, a NaN is put down to the quantity at fault, once the hooks have run."""
+        sites = self._run.sites.values()
+        return all(np.isfinite(each).all() for site in sites for each in site.quantities.values())
 
     def require_unless(
         self,
@@ -220,6 +272,7 @@ class RunSite(SimulatedSite):
         where: Values = True,
         note: str = "",
     ) -> None:
+        where = self._limited_steps(name, dimension, values, (at_least, at_most), where)
         typical = self.setting.scales.typical
         largest_condition = functools.reduce(np.maximum, unless)
         waived = where & (largest_condition <= TOLERANCE * typical("volume"))

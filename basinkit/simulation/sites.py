@@ -1,20 +1,22 @@
 """The base class of the simulator's sites, and the setting that they share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from basinkit.case.case import Case
-from basinkit.errors import BasinkitError, InputError, PluginError, Problem
+from basinkit.errors import BasinkitError, InputError, PluginError, Problem, suggest
 from basinkit.fields.timeline import Timeline
+from basinkit.model.hook_order import HookOrder
 from basinkit.model.investment import Investment
 from basinkit.model.site_base import SiteBase, Stock, look_up
 from basinkit.plugin import Store, Values
 from basinkit.plugin.facility import Facility
-from basinkit.plugin.hook_caller import HookCaller
+from basinkit.plugin.hook_caller import HookCaller, lost_return
+from basinkit.plugin.hook_errors import explained, place_of
 from basinkit.plugin.rule import Rule
 from basinkit.simulation.scales import Scales
 from basinkit.simulation.targets import Targets
@@ -62,9 +64,14 @@ class SimulatedSite(SiteBase):
     """
 
     def __init__(
-        self, facility: Facility, setting: Setting, outflows: Mapping[str, Values], sites: Any
+        self,
+        facility: Facility,
+        setting: Setting,
+        outflows: Mapping[str, Values],
+        sites: Any,
+        order: HookOrder | None,
     ) -> None:
-        super().__init__(facility, setting.case, outflows, sites)
+        super().__init__(facility, setting.case, outflows, sites, order)
         self.setting = setting
         self.name = facility.name
         self.chosen: dict[str, Values] = {}
@@ -74,7 +81,7 @@ class SimulatedSite(SiteBase):
         """Call these hooks of the facility in turn, skipping any that is None."""
         try:
             for hook in filter(None, hooks):
-                self.setting.hooks.call(hook, self)  # type: ignore[arg-type]
+                self.call(self.setting.hooks, hook)
         except PluginError as error:  # a hook that set off another is not the one at fault
             if isinstance(error.__cause__, BasinkitError):
                 raise error.__cause__ from None
@@ -127,12 +134,17 @@ class SimulatedSite(SiteBase):
         return self.variable(name, dimension)
 
     def define(self, name: str, dimension: str, values: Values) -> Values:
-        self.quantities[name] = self.chosen.get(name, values)
         self.dimensions[name] = dimension
-        return self.quantities[name]
+        return self._keep(name, self.chosen.get(name, values))
 
     def set(self, name: str, values: Values) -> None:
-        self.quantities[name] = self.chosen[name] = values
+        self.chosen[name] = self._keep(name, values)
+
+    def check_chosen_are_declared(self) -> None:
+        for name in self.chosen:
+            if name not in self.dimensions:
+                hint = suggest(name, self.dimensions)
+                raise PluginError(f"{self.name!r} sets {name!r}, which it never declares{hint}")
 
     def _unset(self, name: str) -> Values:
         """What stands for a variable until a value is chosen for it."""
@@ -155,18 +167,21 @@ def unruled_stores(case: Case) -> list[str]:
     return [name for name in stores if name not in governed]
 
 
-def call_rule(rule: Rule, method: str, site: SimulatedSite) -> None:
-    """Call a rule's method, and name the rule in any error."""
+def call_rule(
+    rule: Rule, method: str, site: SimulatedSite, has_acted: Callable[[], bool] = bool
+) -> None:
+    """Call a rule's method, and name the rule in any error.
+
+    Unless it `has_acted` through a site, what it returns was meant to count, and is refused.
+    """
     try:
-        getattr(rule, method)(site)
+        returned = getattr(rule, method)(site)
     except BasinkitError:
         raise
-    except LookupError as error:
-        raise InputError(
-            Problem(site.setting.case.name, f"rules.{rule.name}", str(error))
-        ) from error
     except Exception as error:
-        raise PluginError(
-            f"the rule {rule.name!r} ({rule.type_name}) failed in {method}: "
-            f"{type(error).__name__}: {error}"
-        ) from error
+        if type(error) is not LookupError:
+            raise explained(rule, method, error) from error
+        cause = f"{error}{place_of(error, rule)}"  # the case or the plan lacks something
+        raise InputError(Problem(site.setting.case.name, f"rules.{rule.name}", cause)) from error
+    if returned is not None and not has_acted():
+        raise lost_return(rule, method, getattr(rule, method))

@@ -21,26 +21,45 @@ from typing import Any, cast
 import numpy as np
 
 from basinkit.case.reach import Reach
-from basinkit.errors import InputError, PluginError, Problem, suggest
-from basinkit.model.site_base import Stock, look_up
+from basinkit.errors import InputError, Problem, suggest
+from basinkit.model.hook_order import HookOrder
+from basinkit.model.site_base import Stock
 from basinkit.plugin import Step, Store, Turbine, Values
 from basinkit.simulation.allocation_order import AllocationOrder
-from basinkit.simulation.jit.tracing import Graph
+from basinkit.simulation.jit.tracing import Graph, Traced
 from basinkit.simulation.needs import Needs, River
+from basinkit.simulation.read_ahead import Acting, Missing, ReadAhead
 from basinkit.simulation.sites import Setting, SimulatedSite, call_rule
+
+
+def traced_step(
+    setting: Setting, schedule: AllocationOrder, reaches: Mapping[str, Reach]
+) -> "TimeStep":
+    """The step, traced again for as long as what its hooks read ahead calls for that."""
+    missing: dict[Missing, list[str]] = {}
+    while True:
+        step = TimeStep(setting, schedule, reaches, missing)
+        if step.ahead.resolve(step.sites, schedule, step.give_late_turn):
+            return step
 
 
 class TimeStep:
     """One time step of the basin. Making it traces the step into `graph`."""
 
     def __init__(
-        self, setting: Setting, schedule: AllocationOrder, reaches: Mapping[str, Reach]
+        self,
+        setting: Setting,
+        schedule: AllocationOrder,
+        reaches: Mapping[str, Reach],
+        missing: dict[Missing, list[str]],
     ) -> None:
         case = setting.case
         self.setting = setting
         self.schedule = schedule
         self._reaches = reaches
         self.graph = Graph(len(case.time))
+        self.ahead = ReadAhead(self.graph, missing)
+        self.declaring = HookOrder(schedule.leaders)
         self.inflows = {node: self.graph.leaf("input", node, node) for node in case.nodes}
         self.river = River(dict(self.inflows))
         self.sites: dict[str, StepSite] = {}
@@ -49,13 +68,21 @@ class TimeStep:
         self.undecided = {name: rule for rule in case.rules.values() for name in rule.governs()}
         for name in case.facilities:
             self.sites[name] = StepSite(name, self)
-        for site in self.sites.values():
-            site.declare()
+        self.declaring.run("add_variables", self.sites, lambda name: self.sites[name].declare())
         for node in schedule.turns:
             self._allocate_at(node)
             for site in self.sites.values():
                 site.reset_stale_request()
+        for name in schedule.stepwise:
+            self._take_turn(name, self.river.outflows[case.facilities[name].at])
         for site in self.sites.values():
+            site.record()
+
+    def give_late_turn(self, name: str) -> None:
+        """Trace a facility that moves no water after all, since another needs its quantity."""
+        site = self.sites[name]
+        if not site.has_had_turn:
+            self._take_turn(name, self.river.outflows[site.facility.at])
             site.record()
 
     def close(self) -> None:
@@ -77,7 +104,10 @@ class TimeStep:
         if not stores or (its_turn and site.name in stores):
             for name in rule.governs():
                 del self.undecided[name]
-            call_rule(rule, "decide", site)
+            governed = [self.sites[name] for name in rule.governs()]
+            self.ahead.acting.append(Acting(site.name, "decide"))
+            call_rule(rule, "decide", site, lambda: any(each.aims for each in governed))
+            self.ahead.acting.pop()
 
     def _allocate_at(self, node: str) -> None:
         """Give each of a node's facilities its turn, and send what is left down the reach."""
@@ -157,15 +187,47 @@ class StepSite(SimulatedSite):
         self._graph = step.graph
         self._needs = step.needs
         facility = step.setting.case.facilities[name]
-        super().__init__(facility, step.setting, _Outflows(step, name), step.sites)
+        super().__init__(facility, step.setting, _Outflows(step, name), step.sites, step.declaring)
+        self.has_had_turn = False
         self.extra: dict[str, tuple[str, Values]] = {}  # defined in its step hook
-        self._aims: dict[str, Values] = {}  # set by its rule
+        self.aims: dict[str, Values] = {}  # set by its rule
         self._aims_read: list[str] = []
         self._before: dict[str, Values] = {}
         self._request: list[Values] | None = None  # None until `request` is run, and when stale
         self._request_depends_on_river = False
         self._trial_releases: dict[tuple[int, int], Values] = {}
         self._declaring = False
+
+    def run(self, *hooks: str | None) -> None:
+        acting = self._step.ahead.acting
+        for hook in filter(None, hooks):
+            acting.append(Acting(self.name, hook))
+            super().run(hook)
+            acting.pop()
+
+    def _read(self, known: Mapping[str, Values], name: str, kind: str) -> Values:
+        if kind == "quantity" and self._is_read_ahead(name):
+            return self._step.ahead.placeholder(self.name, name)
+        return super()._read(known, name, kind)
+
+    def _is_read_ahead(self, name: str) -> bool:
+        """Whether its reader is to get the value that a quantity has once this one has acted."""
+        step = self._step
+        if self.has_had_turn or step.declaring.hook or not step.ahead.acting:
+            return False
+        reader, hook = step.ahead.acting[-1]
+        if reader == self.name and hook != "decide":
+            return False
+        if name not in self.quantities:
+            given = step.ahead.missing.get(("quantity", self.name, name))
+            if given is not None:
+                raise LookupError(f"{self.name!r} has no quantity {name!r}{suggest(name, given)}")
+            return True
+        value = self.quantities[name]
+        if hook in ("request", "decide") or not isinstance(value, Traced):
+            return False  # these try out releases, and read what follows from each
+        is_known = self.name in step.schedule.bystanders and self.facility.at in step.river.outflows
+        return value.operation == "unset" or is_known or step.schedule.are_tied(reader, self.name)
 
     def declare(self, *more_hooks: str) -> None:
         """Run `add_variables`, and then any further hooks, on the values chosen so far.
@@ -181,17 +243,15 @@ class StepSite(SimulatedSite):
         """Let the facility choose its values, and work out the flows that follow from them."""
         self.run(self.setting.step_hook(self.name))
         self.declare("add_flows")
-        for name in self.chosen:
-            if name not in self.dimensions:
-                hint = suggest(name, self.dimensions)
-                raise PluginError(f"{self.name!r} sets {name!r}, which it never declares{hint}")
+        self.has_had_turn = True
+        self.check_chosen_are_declared()
         if unset := [name for name in self.stocks if name not in self.chosen]:
             raise self.setting.cannot_simulate(self.name, unset)
 
     def record(self) -> None:
         """Mark its choices and its stocks as values that the run keeps for every step."""
         self._check_follows_rule()
-        if self.name in self._step.schedule.bystanders:
+        if not self.has_had_turn:
             return
         recorded = self._graph.recorded
         extra = {name: values for name, (_, values) in self.extra.items()}
@@ -203,7 +263,7 @@ class StepSite(SimulatedSite):
     def _check_follows_rule(self) -> None:
         """Refuse a rule whose aims the facility never reads, as it would have no effect."""
         rules = [rule for rule in self._case.rules.values() if self.name in rule.governs()]
-        ignored = [aim for aim in self._aims if aim not in self._aims_read]
+        ignored = [aim for aim in self.aims if aim not in self._aims_read]
         if rules and (ignored or self.name in self._step.undecided):
             cause = f"{self.name!r} ({self.facility.type_name}) does not follow such a rule"
             raise InputError(Problem(self._case.name, f"rules.{rules[0].name}", cause))
@@ -232,7 +292,7 @@ class StepSite(SimulatedSite):
         return self._needs.reserved(self.facility.at)
 
     def before(self, name: str) -> Values:
-        stock = look_up(self.stocks, name, f"{self.name!r} has no stock")
+        stock = self._read(self.stocks, name, "stock")
         if name not in self._before:
             self._before[name] = self._carried_over(name, stock)
         return self._before[name]
@@ -279,10 +339,10 @@ class StepSite(SimulatedSite):
     def aim(self, name: str, default: Values = None) -> Values:
         self._step.decide_rule(self, its_turn=False)
         self._aims_read.append(name)
-        return self._aims.get(name, default)
+        return self.aims.get(name, default)
 
     def set_aim(self, name: str, values: Values) -> None:
-        self._aims[name] = values
+        self.aims[name] = values
         if any(isinstance(self._sites[other].facility, Store) for other in self._ruled_with()):
             self._request = None
 
@@ -319,12 +379,18 @@ class StepSite(SimulatedSite):
         return self._needs.forecast(releases)
 
     def recall(self, name: str) -> Values:
+        ahead = self._step.ahead
+        kept = ahead.missing.get(("memory", self.name, name))
+        if kept is not None:
+            raise ValueError(f"{name!r} is recalled, but never remembered{suggest(name, kept)}")
+        ahead.recalled.add((self.name, name))
         steps = np.arange(len(self.time))
         slot = ("memory", self.name, name)
         self._graph.recorded.setdefault(slot, self._graph.lift(0.0))
         return np.where(steps == 0, 0.0, self._graph.earlier(slot, steps - 1, used=False))
 
     def remember(self, name: str, values: Values) -> None:
+        self._step.ahead.remembered.add((self.name, name))
         self._graph.recorded["memory", self.name, name] = self._graph.lift(values)
 
     def _reset_readers_requests(self) -> None:
@@ -357,7 +423,10 @@ class StepSite(SimulatedSite):
 
     def _unless_zero(self, volume: Values) -> Values:
         """The volume as a traced value, but zero as a plain number, which `Needs` can skip."""
-        traced = self._graph.lift(volume)
+        is_own_turn = self._step.ahead.acting[-1] == (self.name, self.setting.step_hook(self.name))
+        if is_own_turn and not self.setting.hooks.implements(self.name, "request"):
+            raise TypeError("`site.ask` and `site.reserve` come too late here; use `request`")
+        traced = self._graph.lift(self._given(volume))
         return 0.0 if traced.operation == "constant" and traced.data == 0 else traced
 
     def _unset(self, name: str) -> Values:
@@ -372,6 +441,9 @@ class _TrialSite(StepSite):
 
     def _reset_readers_requests(self) -> None:
         pass
+
+    def _is_read_ahead(self, name: str) -> bool:
+        return False
 
 
 class _Outflows(Mapping[str, Values]):

@@ -21,7 +21,14 @@ from basinkit.results.design_io import design_of
 from basinkit.simulation.api import simulate
 from basinkit.simulation.engine import Engine
 from basinkit.simulation.targets import Guide
-from basinkit.testing.probes import Behaviour, gross, ledger_amounts, optimum, with_same_decisions
+from basinkit.testing.probes import (
+    Behaviour,
+    gross,
+    is_watching,
+    ledger_amounts,
+    optimum,
+    with_same_decisions,
+)
 from basinkit.testing.rescaling import Scale, in_half_steps, stretched
 
 _TOLERANCE = 1e-5  # of all the water or money in play
@@ -262,7 +269,7 @@ class FacilityContract:
         noise = max(_TOLERANCE * gross([ledger_amounts(solved)]), 1e-12 * magnitudes["money"])
         moves_water = behaviour.water_moved > _TOLERANCE * magnitudes["volume"]
         _expect(
-            moves_water or gross(behaviour.money) > noise,
+            moves_water or gross(behaviour.money) > noise or is_watching(solved, self.facility),
             "it stands idle in this case, so the checks would prove nothing",
         )
         return behaviour

@@ -4,16 +4,19 @@ from typing import Any
 
 import attrs
 import numpy as np
+import pyomo.core as pyo
 
 from basinkit._util.arrays import Floats
 from basinkit.case.case import Case
 from basinkit.errors import SolverError
-from basinkit.model.algebra import evaluate
+from basinkit.model.algebra import evaluate, is_number, objects
 from basinkit.model.assembly import BasinModel, build_model
 from basinkit.optimization.problem import CompiledProblem
 from basinkit.optimization.search.basin_starts import BasinStarts
 from basinkit.optimization.search.multistart import Multistart
 from basinkit.testing.rescaling import Scale
+
+_BINDING = 1e-5  # of a typical value: a limit this near is reached
 
 
 @attrs.frozen(eq=False)
@@ -51,6 +54,30 @@ class Behaviour:
 def gross(amounts: list[Floats]) -> float:
     """The sum of all the amounts' absolute values."""
     return float(sum(np.abs(each).sum() for each in amounts))
+
+
+def is_watching(solved: BasinModel, name: str) -> bool:
+    """Whether a facility can move no water, and yet does its work in the optimum.
+
+    That is to hold the plan to one of its limits or, if it has no limit and no money, to look on.
+    """
+    site = solved.sites[name]
+    volumes = [*site.passing, *(volume for _, volume in site.withdrawals)]
+    if not all(
+        is_number(each) and each == 0 for volume in volumes for each in objects(volume).flat
+    ):
+        return False
+    families = {id(family.component): family for family in solved.algebra.limits}
+    rows = list(site.block.component_data_objects(pyo.Constraint, active=True))
+    for row in rows:
+        lower, body, upper = row.to_bounded_expression(True)
+        family = families.get(id(row.parent_component()))
+        near = _BINDING * solved.algebra.magnitudes[family.dimension if family else "1"]
+        if any(
+            abs(evaluate(body) - bound) <= near for bound in (lower, upper) if bound is not None
+        ):
+            return True
+    return not rows and not site.money
 
 
 def optimum(case: Case) -> BasinModel:

@@ -202,7 +202,7 @@ class Dam(Lake):
         `left` is what it would hold if it released nothing. Of limits that clash, the later wins.
         """
         if self.limits_release_changes:
-            earlier = site.recall("flow")
+            earlier = site.recall("_release rate")
             first = np.arange(len(site.time)) == 0  # it has no step before, and so no limit
             most = site.time.volume(earlier + np.where(first, math.inf, self.max_release_rise))
             least = site.time.volume(earlier - np.where(first, math.inf, self.max_release_fall))

@@ -40,6 +40,16 @@ def linear_relaxation(program: Program) -> Program:
     )
 
 
+def range_of_rows(program: Program) -> tuple[Floats, Floats]:
+    """The least and the most that each row can be within the variables' bounds."""
+    least, most = _range_of_terms(program)
+    entries = program.linear[:-1].tocoo()
+    ends = entries.data * np.array([program.lower[entries.col], program.upper[entries.col]])
+    np.add.at(least, entries.row, ends.min(axis=0))
+    np.add.at(most, entries.row, ends.max(axis=0))
+    return least, most
+
+
 def _propagated(program: Program) -> Program:
     """Bound each variable by what a row leaves it when the row's other entries are least.
 

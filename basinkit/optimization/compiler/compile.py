@@ -11,7 +11,10 @@ from scipy import sparse
 from basinkit._util.arrays import Floats, Indices
 from basinkit.errors import PluginError
 from basinkit.model.algebra import Algebra, objects
+from basinkit.model.components import refuse
+from basinkit.model.discrete import restate
 from basinkit.optimization import settings
+from basinkit.optimization.compiler.big_m import add_conditionals
 from basinkit.optimization.compiler.bound_propagation import with_implied_bounds
 from basinkit.optimization.compiler.derivatives import gather_terms
 from basinkit.optimization.compiler.expressions import Splitter
@@ -25,6 +28,13 @@ class CompiledModel:
     """
 
     def __init__(self, model: Any, algebra: Algebra) -> None:
+        conditionals = restate(model)
+        self._read(model, algebra)
+        if conditionals:
+            add_conditionals(conditionals, self.program, self._column, model.zero)
+            self._read(model, algebra)
+
+    def _read(self, model: Any, algebra: Algebra) -> None:
         self.variables = [v for v in model.component_data_objects(pyo.Var) if not v.fixed]
         self.constraints = list(model.component_data_objects(pyo.Constraint, active=True))
         self._column = {id(variable): index for index, variable in enumerate(self.variables)}
@@ -57,21 +67,21 @@ class CompiledModel:
 
     def _compile(self, model: Any, algebra: Algebra) -> Program:
         """The rows are the constraints, then the conditions of waivers, then the objective."""
-        objectives = list(model.component_data_objects(pyo.Objective, active=True))
-        if len(objectives) > 1:
-            raise PluginError(f"{objectives[0].name}: book money with site.earn and site.pay")
-        objective = objectives[0]
+        (objective,) = model.component_data_objects(pyo.Objective, active=True)
 
         splitter = Splitter(self._column)
         bounds = []
         for row, constraint in enumerate(self.constraints):
-            lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
-            constant = splitter.add(row, body)
+            try:
+                lower, body, upper = constraint.to_bounded_expression(evaluate_bounds=True)
+            except ValueError as error:
+                refuse(constraint, str(error))
+            constant = splitter.add_of(constraint, row, body)
             lower, upper = _numeric_bounds(lower, upper)
             bounds.append((lower - constant, upper - constant))
         waivers = self._add_conditions(splitter, algebra)
         bounds += [(-math.inf, math.inf)] * len(waivers.conditions)
-        offset = splitter.add(len(bounds), objective.expr)
+        offset = splitter.add_of(objective, len(bounds), objective.expr)
 
         linear = sparse.csr_array(
             (
@@ -86,16 +96,19 @@ class CompiledModel:
         broken = np.isnan(row_lower) | np.isnan(row_upper)
         broken = np.append(broken, not math.isfinite(offset))
         broken[linear.tocoo().row[~np.isfinite(linear.data)]] = True
+        terms = gather_terms(splitter.groups)
+        for group in terms:
+            broken[group.rows[np.isnan(group.constants).any(axis=1)]] = True
+            broken[group.rows[~np.isfinite(group.weights)]] = True
         if broken.any():
             condition_owners = [self.constraints[row] for row in waivers.limits[waivers.owners]]
             components = [*self.constraints, *condition_owners, objective]
             first_broken = components[int(np.argmax(broken))]
             raise PluginError(f"{first_broken.name} holds a number that is NaN or infinite")
 
-        variable_bounds = [_numeric_bounds(*variable.bounds) for variable in self.variables]
+        variable_bounds = [_bounds_of(variable) for variable in self.variables]
         lower, upper = np.array(variable_bounds).T
         integer = np.array([variable.is_integer() for variable in self.variables])
-        terms = gather_terms(splitter.groups)
         scale = np.ones(len(lower))
         return Program(
             linear, terms, offset, row_lower, row_upper, lower, upper, integer, scale, waivers
@@ -112,7 +125,7 @@ class CompiledModel:
             for step, constraint in family.component.items():
                 for condition in family.waiver.conditions:
                     row = len(self.constraints) + len(owners)
-                    constant = splitter.add(row, condition[step])
+                    constant = splitter.add_of(constraint, row, condition[step])
                     ceilings.append(-constant)  # the condition is that the whole is at most zero
                     owners.append(len(limits))
                 limits.append(self._row[id(constraint)])
@@ -153,6 +166,16 @@ class CompiledModel:
 def _largest_magnitudes(program: Program) -> Floats:
     """The largest absolute value that each variable's bounds allow."""
     return np.maximum(np.abs(program.lower), np.abs(program.upper))
+
+
+def _bounds_of(variable: Any) -> tuple[float, float]:
+    try:
+        lower, upper = _numeric_bounds(*variable.bounds)
+    except ValueError as error:
+        refuse(variable, str(error))
+    if math.isnan(lower) or math.isnan(upper):
+        refuse(variable, "a bound is NaN")
+    return lower, upper
 
 
 def _numeric_bounds(lower: float | None, upper: float | None) -> tuple[float, float]:

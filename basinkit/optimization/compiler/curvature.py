@@ -279,6 +279,22 @@ def _absolute(low: Any, high: Any) -> _Atom:
     return _Atom(least, most, convex=True, concave=one_sided, rising=low >= 0, falling=high <= 0)
 
 
+def _hyperbolic_cosine(low: Any, high: Any) -> _Atom:
+    size = _absolute(low, high)
+    return size._replace(low=np.cosh(size.low), high=np.cosh(size.high), concave=False)
+
+
+def _s_shaped(low: Any, high: Any, function: Any, flattens: bool) -> _Atom:
+    """An odd function that rises. If it `flattens` away from zero, it is concave above zero."""
+    above, below = np.asarray(low >= 0), np.asarray(high <= 0)
+    convex, concave = (below, above) if flattens else (above, below)
+    return _Atom(function(low), function(high), convex, concave, rising=True, falling=False)
+
+
+def _wave(low: Any, high: Any) -> _Atom:
+    return _Atom(-1.0, 1.0, convex=False, concave=False, rising=False, falling=False)
+
+
 def _positive_part(low: Any, high: Any, _: PositivePart) -> _Atom:
     least, most = np.maximum(low, 0), np.maximum(high, 0)
     one_sided = (low >= 0) | (high <= 0)
@@ -356,6 +372,13 @@ _FUNCTIONS: dict[object, Callable[..., _Atom]] = {
     "log10": functools.partial(_logarithm, base=10),
     "sqrt": functools.partial(_power, exponent=0.5),
     "abs": _absolute,
+    "cosh": _hyperbolic_cosine,
+    "sinh": functools.partial(_s_shaped, function=np.sinh, flattens=False),
+    "tanh": functools.partial(_s_shaped, function=np.tanh, flattens=True),
+    "atan": functools.partial(_s_shaped, function=np.arctan, flattens=True),
+    "asinh": functools.partial(_s_shaped, function=np.arcsinh, flattens=True),
+    "sin": _wave,
+    "cos": _wave,
     PositivePart: _positive_part,
     PowerLaw: _power_law,
     Polynomial: _polynomial,

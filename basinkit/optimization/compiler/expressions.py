@@ -11,7 +11,7 @@ import attrs
 import pyomo.core as pyo
 from pyomo.core import expr as nodes
 
-from basinkit.errors import PluginError
+from basinkit.model.components import refuse
 from basinkit.model.curve_expression import CurveExpression
 
 Shape = tuple[Any, ...]
@@ -61,6 +61,13 @@ class Splitter:
         self.columns = array("q")
         self.coefficients = array("d")
         self.groups: dict[Shape, TermGroup] = {}
+
+    def add_of(self, component: Any, row: int, node: Any) -> float:
+        """Like `add`, and names the Pyomo component if the node cannot be taken."""
+        try:
+            return self.add(row, node)
+        except (ArithmeticError, TypeError, ValueError) as error:
+            refuse(component, str(error))
 
     def add(self, row: int, node: Any, weight: float = 1.0) -> float:
         """Add weight x node to a row, and return the constant part."""
@@ -161,8 +168,12 @@ def _classify(node: Any) -> str:
     for kind, operation in _OPERATIONS:
         if isinstance(node, kind):
             return operation
-    raise PluginError(f"the built-in solvers cannot take a Pyomo {type(node).__name__}")
+    raise TypeError(f"the built-in solvers cannot take a Pyomo {type(node).__name__}")
 
 
 def _constant(node: Any) -> float:
-    return float(node if node.__class__ in _NUMBERS else pyo.value(node))
+    if node.__class__ in _NUMBERS:
+        return float(node)
+    if not node.is_fixed():  # Pyomo would give the value that it happens to hold
+        raise ValueError(f"it holds {node}, with a variable that is not part of the model")
+    return float(pyo.value(node))

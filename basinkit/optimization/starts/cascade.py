@@ -11,7 +11,7 @@ from basinkit.model.assembly import BasinModel
 from basinkit.optimization import settings
 from basinkit.optimization.compiler.compile import CompiledModel
 from basinkit.optimization.compiler.program import Program
-from basinkit.optimization.starts.numeric_site import Trial, runs_on_numbers
+from basinkit.optimization.starts.numeric_site import Trial, referenced_first, runs_on_numbers
 from basinkit.optimization.starts.point import Point
 
 
@@ -50,7 +50,8 @@ class Cascade:
         probe = self.point(np.clip(bounded.scale, bounded.lower, bounded.upper))
         self.triable = [name for name in model.sites if runs_on_numbers(probe, name)]
         self.at: dict[str, list[str]] = defaultdict(list)
-        for name in sorted(self.triable, key=lambda name: not model.sites[name].withdrawals):
+        in_turn = referenced_first(model, self.triable, "operate")
+        for name in sorted(in_turn, key=lambda name: not model.sites[name].withdrawals):
             self.at[self.node_of(name)].append(name)
         self.stores: dict[str, str] = {}
         for name in self.triable:

@@ -12,13 +12,20 @@ from typing import Any
 import numpy as np
 
 from basinkit.errors import PluginError
+from basinkit.fields.declarations import declared_fields, named_facilities
+from basinkit.model.assembly import BasinModel
+from basinkit.model.hook_order import HookOrder
 from basinkit.model.site_base import SiteBase, look_up
 from basinkit.optimization import settings
 from basinkit.optimization.starts.point import Point
-from basinkit.plugin import Values
+from basinkit.plugin import Facility, Values
 
 Stocks = Mapping[str, tuple[Values, Values]]  # before and after each step
 _ROUNDING = 1e-9  # of a typical value
+
+
+class _NotOnNumbersError(LookupError):
+    """A quantity that the model has is not to be had on numbers."""
 
 
 class Trial:
@@ -28,8 +35,10 @@ class Trial:
     alternative is `worth`, or has `keep` write a single alternative into the point.
     """
 
-    def __init__(self, point: Point) -> None:
+    def __init__(self, point: Point, order: HookOrder | None = None) -> None:
         self.point = point
+        self.order = order  # only a trial that runs all the facilities has one
+        self._present: Trial | None = None
         self.outflows: dict[str, Values] = _WithFallback(lambda node: point.values(node, "outflow"))
         self.sites: dict[str, NumericSite] = _WithFallback(self._unchanged_site)
         self._changed: list[NumericSite] = []
@@ -89,6 +98,8 @@ class Trial:
         """Break the reference cycles among the sites, so that their arrays are freed at once."""
         for parts in (self.sites, self.outflows, self._changed, self._shortfalls):
             parts.clear()
+        if self._present is not None:
+            self._present.close()
 
     def keep(self) -> None:
         """Put the values that the facilities chose into the point."""
@@ -98,8 +109,44 @@ class Trial:
 
     def _unchanged_site(self, name: str) -> "NumericSite":
         site = self.sites[name] = NumericSite(name, self, {})
-        site.run("add_variables", "add_flows")
+        with contextlib.suppress(PluginError):  # its fields can be read all the same
+            site.run("add_variables", "add_flows")
         return site
+
+    def present(self, name: str) -> "NumericSite":
+        """A facility as it is at the point, for a quantity that this trial has not come to yet."""
+        if self._present is None:
+            model = self.point.model
+            order = HookOrder(model.leaders)
+            trial = self._present = Trial(self.point, order)
+            trial.sites.update({other: NumericSite(other, trial, {}) for other in model.sites})
+
+            def run(other: str) -> None:
+                with contextlib.suppress(PluginError):
+                    trial.sites[other].run(order.hook)
+
+            for phase in ("add_variables", "add_flows"):
+                order.run(phase, model.sites, run)
+        return self._present.sites[name]
+
+
+def referenced_first(model: BasinModel, names: Iterable[str], hook: str) -> list[str]:
+    """The facilities in their order, but each after those it names, if both have this hook."""
+    waiting = dict.fromkeys(names)
+    ordered: list[str] = []
+
+    def place(name: str) -> None:
+        del waiting[name]
+        named = named_facilities(model.case.facilities[name])
+        for key in [key for key in named if key not in declared_fields(Facility)]:
+            for other in named[key]:
+                if other in waiting and all(model.hooks.implements(n, hook) for n in (name, other)):
+                    place(other)
+        ordered.append(name)
+
+    while waiting:
+        place(next(iter(waiting)))
+    return ordered
 
 
 def runs_on_numbers(point: Point, name: str) -> bool:
@@ -126,15 +173,33 @@ class NumericSite(SiteBase):
         self._point = trial.point
         self._name = name
         case = trial.point.model.case
-        super().__init__(case.facilities[name], case, trial.outflows, trial.sites)
+        super().__init__(case.facilities[name], case, trial.outflows, trial.sites, trial.order)
+        self._trial = trial
         self._stocks = dict(stocks)
+        self._starts: dict[str, Values] = {}  # of each step, by stock
         self.capacities: dict[str, Values] = {}
         self.chosen: dict[str, Values] = {}  # the variables that the hooks have set
         self.breaches: list[Values] = []  # in typical values
 
     def run(self, *hooks: str) -> None:
         for hook in hooks:
-            self._point.model.hooks.call(hook, self)
+            try:
+                self.call(self._point.model.hooks, hook)
+            except PluginError as error:
+                is_optional = hook in ("operate", "guess_start")
+                if not (is_optional and isinstance(error.__cause__, _NotOnNumbersError)):
+                    raise
+
+    def _read(self, known: Mapping[str, Values], name: str, kind: str) -> Values:
+        if self._order.hook:
+            return super()._read(known, name, kind)
+        if name in known or name not in self._point.model.sites[self._name].quantities:
+            return super()._read(known, name, kind)
+        present = self._trial.present(self._name)
+        at_point = present._starts if kind == "stock" else present.quantities
+        if name not in at_point:
+            raise _NotOnNumbersError(f"{name!r} of {self._name!r} cannot be tried on numbers")
+        return at_point[name]
 
     @property
     def block(self) -> Any:
@@ -148,23 +213,22 @@ class NumericSite(SiteBase):
         return self._point.sizes[self._name][field]
 
     def before(self, name: str) -> Values:
-        return self._stocks[name][0]
+        return self._read(self._starts, name, "stock")
 
     def variable(self, name: str, dimension: str, **_: Any) -> Values:
-        self.quantities[name] = self._point.values(self._name, name)
-        return self.quantities[name]
+        return self._keep(name, self._point.values(self._name, name))
 
     def stock(self, name: str, dimension: str, *, capacity: Values, **_: Any) -> Values:
         if name not in self._stocks:
             path = self._point.path(self._name, name)
             self._stocks[name] = path[:-1], path[1:]
         self.capacities[name] = capacity
-        _, self.quantities[name] = self._stocks[name]
-        return self.quantities[name]
+        self._starts[name], after = self._stocks[name]
+        return self._keep(name, after)
 
     def set(self, name: str, values: Values) -> None:
         look_up(self._point.columns[self._name], name, f"{self._name!r} has no variable")
-        self.quantities[name] = self.chosen[name] = values
+        self.chosen[name] = self._keep(name, values)
 
     def require(
         self,
@@ -178,7 +242,9 @@ class NumericSite(SiteBase):
         where: Values = True,
     ) -> None:
         # The weight turns an excess into typical values, and is zero where the limit is not set.
-        weight = where / np.float64(self._point.model.algebra.magnitudes[dimension])
+        weight = np.asarray(where, bool) / np.float64(
+            self._point.model.algebra.magnitudes[dimension]
+        )
         if not weight.any():
             return
         for bound in (at_least, equal_to):
@@ -218,12 +284,6 @@ class NumericSite(SiteBase):
     def _drawing_on(self, node: str) -> Iterable[str]:
         sites = self._point.model.sites.items()
         return [name for name, site in sites if any(at == node for at, _ in site.abstractions)]
-
-    def _other(self, facility: str) -> SiteBase:
-        """Another facility's site. One that cannot be tried on numbers withdraws nothing."""
-        with contextlib.suppress(PluginError):
-            return super()._other(facility)
-        return SiteBase(self._case.facilities[facility], self._case, {}, {})
 
     def taken_from(self, node: str) -> Values:
         return _total([volume for source, volume in self.withdrawals if source == node])

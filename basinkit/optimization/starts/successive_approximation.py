@@ -19,7 +19,7 @@ from basinkit.case.network import downstream_of
 from basinkit.optimization.starts import downstream_value
 from basinkit.optimization.starts.cascade import Cascade
 from basinkit.optimization.starts.dynamic_programming import Gains, best_path
-from basinkit.optimization.starts.numeric_site import Trial
+from basinkit.optimization.starts.numeric_site import Trial, referenced_first
 from basinkit.plugin import Values
 
 
@@ -42,7 +42,7 @@ def first_guess(cascade: Cascade, x: Floats) -> Floats:
     for name, stock in cascade.stores.items():
         _, full = cascade.range_of(point, name)
         point.put_path(name, stock, full)
-    for name in cascade.triable:
+    for name in referenced_first(cascade.model, cascade.triable, "guess_start"):
         trial = Trial(point)
         trial.open(name).run("guess_start")
         trial.keep()

@@ -32,7 +32,7 @@ class Kernel:
         self._given: dict[object, Any] = {}  # those that are known beforehand
         self._aliases: dict[object, object] = {}  # those that share another slot's array
         self._sort_slots(graph)
-        self.needed = _needed(graph)
+        self.needed = graph.needed()
         self._constants: list[float] = []
         self._tables: dict[Spline, int] = {}  # where each stands among the constants
         # The arrays that the code indexes: ("slot", key), ("input", key), or an array itself.
@@ -145,21 +145,12 @@ class Kernel:
         ]
 
 
-def _needed(graph: Graph) -> list[Traced]:
-    """Dead-code elimination: the values that some recorded slot depends on, in their order."""
-    wanted = {node.number for node in graph.recorded.values()}
-    for node in reversed(graph.nodes):
-        if node.number in wanted:
-            wanted.update(argument.number for argument in node.arguments)
-    return [node for node in graph.nodes if node.number in wanted]
-
-
 def _loop(body: list[str]) -> str:
     """The LLVM module, whose function `run` executes the body once for each step."""
     return "\n".join(
         [
             *(
-                f"declare double @llvm.{code}.f64({', '.join(['double'] * count)})"
+                f"declare double @{code}({', '.join(['double'] * count)})"
                 for code, count in FUNCTIONS.values()
             ),
             SPLINE,

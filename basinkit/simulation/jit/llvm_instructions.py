@@ -1,13 +1,23 @@
 """The NumPy operations that a traced step may use, each with its LLVM instruction."""
 
-FUNCTIONS = {  # NumPy's name: LLVM's, and the count of arguments
+_INTRINSICS = {  # NumPy's name: LLVM's, and the count of arguments
     "fmin": ("minnum", 2),
     "fmax": ("maxnum", 2),
     "minimum": ("minimum", 2),
     "maximum": ("maximum", 2),
     "power": ("pow", 2),
     "absolute": ("fabs", 1),
-    **{name: (name, 1) for name in ("sqrt", "exp", "log", "floor", "ceil", "sin", "cos")},
+    "copysign": ("copysign", 2),
+    **{name: (name, 1) for name in ("sqrt", "exp", "exp2", "log", "log2", "log10", "sin", "cos")},
+    **{name: (name, 1) for name in ("floor", "ceil", "trunc", "rint")},
+}
+FUNCTIONS = {  # NumPy's name: that of an intrinsic or of the C library, and the count of arguments
+    **{name: (f"llvm.{code}.f64", count) for name, (code, count) in _INTRINSICS.items()},
+    **{name: (name, 1) for name in ("expm1", "log1p", "cbrt", "tan", "sinh", "cosh", "tanh")},
+    **{f"arc{name}": (f"a{name}", 1) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    "arctan2": ("atan2", 2),
+    "hypot": ("hypot", 2),
+    "fmod": ("fmod", 2),
 }
 _ARITHMETIC = {"add": "fadd", "subtract": "fsub", "multiply": "fmul", "divide": "fdiv"}
 _COMPARISONS = {
@@ -24,16 +34,18 @@ TESTS = {
     **{name: f"fcmp {code} double {{0}}, {{1}}" for name, code in _COMPARISONS.items()},
     "logical_and": "and i1 {0}t, {1}t",
     "logical_or": "or i1 {0}t, {1}t",
+    "logical_xor": "xor i1 {0}t, {1}t",
     "logical_not": "xor i1 {0}t, true",
 }
 TEMPLATES = {
     **TESTS,
     **{name: f"{code} double {{0}}, {{1}}" for name, code in _ARITHMETIC.items()},
     **{
-        name: f"call double @llvm.{code}.f64({', '.join(['double {0}', 'double {1}'][:count])})"
+        name: f"call double @{code}({', '.join(['double {0}', 'double {1}'][:count])})"
         for name, (code, count) in FUNCTIONS.items()
     },
     "negative": "fneg double {0}",
+    "positive": "fmul double {0}, 1.0",
     "where": "select i1 {0}t, double {1}, double {2}",
 }
 

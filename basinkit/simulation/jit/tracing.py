@@ -4,6 +4,7 @@ Hooks are written for whole arrays. Here they are given `Traced` values, and any
 numbers that meets one becomes a series that the step reads its own entry from.
 """
 
+import graphlib
 import math
 from collections.abc import Mapping
 from typing import Any, NoReturn
@@ -13,11 +14,13 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from basinkit._util.arrays import Floats, Indices
 from basinkit.fields.curves import ClosedForm, Spline, apply_curve
+from basinkit.simulation.jit.composites import ARRAY_FUNCTIONS, UFUNCS
 from basinkit.simulation.jit.llvm_instructions import TEMPLATES
 
 _ALIASES = {
     "bitwise_and": "logical_and",
     "bitwise_or": "logical_or",
+    "bitwise_xor": "logical_xor",
     "invert": "logical_not",
     "fabs": "absolute",
     "float_power": "power",
@@ -53,35 +56,33 @@ class Traced(NDArrayOperatorsMixin):
         out = options.pop("out", (self,))  # as in `x += y`, which here makes a new value
         if method != "__call__" or options or not isinstance(out[0], Traced):
             _refuse(f"np.{ufunc.__name__}.{method} with these arguments")
-        if name == "square":
-            return self * self
-        if name == "positive":
-            return self
+        if name in UFUNCS:
+            return self.graph.lift(UFUNCS[name](*inputs))
         return self.graph.apply(name, *inputs)
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function is np.where and len(args) == 3:
             return self.graph.apply("where", *args)
-        if function is np.clip and len(args) == 3:
-            value, least, most = args
-            value = value if least is None else np.maximum(value, least)
-            return value if most is None else np.minimum(value, most)
-        if function is np.zeros_like:
-            return self.graph.lift(0.0)
-        if function is np.ones_like:
-            return self.graph.lift(1.0)
-        if function is not np.interp or len(args) != 3 or options:
+        if function not in ARRAY_FUNCTIONS:
             _refuse(f"np.{function.__name__}")
-        # Linear interpolation, as the first value plus the rise over each piece up to x.
-        x, xs, ys = args
-        pieces = zip(np.diff(ys) / np.diff(xs), xs, xs[1:], strict=False)
-        return ys[0] + sum(slope * (np.clip(x, a, b) - a) for slope, a, b in pieces)
+        return self.graph.lift(ARRAY_FUNCTIONS[function](*args, **options))
+
+    def clip(self, *bounds: Any, **named: Any) -> Any:
+        return ARRAY_FUNCTIONS[np.clip](self, *bounds, **named)
+
+    def __round__(self, decimals: int = 0) -> Any:
+        return ARRAY_FUNCTIONS[np.round](self, decimals)
+
+    round = __round__
 
     def __getitem__(self, key: Any) -> "Traced":
         """The value in other steps, as in `values[..., time.previous]`."""
         steps = np.asarray(key[-1] if isinstance(key, tuple) else key)
         if steps.shape != (self.graph.steps,) or steps.dtype.kind != "i":
-            _refuse("an index that is not a step for each step")
+            _refuse(
+                "an index that is not a step for each step; for the step before, use "
+                "`site.before`, or `site.remember` and `site.recall`"
+            )
         slot = ("lagged", self.number)
         self.graph.recorded[slot] = self
         now = steps == np.arange(len(steps))
@@ -89,6 +90,23 @@ class Traced(NDArrayOperatorsMixin):
 
     def __bool__(self) -> bool:
         _refuse("`if`, `and`, `or`, `min` or `max`; use np.where, &, |, np.fmin or np.fmax")
+
+    def __float__(self) -> NoReturn:
+        _refuse("`float()`, or a function of `math` or Pyomo; use NumPy's, as in np.exp(values)")
+
+    def __int__(self) -> NoReturn:
+        _refuse("`int()`; use np.floor or np.round")
+
+    def __iter__(self) -> NoReturn:
+        _refuse("a loop or a sum over steps; keep a total with `site.remember` and `site.recall`")
+
+    def __getattr__(self, name: str) -> NoReturn:
+        if name.startswith("_") or not callable(getattr(np.ndarray, name, None)):
+            raise AttributeError(f"a simulation's values have no attribute {name!r}")
+        raise AttributeError(
+            f"a simulation knows one step at a time, so its values cannot take `.{name}()`; keep "
+            "a total with `site.remember` and `site.recall`, or use the whole run in `settle`"
+        )
 
     def __array__(self, *_: Any, **__: Any) -> NoReturn:
         _refuse("a conversion to an array")
@@ -111,6 +129,37 @@ class Graph:
         """Free the traced values. Only `wrapped` and `reads_wrapped` are of use afterwards."""
         for part in (self.nodes, self.recorded, self._known, self._series):
             part.clear()
+
+    def needed(self) -> list[Traced]:
+        """Dead-code elimination: the values that some recorded slot depends on, in their order."""
+        wanted: set[int] = set()
+        waiting = list(self.recorded.values())
+        while waiting:
+            node = waiting.pop()
+            if node.number not in wanted:
+                wanted.add(node.number)
+                waiting += node.arguments
+        return [node for node in self.nodes if node.number in wanted]
+
+    def bind(self, leaf: Traced, values: Any) -> None:
+        """Make a leaf stand for a value that was traced after it. `sort` must follow."""
+        leaf.operation, leaf.arguments = "positive", (self.lift(values),)
+
+    def sort(self) -> list[Traced]:
+        """Put each needed value after its arguments. If some form a circle, return those."""
+        arguments = {
+            node.number: [each.number for each in node.arguments] for node in self.needed()
+        }
+        try:
+            order = list(graphlib.TopologicalSorter(arguments).static_order())
+        except graphlib.CycleError as error:
+            return [self.nodes[number] for number in error.args[1][1:]]
+        unneeded = [node for node in self.nodes if node.number not in arguments]
+        self.nodes = [self.nodes[number] for number in order] + unneeded
+        for number, node in enumerate(self.nodes):
+            node.number = number
+        self._known.clear()  # its keys hold the old numbers
+        return []
 
     def leaf(self, operation: str, key: object, data: Any) -> Traced:
         """A value with no arguments: a "constant", an "input", or a variable that is "unset"."""
