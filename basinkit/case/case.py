@@ -5,6 +5,7 @@ from typing import Any
 
 import attrs
 
+from basinkit.case.allocation import BY_PRIORITY, AllocationMethod
 from basinkit.case.economics import Economics
 from basinkit.case.network import Node
 from basinkit.fields.timeline import Timeline
@@ -49,6 +50,7 @@ class Case:
     notes: tuple[str, ...] = ()
     overrides: Mapping[str, Any] = attrs.Factory(dict)
     rules: Mapping[str, Rule] = attrs.Factory(dict)  # for simulation alone
+    allocation: AllocationMethod = BY_PRIORITY  # likewise
 
     def __repr__(self) -> str:
         counts = f"{len(self.nodes)} nodes, {len(self.facilities)} facilities"

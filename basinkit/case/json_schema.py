@@ -8,6 +8,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from basinkit.case import flood_events, time_spec
+from basinkit.case.allocation import AllocationMethod
 from basinkit.case.economics import Economics
 from basinkit.case.network import Node
 from basinkit.fields.curve_parser import CURVE_KEYS
@@ -40,6 +41,7 @@ def case_schema(registry: Registry) -> Schema:
         "nodes": _by_name(_table(declared_fields(Node))),
         "facilities": _by_name(_typed(registry.types)),
         "rules": _by_name(_typed(registry.rules)),
+        "allocation": _table(declared_fields(AllocationMethod)),
     }
     definitions = {
         "series": {

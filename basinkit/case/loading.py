@@ -7,6 +7,7 @@ from typing import Any
 
 import attrs
 
+from basinkit.case.allocation import AllocationMethod
 from basinkit.case.balance_dimensions import check_balance_dimensions
 from basinkit.case.case import Case
 from basinkit.case.cross_checks import condition_faults, empty_requirements, routing_faults
@@ -38,6 +39,7 @@ from basinkit.plugin.facility import Facility, size_fields
 from basinkit.plugin.hook_caller import contradictions, governed_by
 from basinkit.plugin.registry import Registry
 from basinkit.plugin.rule import Rule
+from basinkit.plugin.simulation_protocols import Store
 
 MOST_NAMES = 10_000
 MOST_NAME_STEPS = 50_000_000
@@ -46,6 +48,7 @@ Overrides = Mapping[str, Any] | None
 TypeFinder = Callable[[object, Place], Any]
 
 _COMMON = {"type": Field(as_given), "enabled": Field(as_given, True)}
+_ALLOCATION = declared_fields(AllocationMethod)
 _TOP_LEVEL = {
     "format": Field(as_given),
     "extends": Field(as_given, None),
@@ -58,6 +61,7 @@ _TOP_LEVEL = {
     "nodes": Field(read_mapping),
     "facilities": Field(read_mapping, {}),
     "rules": Field(read_mapping, {}),
+    "allocation": Field(read_mapping, {}),
 }
 
 
@@ -142,6 +146,7 @@ def read_case(document: Document, context: Context | None = None) -> Case:
     economics = _read_economics(top, facilities, root / "economics")
     _cross_check(facilities, nodes, economics, root / "facilities")
     rules = _read_rules(top.get("rules", {}), facilities, root / "rules", find_type)
+    method = read_keys(top.get("allocation", {}), _ALLOCATION, root / "allocation")
 
     if context.problems:
         causes = [Problem("", "", note) for note in document.notes if type(note) is GarbledNote]
@@ -159,6 +164,7 @@ def read_case(document: Document, context: Context | None = None) -> Case:
         notes=tuple(context.notes),
         overrides=document.overrides,
         rules=rules,
+        allocation=AllocationMethod(**method),
     )
 
 
@@ -277,7 +283,10 @@ def _read_facilities(
         with carrying_on():
             facility = _read_instance(cls, name, tables[name], place / name)
             purpose = facility.purpose or cls.default_purpose
-            facilities[name] = attrs.evolve(facility, purpose=purpose)
+            facility = attrs.evolve(facility, purpose=purpose)
+            if isinstance(facility, Store) and "priority" not in tables[name]:
+                facility = attrs.evolve(facility, priority=None)  # it is refilled last
+            facilities[name] = facility
     return facilities
 
 

@@ -60,13 +60,14 @@ class Demand(WaterUse, Diverter):
         site.ask(np.fmin(site.aim("release", self._firm_flow(site)), self.most()))
 
     @hookimpl
+    def add_goals(self, site: Step) -> None:
+        site.want(site["flow"], at_least=self.min, limit=True)
+        self.state_worth(site, site["flow"])
+
+    @hookimpl
     def simulate(self, site: Step) -> None:
-        desired = self._desired_flow(site)
-        planned_outflow = site.planned("outflow")
-        if planned_outflow is not None:
-            # A planned shortage is made good from any water beyond what the plan let pass.
-            surplus = site.outflow - planned_outflow
-            desired = np.fmax(desired, np.fmin(self.needed(), surplus))
+        # It does not ask for what a plan left it short of, but takes that if it is to spare.
+        desired = np.fmax(self._desired_flow(site), self.needed())
         target = np.fmin(site.aim("release", desired), self.most())
         site.set("flow", np.fmin(target, site.outflow))
         self.note_shortage(site)

@@ -11,6 +11,7 @@ from basinkit.plugin import (
     Facility,
     Series,
     Site,
+    Step,
     Timeline,
     Values,
     curve,
@@ -102,6 +103,14 @@ class FloodRegion(Facility):
     def operate(self, site: Site) -> None:
         if self._has_threshold:
             site.set("_excess", positive_part(site.outflow - self.safe_flow) * self._damaging)
+
+    @hookimpl
+    def add_goals(self, site: Step) -> None:
+        site.want(site.outflow, at_most=self.max_flow, limit=True)
+        if self.in_objective and self.damage_rate.any():
+            site.pay(
+                "flood damage", self.damage_rate * positive_part(site.outflow - self.safe_flow)
+            )
 
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
         damage = self.damage_curve

@@ -271,6 +271,13 @@ class Hydropower(Facility):
             site.ask(np.fmin(release, self.flow_for(site, math.inf)))
 
     @hookimpl
+    def add_goals(self, site: Step) -> None:
+        if self.min_energy.any():
+            firm = np.fmin(self.flow_for(site, self.min_energy), site.aim("release", math.inf))
+            site.want(site.outflow if self.to is None else site["flow"], at_least=firm, limit=True)
+        site.earn("energy", self.price * site["energy"])
+
+    @hookimpl
     def simulate(self, site: Step) -> None:
         """Take all it can, unless that costs money or the plan chose to leave water unused."""
         most = np.where(self._is_worth_running(), math.inf, 0.0)

@@ -5,7 +5,7 @@ import math
 import attrs
 import numpy as np
 
-from basinkit.facilities._shared.ramp_limits import limit_flow_changes
+from basinkit.facilities._shared.ramp_limits import limit_flow_changes, volume_range
 from basinkit.facilities._shared.water_use import WaterUse
 from basinkit.plugin import Series, Site, Step, hookimpl, series
 
@@ -39,13 +39,17 @@ class Instream(WaterUse):
     max_rise: Series = series("flow/step", "Fastest rise of the flow", default=math.inf)
     max_fall: Series = series("flow/step", "Fastest fall of the flow", default=math.inf)
 
+    @property
+    def _limits_changes(self) -> bool:
+        return bool(np.isfinite([self.max_rise, self.max_fall]).any())
+
     @hookimpl
     def add_variables(self, site: Site) -> None:
         site.define("flow", "volume/step", site.outflow)
 
     @hookimpl(specname="add_constraints")
     def limit_changes(self, site: Site) -> None:
-        if np.isfinite([self.max_rise, self.max_fall]).any():
+        if self._limits_changes:
             rise = ("max_rise", self.max_rise)
             fall = ("max_fall", self.max_fall)
             limit_flow_changes(site, site.outflow, rise, fall)
@@ -57,7 +61,20 @@ class Instream(WaterUse):
     @hookimpl
     def request(self, site: Step) -> None:
         site.reserve(self.min)
-        site.ask(self.needed())
+        if self.target is not None:
+            site.ask(self.needed())
+
+    @hookimpl
+    def add_goals(self, site: Step) -> None:
+        flow = site.outflow
+        site.want(flow, at_most=self.max, limit=True)
+        if self._limits_changes:
+            least, most = volume_range(
+                site, site.recall("_flow rate"), self.max_rise, self.max_fall
+            )
+            site.want(flow, at_least=least, at_most=most, limit=True)
+            site.remember("_flow rate", site.time.flow(flow))
+        self.state_worth(site, flow)
 
     @hookimpl
     def settle(self, site: Step) -> None:

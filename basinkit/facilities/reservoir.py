@@ -24,7 +24,7 @@ from basinkit.plugin import (
     size,
 )
 
-_ITERATIONS = 8  # to find a step's losses and head, which depend on the storage that they leave
+_ITERATIONS = 8  # to find a step's losses, which depend on the storage that they leave
 
 
 @attrs.frozen
@@ -110,22 +110,17 @@ class Reservoir(Dam):
     # Simulation.
 
     @hookimpl
+    def add_goals(self, site: Step) -> None:
+        self.require_release_limits(site, *self.live_range(site))
+
+    @hookimpl
     def simulate(self, site: Step) -> None:
-        """Release what its rule sets, or else what the plan did, or else what is asked for."""
-        target = None
-        for _ in range(_ITERATIONS):  # what a plant asks for depends on the head that is left
-            previous_target = target
-            planned = site.planned("release")
-            target = site.aim("release", site.wanted() if planned is None else planned)
-            if target is previous_target:  # the same traced value, so the storage has no effect
-                break
-            least = np.fmax(target, site.reserved)
-            release = self.hold(site, site.outflow, least, site.aim("storage", math.inf))
+        """Release what the allocation says, which follows its rule or the plan if there is one."""
+        release = self.hold(site, site.outflow, site.allocated, math.inf)
         site.define("release", "volume/step", release)
         if self.limits_release_changes:
             site.remember("_release rate", site.time.flow(release))
-        promised = site.aim("release", 0.0 if planned is None else planned)
-        site.define("_target", "volume/step", site.aim("target", promised))
+        site.define("_target", "volume/step", site.aim("target", site.aim("release", 0.0)))
 
     @hookimpl
     def settle(self, site: Step) -> None:
@@ -141,7 +136,6 @@ class Reservoir(Dam):
     # As a `Store`, for the operating rules.
 
     def live_range(self, site: Step) -> tuple[Values, Values]:
-        last = site.time.last
         top = site.size("capacity")
         if self.flood_storage is not None:
             room = self.flood_season * site.size("flood_storage") * ~site.time.inserted
@@ -150,10 +144,6 @@ class Reservoir(Dam):
             top = np.minimum(top, self.volume_at(self.max_level))
         highest = np.minimum(self.without_sediment(site, top), self.max_storage)
         lowest = self.without_sediment(site, self.lowest)
-        if self.min_final or self.final:
-            lowest = np.maximum(lowest, last * max(self.min_final, self.final or 0))
-        if self.final is not None:
-            highest = np.where(last, np.minimum(highest, self.final), highest)
         return np.minimum(lowest * site.built, highest), highest
 
     def held(self, site: Step) -> Values:

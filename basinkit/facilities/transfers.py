@@ -67,32 +67,41 @@ class Transfer(Facility):
     # Starting values and simulation.
 
     @hookimpl
+    def request(self, site: Step) -> None:
+        site.ask(self.intake(site))
+
+    @hookimpl
+    def add_goals(self, site: Step) -> None:
+        flow = site["flow"]
+        site.want(flow, at_least=self.min * site.built, limit=True)
+        planned = site.planned("flow")
+        if planned is not None:  # of what the plan sent, only what it earns by is its own need
+            own_need = site.aim("release", np.fmin(planned, self.worth_taking(site)))
+            site.want(flow, at_least=np.fmin(own_need, self._most(site)))
+        site.earn("water", (1 - self.loss) * self.benefit * flow)
+        site.pay("conveyance", self.cost * flow)
+
+    @hookimpl
+    def simulate(self, site: Step) -> None:
+        self.take_in(site, site.allocated)
+
+    @hookimpl
     def settle(self, site: Step) -> None:
         site.measure("flow", "volume/step", site["flow"], site["_intake"])
 
     def intake(self, site: Step) -> Values:
-        """The MCM that it aims to take in during a step."""
-        target = site.aim("release", self._desired_flow(site))
-        return np.fmin(target, np.fmin(self.max, self._capacity_in_step(site)))
-
-    def take_in(self, site: Step, on_offer: Values) -> None:
-        """Set its flow: its intake, or all that is on offer if that is less."""
-        intake = site.define("_intake", "volume/step", self.intake(site))
-        site.set("flow", np.fmin(intake, on_offer))
-
-    def destination(self) -> str | None:
-        """The node whose needs it serves."""
-        return None
-
-    def _desired_flow(self, site: Step) -> Values:
-        """The plan's flow. With no plan, what pays or what its destination lacks, if more."""
+        """The MCM that it is to take in for its own sake: its rule's, the plan's, or what pays."""
         planned = site.planned("flow")
-        if planned is not None:
-            return planned
-        destination = self.destination()
-        if destination is None or self.loss == 1:
-            return self.worth_taking(site)
-        return np.fmax(self.worth_taking(site), site.lacking(destination) / (1 - self.loss))
+        target = site.aim("release", self.worth_taking(site) if planned is None else planned)
+        return np.fmin(target, self._most(site))
+
+    def take_in(self, site: Step, allocated: Values) -> None:
+        site.define("_intake", "volume/step", self.intake(site))
+        most = np.fmin(site.aim("release", math.inf), self._most(site))
+        site.set("flow", np.fmin(most, allocated))
+
+    def _most(self, site: Site) -> Values:
+        return np.fmin(self.max, self._capacity_in_step(site))
 
     def worth_taking(self, site: Site) -> Values:
         """All that fits where the benefit is above the cost, and otherwise the least flow."""
@@ -142,14 +151,6 @@ class Export(Transfer):
     def operate(self, site: Site) -> None:
         site.set("flow", np.fmin(self.worth_taking(site), site.outflow))
 
-    @hookimpl
-    def request(self, site: Step) -> None:
-        site.ask(self.intake(site))
-
-    @hookimpl
-    def simulate(self, site: Step) -> None:
-        self.take_in(site, site.outflow)
-
 
 @attrs.frozen
 class Import(Transfer):
@@ -180,11 +181,13 @@ class Import(Transfer):
         site.supply(self.deliver(site))
 
     @hookimpl
-    def simulate(self, site: Step) -> None:
-        self.take_in(site, math.inf)
+    def request(self, site: Step) -> None:
+        site.ask((1 - self.loss) * self.intake(site))
 
-    def destination(self) -> str:
-        return self.at
+    @hookimpl
+    def simulate(self, site: Step) -> None:
+        delivers = self.loss < 1
+        self.take_in(site, site.allocated / (1 - self.loss) if delivers else self.intake(site))
 
 
 @attrs.frozen
@@ -237,17 +240,6 @@ class Canal(Transfer):
         if self.under_way:
             capacity = site.size("capacity")[0]
             site.require("_under way", "flow", self.under_way * site.built[0], at_most=capacity)
-
-    @hookimpl
-    def request(self, site: Step) -> None:
-        site.ask(self.intake(site))
-
-    @hookimpl
-    def simulate(self, site: Step) -> None:
-        self.take_in(site, site.outflow)
-
-    def destination(self) -> str:
-        return self.to
 
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
         yield from super().check(time, others)

@@ -91,6 +91,11 @@ class SiteBase:
         return sum(taken, outflow)
 
     @property
+    def withdrawn(self) -> Values:
+        node = self.facility.at
+        return sum(volume for source, volume in self.abstractions if source == node)
+
+    @property
     def least_inflow(self) -> Values:
         inflow = self._case.nodes[self.facility.at].inflow
         return np.minimum(inflow, 0) if self._stores_before() else inflow

@@ -30,7 +30,8 @@ def checked_type(cls: type) -> type[Facility]:
         options = getattr(function, _MARK, None)
         if options is None:
             overrides_hook = any(hasattr(vars(base).get(method), _MARK) for base in cls.__mro__)
-            if method in _HOOKS or overrides_hook:
+            # An older plugin may have a helper of its own that is named like a newer hook.
+            if (method in _HOOKS and method != "add_goals") or overrides_hook:
                 _refuse(cls, method, "needs the decorator @hookimpl")
             _check_spelling(cls, method, _HOOKS)
             continue

@@ -69,7 +69,9 @@ class Facility:
     om_fraction: float | None = declarations.quantity(
         "1", "In place of the case's", default=None, at_most=0.99
     )
-    priority: int = declarations.whole("In a simulation, 1 is served first at its node", default=1)
+    priority: int = declarations.whole(
+        "In a simulation, 1 is served first. A store that is given none is refilled last", default=1
+    )
     linked_costs: tuple[LinkedCost, ...] = declarations.declare(LINKED_COSTS)
 
     def check(self, time: Timeline, others: Mapping[str, "Facility"]) -> Iterator[tuple[str, str]]:

@@ -23,6 +23,7 @@ _INSTEAD_OF_RETURNING = {
     "operate": "`site.set`",
     "request": "`site.ask` or `site.reserve`",
     "simulate": "`site.set`",
+    "add_goals": "`site.want` or `site.require`",
     "settle": "`site.set` or `site.measure`",
     "decide": "`site.set_aim`",
 }

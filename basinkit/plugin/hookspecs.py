@@ -71,6 +71,14 @@ class FacilityHooks:
         """
 
     @hookspec
+    def add_goals(self, site: Step) -> None:
+        """Optional, in a simulation: tell the allocation what must hold, and what is wanted.
+
+        Values that are linear in the step's flows and storages can be given to `site.require`,
+        `site.require_unless` and `site.want`, and money to `site.earn` and `site.pay`.
+        """
+
+    @hookspec
     def settle(self, site: Step) -> None:
         """Optional, after a simulation: `site.set` what needs the whole run and moves no water."""
 

@@ -70,6 +70,10 @@ class Site(Protocol):
         """
 
     @property
+    def withdrawn(self) -> Values:
+        """The MCM that it withdraws at its own node. Read it from `add_constraints` on."""
+
+    @property
     def least_inflow(self) -> Values:
         """The MCM that are sure to reach it, whatever is done upstream. These are numbers."""
 

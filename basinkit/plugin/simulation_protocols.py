@@ -51,6 +51,13 @@ class Step(Site, Protocol):
     def reserved(self) -> Values:
         """The MCM that must stay in the river at this node."""
 
+    @property
+    def allocated(self) -> Values:
+        """In `simulate`: the MCM that the allocation has it withdraw, supply or, if a store, release.
+
+        A type that moves this, as far as it can, is run for the sake of others, as a canal is.
+        """
+
     def of(self, facility: str) -> "Step":
         """The site of another facility, to read from, or for a rule to set its aims.
 
@@ -98,6 +105,24 @@ class Step(Site, Protocol):
 
         Args:
             volume: The MCM that must stay.
+        """
+
+    def want(
+        self,
+        volume: Values,
+        *,
+        at_least: Values = None,
+        at_most: Values = None,
+        priority: int | None = None,
+        limit: bool = False,
+    ) -> None:
+        """In `add_goals`: have the allocation keep a volume within bounds, as far as it can.
+
+        Args:
+            volume: In MCM. It must be linear in the step's flows and storages.
+            at_least, at_most: The bounds, in MCM. Give at least one. An infinite one is no bound.
+            priority: Its rank in the basin, where 1 is first. By default it is the facility's.
+            limit: Whether it is a limit, which comes before every target.
         """
 
     def wanted(self, instead: Mapping[str, Values] | None = None) -> Values:

@@ -1,7 +1,10 @@
-"""The allocation order: in which order nodes and facilities get the water within a time step."""
+"""The order in which nodes and facilities act within a time step, from the top of the river down.
+
+Among users of equal priority, it is also the order in which they are served.
+"""
 
 import functools
-import graphlib
+import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NoReturn
@@ -14,7 +17,8 @@ from basinkit.case.network import downstream_of
 from basinkit.errors import PluginError
 from basinkit.model.hook_order import HookOrder, in_reading_order
 from basinkit.plugin import Store, Turbine, Values
-from basinkit.simulation.jit.tracing import Graph, Traced, evaluate
+from basinkit.simulation.jit.tracing import Graph, Traced
+from basinkit.simulation.jit.walking import evaluate
 from basinkit.simulation.sites import Setting, SimulatedSite
 
 
@@ -39,9 +43,9 @@ class AllocationOrder:
         reads: By facility, the other facilities that it looks at.
         reaches: By facility, the other nodes at which it takes or gives water.
         returns: By facility and such a node, the share of what it takes that arrives there.
-        above: By node, the nodes that flow straight into it.
         turns: By node, its facilities in their order. The nodes are in their order too.
         askers: By node, the facilities that request water there.
+        conveyors: The facilities with no stock that move what the allocation tells them to.
         bystanders: The facilities that move no water. Most wait for the finished run.
         stepwise: Those of them that need a turn in each step, at its end.
         leaders: Those of a `HookOrder` in which the facilities can be declared.
@@ -64,16 +68,18 @@ class AllocationOrder:
             name: {node: probes[name].share_to(node) for node in nodes}
             for name, nodes in self.reaches.items()
         }
-        self.above: dict[str, list[str]] = {
-            node: [name for name, other in case.nodes.items() if other.to == node]
-            for node in case.nodes
-        }
         self.turns = {node: Turns() for node in self._node_order()}
+        self._node_places = {node: place for place, node in enumerate(self.turns)}
+        askers = [name for name in probes if setting.hooks.implements(name, "request")]
+        self._first_priority = min(map(self.priority, askers), default=math.inf)
         self.askers: dict[str, list[str]] = defaultdict(list)
         self.bystanders: list[str] = []
         self.uphill: list[str] = []
         for name in sorted(probes, key=self._precedence):
             self._place(probes[name], setting)
+        self.conveyors = {
+            name for name, probe in probes.items() if self.reaches[name] and probe.is_conveyor()
+        }
         governed = {name for rule in case.rules.values() for name in rule.governs()}
         self.stepwise = [
             name for name in self.bystanders if name in governed or probes[name].needs_a_turn()
@@ -87,11 +93,13 @@ class AllocationOrder:
     def below(self, node: str) -> list[str]:
         return downstream_of(node, self._case.nodes)
 
+    def priority(self, name: str) -> int:
+        """A store that is given none counts as 1 here, though it is refilled last."""
+        return self._case.facilities[name].priority or 1
+
     def are_tied(self, one: str, other: str) -> bool:
         """Whether they are in one group at one node, and have the same priority."""
-        facilities = self._case.facilities
-        group = self._group_of(one)
-        return other in group and facilities[one].priority == facilities[other].priority
+        return other in self._group_of(one) and self.priority(one) == self.priority(other)
 
     def has_fixed_place(self, name: str) -> bool:
         """Whether something other than its name puts it before or after those it is tied with."""
@@ -125,8 +133,8 @@ class AllocationOrder:
 
     def _precedence(self, name: str) -> tuple[int, bool, bool, str]:
         """Sort by priority, then suppliers first and plants last, then by name."""
-        facility = self._case.facilities[name]
-        return facility.priority, name not in self._suppliers, isinstance(facility, Turbine), name
+        is_plant = isinstance(self._case.facilities[name], Turbine)
+        return self.priority(name), name not in self._suppliers, is_plant, name
 
     def _place(self, probe: "_Probe", setting: Setting) -> None:
         """Give a facility its turn."""
@@ -134,7 +142,7 @@ class AllocationOrder:
         node = probe.facility.at
         turns = self.turns[node]
         asks = setting.hooks.implements(name, "request")
-        first_node = min([node, *self.reaches[name]], key=list(self.turns).index)
+        first_node = min([node, *self.reaches[name]], key=self._node_places.__getitem__)
         if not (probe.withdrawals or probe.passing or probe.stocks):
             self.bystanders.append(name)
         elif probe.variables and not setting.step_hook(name):
@@ -142,16 +150,16 @@ class AllocationOrder:
         elif first_node != node:
             self.uphill.append(name)
             self.turns[first_node].early.append(name)
-            return
         elif isinstance(probe.facility, Store):
             turns.stores.append(name)
         elif probe.passing:
             turns.passers.append(name)
+        elif probe.only_supplies and setting.hooks.implements(name, "add_goals"):
+            turns.early.append(name)
         elif asks or self._reads_a_store(probe) or self._must_wait(probe):
             turns.takers.append(name)
         else:
             turns.early.append(name)
-            return
         if asks:
             self.askers[node].append(name)
 
@@ -159,38 +167,46 @@ class AllocationOrder:
         return any(isinstance(self._case.facilities[other], Store) for other in probe.needs)
 
     def _must_wait(self, probe: "_Probe") -> bool:
-        """Whether it takes water, and one with a higher priority has asked for some."""
-        askers = (self._case.facilities[name] for name in self.askers[probe.facility.at])
-        takes = bool(probe.abstractions)
-        return takes and any(asker.priority < probe.facility.priority for asker in askers)
+        """Whether it takes water, and one with a higher priority asks for some."""
+        return bool(probe.abstractions) and self.priority(probe.name) > self._first_priority
 
     def _node_order(self) -> list[str]:
         """The nodes in topological order: down the river, and along transfers that make no loop."""
-        sources = {node: list(above) for node, above in self.above.items()}
-        for name, nodes in self.reaches.items():
-            for node in nodes:
-                sources[node].append(self._case.facilities[name].at)
-                try:
-                    graphlib.TopologicalSorter(sources).prepare()
-                except graphlib.CycleError:
-                    sources[node].pop()
-        return _depth_first(sources)
+        nodes = self._case.nodes
+        sources: dict[str, list[str]] = {node: [] for node in nodes}
+        for name, node in nodes.items():
+            if node.to is not None:
+                sources[node.to].append(name)
+        side_courses: dict[str, list[str]] = defaultdict(list)
+        for name, ends in self.reaches.items():
+            start = self._case.facilities[name].at
+            river = set(self.below(start)) if ends else set()
+            for end in ends:
+                if end not in river and end not in _depth_first(sources, [start], {}):
+                    sources[end].append(start)
+                    side_courses[start] += [n for n in (end, *self.below(end)) if n not in river]
+        feeding = {source for above in sources.values() for source in above}
+        outlets = [node for node in nodes if node not in feeding]
+        return list(_depth_first(sources, outlets, side_courses))
 
 
-def _depth_first(sources: Mapping[str, list[str]]) -> list[str]:
+def _depth_first(
+    sources: Mapping[str, list[str]], outlets: list[str], side_courses: Mapping[str, list[str]]
+) -> dict[str, None]:
     """The nodes in depth-first post-order, from the outlets up.
 
-    So one branch is run to its end before the next, which then sees what is still lacking.
+    Those that a canal leads to come as soon as they can, since its users draw at its intake.
     """
-    feeding = {source for above in sources.values() for source in above}
-    waiting = [node for node in reversed(list(sources)) if node not in feeding]
+    waiting = outlets[::-1]
     order: dict[str, None] = {}
     while waiting:
-        if pending := [source for source in sources[waiting[-1]] if source not in order]:
+        node = waiting[-1]
+        if pending := [source for source in sources[node] if source not in order]:
             waiting += reversed(pending)
-        else:
-            order[waiting.pop()] = None
-    return list(order)
+        elif waiting.pop() not in order:
+            order[node] = None
+            waiting += reversed(side_courses.get(node, ()))
+    return order
 
 
 class _NeedsTurnError(Exception):
@@ -208,6 +224,7 @@ class _Probe(SimulatedSite):
         case: Case = setting.case
         outflows = dict.fromkeys(case.nodes, self._placeholder)
         super().__init__(case.facilities[name], setting, outflows, sites, order)
+        self._reads_allocation = False
         self.reads: list[str] = []
         self.needs: list[str] = []  # those of them whose quantities it reads, and not just fields
 
@@ -229,6 +246,15 @@ class _Probe(SimulatedSite):
         raise _NeedsTurnError
 
     recall = remember = wanted = lacking = forecast = _only_in_a_step
+
+    @property
+    def allocated(self) -> NoReturn:
+        self._reads_allocation = True
+        self._only_in_a_step()
+
+    def is_conveyor(self) -> bool:
+        may_be = not self.stocks and self.setting.hooks.implements(self.name, "add_goals")
+        return may_be and self.needs_a_turn() and self._reads_allocation
 
     @property
     def reserved(self) -> Values:

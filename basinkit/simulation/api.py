@@ -1,6 +1,5 @@
 """Simulating a case."""
 
-import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -16,20 +15,29 @@ from basinkit.output.charts import chart
 from basinkit.output.summary import describe, operation_tables
 from basinkit.output.tables import in_case_units
 from basinkit.output.warnings import operation_warnings
-from basinkit.plugin import Turbine
 from basinkit.results.design_io import PlanSource, design_notes
 from basinkit.results.plan import Plan
 from basinkit.simulation import performance
 from basinkit.simulation.engine import Engine
 from basinkit.simulation.perfect_foresight import compare
 from basinkit.simulation.postprocess import TOLERANCE, Run
+from basinkit.simulation.shortages import shortage_notes, shortages_table
 from basinkit.simulation.sites import unruled_stores
 from basinkit.simulation.targets import Guide
 from basinkit.simulation.under_way import water_under_way
-from basinkit.simulation.warnings import call_notes
 
-PACKAGES = ("llvmlite",)
-TABLES = ("series", "steps", "sizes", "ledger", "reliability", "plants", "duration", "limits")
+PACKAGES = ("llvmlite", "numba")
+TABLES = (
+    "series",
+    "steps",
+    "sizes",
+    "ledger",
+    "reliability",
+    "plants",
+    "duration",
+    "limits",
+    "shortages",
+)
 
 
 def simulate(
@@ -83,7 +91,7 @@ def simulate(
         ('simulated', 60.0)
     """
     case = loaded(case)
-    engine = Engine(case, Guide.read(case, plan, sizes_only))
+    engine = Engine(case, Guide.read(case, plan, sizes_only), explain=True)
     simulated = _as_plan(engine, engine.run())
     if foresight:
         return _compared(simulated, solve(engine.design.imposed_on(case), jobs=1))
@@ -122,6 +130,7 @@ def _as_plan(engine: Engine, run: Run) -> Plan:
         "plants": performance.plants_table(run),
         "duration": performance.duration_table(run),
         "limits": performance.limits_table(run),
+        "shortages": shortages_table(engine, run),
     }
     frames |= {name: table for name, table in tables.items() if len(table.columns)}
     waived = {name: site.waived for name, site in run.sites.items()}
@@ -129,8 +138,7 @@ def _as_plan(engine: Engine, run: Run) -> Plan:
         *_run_notes(run, tables["limits"]),
         *operation_warnings(case, run.sites, waived, np.asarray),
         *setting_notes(engine),
-        *_tie_notes(engine, run),
-        *call_notes(run, engine.schedule),
+        *shortage_notes(engine, tables["shortages"]),
         *summary["notes"],
     ]
     summary |= {
@@ -161,10 +169,15 @@ def setting_notes(engine: Engine) -> Iterator[str]:
     targets = engine.targets
     yield from engine.notes
     if unruled := unruled_stores(case):
-        what = "what is asked for at it and below" if targets is None else "what the plan did"
+        what = "what is needed at it and below" if targets is None else "what the plan put to use"
         yield f"with no rule, a reservoir releases {what}, if it can: {', '.join(unruled)}"
-    for name in engine.schedule.uphill:
-        yield f"{name} sends water back upstream, so it has only its node's own inflow and storage"
+    if engine.compiled.is_cut_short:
+        yield "the travel times are so many steps long that releases allow for only part of them"
+    if engine.compiled.unsettled.any():
+        steps = case.time.name_steps(engine.compiled.unsettled)
+        yield f"the allocation did not settle in {steps}, so priorities may not hold exactly there"
+    if case.allocation.by == "money" and targets is not None:
+        yield "the plan's targets are allocated by priority; give sizes_only to allocate by money"
     if targets is not None and not targets.same_steps:
         yield "the plan has other steps, so its mean year gives the targets"
     if engine.plan is not None:
@@ -183,25 +196,6 @@ def _run_notes(run: Run, limits: pd.DataFrame) -> Iterator[str]:
         yield f"the run breaks limits, at no cost in the ledger: {', '.join(named[:5])}{more}"
     if abs(run.unsettled) > TOLERANCE * run.setting.scales.typical("volume"):
         yield "the water under way at the end is not the same as that at the start"
-
-
-def _tie_notes(engine: Engine, run: Run) -> Iterator[str]:
-    """Warn where a user goes short behind another of the same priority."""
-    short = {
-        delivery.owner
-        for delivery in run.deliveries
-        if (delivery.delivered < (1 - TOLERANCE) * delivery.target).any()
-    }
-    for node, turns in engine.schedule.turns.items():
-        by_name = [name for name in turns.takers if not engine.schedule.has_fixed_place(name)]
-        takers = [engine.case.facilities[name] for name in by_name]
-        users = [taker for taker in takers if not isinstance(taker, Turbine)]
-        for first, second in itertools.pairwise(users):
-            if first.priority == second.priority and second.name in short:
-                yield (
-                    f"at {node}, {first.name} is served before {second.name} only because of "
-                    f"their names, and {second.name} goes short; give them a priority"
-                )
 
 
 def _duration_charts(table: pd.DataFrame) -> list[dict[str, Any]]:

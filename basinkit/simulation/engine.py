@@ -16,9 +16,9 @@ from basinkit.plugin.hook_caller import HookCaller
 from basinkit.results.design_io import design_of
 from basinkit.simulation.allocation_order import AllocationOrder
 from basinkit.simulation.audit import audit_water
-from basinkit.simulation.jit.llvm_codegen import Kernel
-from basinkit.simulation.jit.tracing import Traced, evaluate
-from basinkit.simulation.needs import room_for_calls
+from basinkit.simulation.compiled_step import CompiledStep
+from basinkit.simulation.jit.tracing import Traced
+from basinkit.simulation.jit.walking import evaluate
 from basinkit.simulation.postprocess import Run, postprocess
 from basinkit.simulation.scales import Scales
 from basinkit.simulation.sites import Setting
@@ -31,8 +31,13 @@ MOST_WARM_UPS = 30  # runs of a cyclic horizon, in search of a start that it als
 class Engine:
     """Fixes the design, finds the allocation order, and traces and compiles the time step."""
 
-    def __init__(self, case: Case, guide: Guide, like: "Engine | None" = None) -> None:
-        """`like` is an engine for a case that differs only in its numbers. Its work is reused."""
+    def __init__(
+        self, case: Case, guide: Guide, like: "Engine | None" = None, explain: bool = False
+    ) -> None:
+        """`like` is an engine for a case that differs only in its numbers. Its work is reused.
+
+        `explain` is whether its runs find the cause of each shortage.
+        """
         self.case = case
         self.plan = guide.plan
         self.targets = guide.targets
@@ -56,14 +61,9 @@ class Engine:
             self._setting = Setting(case, investments, guide.targets, hooks, scales)
             self.schedule = AllocationOrder(self._setting)
         self._reaches = reaches_of(case.nodes, self._setting.scales.time)
-        with room_for_calls(len(case.nodes)):
-            step = traced_step(self._setting, self.schedule, self._reaches)
+        step = traced_step(self._setting, self.schedule, self._reaches)
         self._graph = step.graph
-        self._kernel = Kernel(step.graph)
-        for node in self._kernel.needed:
-            if node.operation == "unset":
-                facility, variable = node.data
-                raise self._setting.cannot_simulate(facility, [variable])
+        self.compiled = CompiledStep(step, explain)
         self._extras = {
             name: {key: dimension for key, (dimension, _) in site.extra.items()}
             for name, site in step.sites.items()
@@ -80,7 +80,7 @@ class Engine:
             name: np.ascontiguousarray(replaced.get(name, node.inflow), dtype=float)
             for name, node in self.case.nodes.items()
         }
-        slots = self._kernel.new_slots()
+        slots = self.compiled.new_slots()
         for slot in self._graph.wrapped:
             slots[slot][:] = self._starts.get(slot, 0.0)
         under_way = flows_under_way(self._reaches, inflows)
@@ -119,7 +119,7 @@ class Engine:
             if repeat:
                 self._close_reaches(under_way, slots)
             began = {slot: slots[slot][steps] for slot, steps in self._wrapped.items()}
-            self._kernel.run(inputs, slots)
+            self.compiled.run(inputs, slots)
             if all(
                 np.allclose(slots[slot][steps], began[slot], rtol=1e-12, atol=margin)
                 for slot, steps in self._wrapped.items()

@@ -46,6 +46,7 @@ class Delivery(NamedTuple):
     dimension: str
     delivered: Floats
     target: Floats
+    is_from_rule: bool = False  # whether `owner` is a rule, which may share a facility's name
 
 
 @attrs.define(eq=False)
@@ -162,7 +163,7 @@ def _run_hooks(
     for rule in setting.case.rules.values():
         if governed := rule.governs():
             site = run.sites[governed[0]]
-            site.target_owner = rule.name
+            site.rule = rule.name
             call_rule(rule, "settle", site)
     for phase in ("add_constraints", "add_objective_terms"):
         order.run(phase, run.sites, run_hook)
@@ -181,7 +182,7 @@ class RunSite(SimulatedSite):
         # With no cycle, a run's arrays are freed at once, and an ensemble's memory stays flat.
         self._run: Run = weakref.proxy(run)
         self._all_dimensions = dimensions
-        self.target_owner = name  # whose targets `measure` reports: its own, or its rule's
+        self.rule = ""  # the rule whose targets `measure` reports, in place of its own
         self.waived: dict[str, Mask] = {}  # by a waiver's note, the steps in which it was used
 
     @property
@@ -229,7 +230,8 @@ class RunSite(SimulatedSite):
         self._handled.append(delivered)
         if np.max(target) > 0.01 * TOLERANCE * self.setting.scales.typical(dimension):
             pair = self._checked(delivered), self._checked(target)
-            self._run.deliveries.append(Delivery(self.target_owner, name, dimension, *pair))
+            owner = self.rule or self.name
+            self._run.deliveries.append(Delivery(owner, name, dimension, *pair, bool(self.rule)))
 
     def require(
         self,

@@ -48,11 +48,11 @@ class ReadAhead:
         self, sites: Mapping[str, Any], schedule: AllocationOrder, give_turn: Callable[[str], None]
     ) -> bool:
         """Bind the placeholders. If this is false, the step must be traced again."""
-        is_bound = self._bind(sites, give_turn)
+        self._bind(sites, give_turn)
         if self._find_missing(sites, schedule):
             return False
-        circle = self.graph.sort() if is_bound else []
-        reads = [leaf for leaf in circle if leaf.operation == "positive"]
+        circle = [] if self.graph.is_sorted else self.graph.circle()
+        reads = [leaf for leaf in circle if leaf.is_bound]
         for leaf in reads:
             reader, _ = self._readers.get(leaf.number, (None, None))
             if reader and schedule.postpone(reader, leaf.data[0]):
@@ -61,8 +61,8 @@ class ReadAhead:
             raise PluginError(self._describe(reads))
         return True
 
-    def _bind(self, sites: Mapping[str, Any], give_turn: Callable[[str], None]) -> bool:
-        """Bind those that the run needs, and return whether there were any."""
+    def _bind(self, sites: Mapping[str, Any], give_turn: Callable[[str], None]) -> None:
+        """Bind those that the run needs."""
         tried: set[int] = set()
         while leaves := [
             leaf
@@ -76,7 +76,6 @@ class ReadAhead:
                 final = sites[owner].quantities.get(name, leaf)
                 if final is not leaf:
                     self.graph.bind(leaf, final)
-        return bool(tried)
 
     def _find_missing(self, sites: Mapping[str, Any], schedule: AllocationOrder) -> bool:
         known = len(self.missing)

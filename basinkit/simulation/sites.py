@@ -37,10 +37,6 @@ class Setting:
         hooks = (hook for hook in ("simulate", "operate") if self.hooks.implements(name, hook))
         return next(hooks, None)
 
-    def on_demand(self) -> list[str]:
-        """The stores that neither a rule nor a plan tells what to release."""
-        return unruled_stores(self.case) if self.targets is None else []
-
     def cannot_simulate(self, name: str, variables: list[str]) -> InputError:
         facility = self.case.facilities[name]
         cause = (

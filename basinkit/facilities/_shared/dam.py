@@ -10,7 +10,7 @@ import numpy as np
 
 from basinkit.facilities._shared.age import in_first_years
 from basinkit.facilities._shared.lake import Lake
-from basinkit.facilities._shared.ramp_limits import limit_flow_changes
+from basinkit.facilities._shared.ramp_limits import limit_flow_changes, volume_range
 from basinkit.plugin import (
     Curve,
     Facility,
@@ -202,22 +202,61 @@ class Dam(Lake):
         `left` is what it would hold if it released nothing. Of limits that clash, the later wins.
         """
         if self.limits_release_changes:
-            earlier = site.recall("_release rate")
-            first = np.arange(len(site.time)) == 0  # it has no step before, and so no limit
-            most = site.time.volume(earlier + np.where(first, math.inf, self.max_release_rise))
-            least = site.time.volume(earlier - np.where(first, math.inf, self.max_release_fall))
-            storage = np.clip(storage, left - most, left - np.fmax(least, 0))
+            least, most = self._release_range(site)
+            storage = np.clip(storage, left - most, left - least)
         if self.passes_while_filling:
             share = 1.0 if self.filling_share is None else self.filling_share
             may_keep = np.fmin(self.max_filling, share * inflow)
             must_pass = np.fmax(inflow - may_keep, 0)
             storage = np.fmin(storage, left - must_pass * self._is_filling(site))
         if self._limits_level_changes:
-            level_before = self._level_before(site)
-            lowest = self._storage_at(site, level_before - self.max_level_fall)
-            highest = self._storage_at(site, level_before + self.max_level_rise)
-            storage = np.clip(storage, lowest, highest)
+            storage = np.clip(storage, *self._storage_range(site))
         return storage
+
+    def require_release_limits(self, site: Step, lowest: Values, highest: Values) -> None:
+        """Tell the allocation of the same limits, the strongest first.
+
+        Each is named for the cause that a shortage is put down to.
+        """
+        storage = site["storage"]
+        release = site.release
+        kept = site.withdrawn
+        unless_full = [highest - storage]
+        if self.losses or np.ptp(self.lowest) or self.worst_drought(site).deficit.any():
+            drawn = -kept if self.passes_while_filling else release
+            site.require_unless("no water", "volume", storage, at_least=lowest, unless=[drawn])
+        if self.outlet_capacity is not None:
+            least_left = self.least_left_by_outlets(site, site.before("storage") + kept + release)
+            level = cast(Curve, self.level)(self.volume_in_step(site, least_left))
+            most = self._discharge_capacity(site, level)
+            site.require_unless(
+                "capacity", "volume/step", release, at_most=most, unless=unless_full
+            )
+        if self._limits_level_changes:
+            least, most = self._storage_range(site)
+            site.require("rule", "volume", storage, at_most=most)
+            site.require_unless("rule", "volume", storage, at_least=least, unless=[release])
+        if self.passes_while_filling:
+            filling = np.asarray(self._is_filling(site)) > 0
+            site.require("rule", "volume/step", kept, at_most=self.max_filling, where=filling)
+            if self.filling_share is not None:
+                most = self.filling_share * (kept + release)
+                site.require("rule", "volume/step", kept, at_most=most, where=filling)
+        if self.limits_release_changes:
+            least, most = self._release_range(site)
+            unless_empty = [storage - lowest]
+            site.require_unless("rule", "volume/step", release, at_most=most, unless=unless_full)
+            site.require_unless("rule", "volume/step", release, at_least=least, unless=unless_empty)
+
+    def _release_range(self, site: Step) -> tuple[Values, Values]:
+        earlier = site.recall("_release rate")
+        return volume_range(site, earlier, self.max_release_rise, self.max_release_fall)
+
+    def _storage_range(self, site: Step) -> tuple[Values, Values]:
+        """The least and the most storage that the rates of its level allow."""
+        level_before = self._level_before(site)
+        lowest = self._storage_at(site, level_before - self.max_level_fall)
+        return lowest, self._storage_at(site, level_before + self.max_level_rise)
 
     def _storage_at(self, site: Step, level: Values) -> Values:
         volume = cast(Curve, self.level).inverse(level, 0, self.capacity.max)

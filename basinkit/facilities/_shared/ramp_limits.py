@@ -28,3 +28,13 @@ def limit_flow_changes(
     if repeated.any():  # such a year also follows on from its own end
         year_end = np.searchsorted(time.year, time.year, side="right") - 1
         limit_change_from(year_end, where=time.starts_year & repeated)
+
+
+def volume_range(
+    site: Site, earlier: Values, max_rise: Series, max_fall: Series
+) -> tuple[Values, Values]:
+    """In a simulation, the least and most MCM of a step that follows a flow of `earlier` m3/s."""
+    first = np.arange(len(site.time)) == 0  # it has no step before, and so no limit
+    least = site.time.volume(earlier - np.where(first, np.inf, max_fall))
+    most = site.time.volume(earlier + np.where(first, np.inf, max_rise))
+    return np.fmax(least, 0), most

@@ -6,7 +6,19 @@ from collections.abc import Iterator, Mapping
 import attrs
 import numpy as np
 
-from basinkit.plugin import Facility, Series, Site, Timeline, hookimpl, positive_part, series
+from basinkit.plugin import (
+    Facility,
+    Series,
+    Site,
+    Step,
+    Timeline,
+    Values,
+    hookimpl,
+    positive_part,
+    series,
+)
+
+_PIECES = 10  # straight ones, in place of a quadratic cost when a simulation allocates by money
 
 
 @attrs.frozen(slots=False)
@@ -58,6 +70,20 @@ class WaterUse(Facility):
     def needed(self) -> Series:
         """Its target, within its limits. With no target it is the least flow."""
         return self.min if self.target is None else np.clip(self.target, self.min, self.most())
+
+    def state_worth(self, site: Step, flow: Values) -> None:
+        """Tell the allocation what its flow earns, and what a shortage costs."""
+        if self.value.any():
+            site.earn("water", self.value * flow)
+        if self.target is None:
+            return
+        if self.shortage_cost.any():
+            site.pay("shortage", self.shortage_cost * positive_part(self.target - flow))
+        if self.quadratic_shortage_cost.any():
+            for piece in range(_PIECES):
+                steeper_by = (2 if piece else 1) / _PIECES * self.quadratic_shortage_cost
+                begins_at = (1 - piece / _PIECES) * self.target
+                site.pay("shortage", steeper_by * positive_part(begins_at - flow))
 
     def note_shortage(self, site: Site) -> None:
         if self.target is not None:

@@ -45,7 +45,6 @@ TEMPLATES = {
         for name, (code, count) in FUNCTIONS.items()
     },
     "negative": "fneg double {0}",
-    "positive": "fmul double {0}, 1.0",
     "where": "select i1 {0}t, double {1}, double {2}",
 }
 

@@ -6,14 +6,13 @@ numbers that meets one becomes a series that the step reads its own entry from.
 
 import graphlib
 import math
-from collections.abc import Mapping
 from typing import Any, NoReturn
 
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-from basinkit._util.arrays import Floats, Indices
-from basinkit.fields.curves import ClosedForm, Spline, apply_curve
+from basinkit._util.arrays import Indices
+from basinkit.fields.curves import ClosedForm, PositivePart, Spline, apply_curve
 from basinkit.simulation.jit.composites import ARRAY_FUNCTIONS, UFUNCS
 from basinkit.simulation.jit.llvm_instructions import TEMPLATES
 
@@ -50,6 +49,11 @@ class Traced(NDArrayOperatorsMixin):
         self.data = data
         self.number = len(graph.nodes)
         graph.nodes.append(self)
+
+    @property
+    def is_bound(self) -> bool:
+        """Whether it is a placeholder that now stands for its one argument."""
+        return self.operation == "positive"
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
         name = _ALIASES.get(ufunc.__name__, ufunc.__name__)
@@ -119,6 +123,8 @@ class Graph:
         self.steps = steps
         self.nodes: list[Traced] = []
         self.recorded: dict[object, Traced] = {}  # what the run keeps for every step, by slot
+        self.kept: list[Traced] = []  # other values that are needed, as the allocation's are
+        self.is_sorted = True  # whether each value's number is above those of its arguments
         self.wrapped: dict[object, Indices] = {}  # by slot, the steps read before they are run
         self.reads_wrapped = np.zeros(steps, dtype=bool)  # steps whose delayed water wraps round
         self._known: dict[object, Traced] = {}
@@ -127,13 +133,13 @@ class Graph:
 
     def close(self) -> None:
         """Free the traced values. Only `wrapped` and `reads_wrapped` are of use afterwards."""
-        for part in (self.nodes, self.recorded, self._known, self._series):
+        for part in (self.nodes, self.recorded, self.kept, self._known, self._series):
             part.clear()
 
     def needed(self) -> list[Traced]:
-        """Dead-code elimination: the values that some recorded slot depends on, in their order."""
+        """Dead-code elimination: the values that the recorded and kept ones depend on."""
         wanted: set[int] = set()
-        waiting = list(self.recorded.values())
+        waiting = [*self.recorded.values(), *self.kept]
         while waiting:
             node = waiting.pop()
             if node.number not in wanted:
@@ -142,27 +148,28 @@ class Graph:
         return [node for node in self.nodes if node.number in wanted]
 
     def bind(self, leaf: Traced, values: Any) -> None:
-        """Make a leaf stand for a value that was traced after it. `sort` must follow."""
-        leaf.operation, leaf.arguments = "positive", (self.lift(values),)
+        """Make a leaf stand for a value that was traced after it."""
+        leaf.operation = "positive"
+        leaf.arguments = (self.lift(values),)
+        self.is_sorted = False
 
-    def sort(self) -> list[Traced]:
-        """Put each needed value after its arguments. If some form a circle, return those."""
+    def circle(self) -> list[Traced]:
+        """Some needed values that depend on each other, if there are any."""
         arguments = {
             node.number: [each.number for each in node.arguments] for node in self.needed()
         }
         try:
-            order = list(graphlib.TopologicalSorter(arguments).static_order())
+            graphlib.TopologicalSorter(arguments).prepare()
         except graphlib.CycleError as error:
             return [self.nodes[number] for number in error.args[1][1:]]
-        unneeded = [node for node in self.nodes if node.number not in arguments]
-        self.nodes = [self.nodes[number] for number in order] + unneeded
-        for number, node in enumerate(self.nodes):
-            node.number = number
-        self._known.clear()  # its keys hold the old numbers
         return []
 
     def leaf(self, operation: str, key: object, data: Any) -> Traced:
-        """A value with no arguments: a "constant", an "input", or a variable that is "unset"."""
+        """A value with no arguments.
+
+        It is a "constant", an "input", a variable that is "unset", an offer that is "pending"
+        until the allocation is made, or a "result" of the allocation.
+        """
         return self._node((operation, key), operation, (), data)
 
     def _node(
@@ -250,28 +257,9 @@ class Graph:
 
 @apply_curve.register
 def _traced_curve(x: Traced, curve: ClosedForm) -> Any:
+    if isinstance(curve, PositivePart):  # as one operation, which the allocation knows as convex
+        return np.maximum(x, 0.0)
     return x.graph.look_up(curve, x) if isinstance(curve, Spline) else curve.algebra(x)
-
-
-def evaluate(value: Traced, known: Mapping[int, Floats]) -> Any:
-    """A traced value for all steps at once, given the arrays of some values by their `number`.
-
-    It is zero if it depends on anything else that only the run itself can give.
-    """
-    found: dict[int, Any] = {}
-    for node in value.graph.nodes[: value.number + 1]:
-        parts = [found[each.number] for each in node.arguments]
-        if node.number in known:
-            found[node.number] = known[node.number]
-        elif node.operation in ("constant", "series"):
-            found[node.number] = node.data
-        elif parts and all(part is not None for part in parts):
-            function = node.data if node.operation == "spline" else getattr(np, node.operation)
-            with np.errstate(all="ignore"):
-                found[node.number] = 1.0 * function(*parts)
-        else:
-            found[node.number] = None
-    return 0.0 if found[value.number] is None else found[value.number]
 
 
 def _refuse(what: str) -> NoReturn:

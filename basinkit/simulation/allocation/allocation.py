@@ -1,0 +1,267 @@
+"""Joining a traced step to its allocation: the programs' results become the hooks' offers."""
+
+import collections
+import functools
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, cast
+
+import numpy as np
+
+from basinkit.plugin import Values
+from basinkit.simulation.allocation.balances import Balances
+from basinkit.simulation.allocation.future import Future
+from basinkit.simulation.allocation.goals import CAPACITY, Goals
+from basinkit.simulation.allocation.linear import Cause, Decision, Linear
+from basinkit.simulation.allocation.look_ahead import LookAhead
+from basinkit.simulation.allocation.movers import Kind, Mover, bound_by_appetite
+from basinkit.simulation.allocation.network import (
+    Goal,
+    Network,
+    Objective,
+    Rank,
+    Row,
+    Stage,
+    Statement,
+)
+from basinkit.simulation.allocation.operation import RULE, Operation, aims_of, is_ruled
+from basinkit.simulation.allocation.program import Program
+from basinkit.simulation.allocation.queries import Queries
+from basinkit.simulation.jit.tracing import Traced
+from basinkit.simulation.jit.walking import substituted
+from basinkit.simulation.timestep import TimeStep
+
+if TYPE_CHECKING:
+    from basinkit.simulation.allocation.packing import Linked
+
+
+class Allocation:
+    """Making one binds every placeholder of the step.
+
+    Attributes:
+        programs: Those that answer the hooks' queries, and last the allocation itself. There are
+            none if nobody needs water, for then each store just follows its rule.
+        volume: A typical one, for the solver's tolerances.
+        is_cut_short: Whether it looks less far ahead than the travel times call for.
+    """
+
+    def __init__(self, step: TimeStep, explain: bool) -> None:
+        """`explain` is whether to find the cause of each shortage."""
+        self._step = step
+        self._graph = step.graph
+        self._explain = explain
+        self._balances = Balances(step)
+        self._movers = self._balances.movers
+        self._goals = Goals(self._balances)
+        self._bindings: dict[int, tuple[Traced, Values]] = {}
+        self.programs: list[Linked] = []
+        self.is_cut_short = False
+        inflows = [np.abs(node.inflow).mean() for node in step.setting.case.nodes.values()]
+        self.volume = max(step.setting.scales.typical("volume"), 1e-3 * float(sum(inflows)))
+
+        stated = list(self._goals.stated())
+        asked = list(self._goals.asked({}))
+        is_contested = self._is_contested([*stated, *asked])
+        queries = self._needed_queries()
+        if is_contested or queries:
+            self._mark_caps()
+            stated += self._balances.network.statements
+            stated += self._restricted_plants(stated)
+            stated += Operation(self._balances, self._goals).statements()
+            self._answer(queries, stated)
+        if is_contested:
+            self._allocate([*stated, *asked])
+        self._bind(is_contested)
+
+    def _is_contested(self, statements: list[Statement]) -> bool:
+        """Whether there is any choice to make. A store keeps to its own requirements unaided."""
+        stores = {name for name, mover in self._movers.items() if mover.kind is Kind.STORE}
+        follows_plan = self._step.setting.targets is not None
+        for mover in self._movers.values():
+            if mover.kind in (Kind.USER, Kind.CONVEYOR):
+                return True
+            if mover.kind is Kind.STORE:
+                has_priority = mover.site.facility.priority is not None
+                if has_priority or (follows_plan and not is_ruled(mover)):
+                    return True
+        if self._claimed_plants(statements):
+            return True
+        return bool(stores) and not all(
+            isinstance(each, Goal) and each.owner in stores and each.rank.stage is Stage.REQUIREMENT
+            for each in statements
+        )
+
+    @functools.cached_property
+    def _plants(self) -> dict[Decision, Mover]:
+        return {each.decision: each for each in self._movers.values() if each.kind is Kind.PLANT}
+
+    def _needed_queries(self) -> list[tuple[Any, Traced]]:
+        """A rule may ask, and then use only some of the answers."""
+        if not self._step.queries:
+            return []
+        needed = {value.number for value in self._graph.needed()}
+        return [pair for pair in self._step.queries.values() if pair[1].number in needed]
+
+    def _mark_caps(self) -> None:
+        rules = self._step.setting.case.rules.values()
+        ruled_by = {name: rule.name for rule in rules for name in rule.governs()}
+        for name, mover in self._movers.items():
+            if mover.kind is not Kind.STORE:
+                is_ruled = name in ruled_by and "release" in mover.site.aims
+                mover.decision.cap = (
+                    Cause(RULE, ruled_by[name]) if is_ruled else Cause(CAPACITY, name)
+                )
+
+    def _claimed_plants(self, statements: list[Statement]) -> set[str]:
+        """The nodes at which some claim is on the flow through a plant."""
+        return {
+            self._plants[decision].node
+            for each in statements
+            for form in (each.form, getattr(each, "unless", None) or Linear())
+            for decision in form.terms
+            if decision in self._plants
+        }
+
+    def _restricted_plants(self, statements: list[Statement]) -> list[Statement]:
+        """At those nodes, each plant is a user of the outflow."""
+        claimed = self._claimed_plants(statements)
+        passing = {node: Linear.of(self._balances.outflows[node]) for node in sorted(claimed)}
+        found: list[Statement] = []
+        for decision, plant in self._plants.items():
+            if plant.node in claimed:
+                bound_by_appetite(plant)
+                plant.kind = Kind.USER
+                passing[plant.node] -= Linear.of(decision)
+                rank = Rank(Stage.TIE, 1, place=self._goals.places[plant.name])
+                found.append(Objective(node=plant.node, rank=rank, form=Linear({decision: -1.0})))
+        return found + [Row(node=node, form=form) for node, form in passing.items()]
+
+    def _answer(self, queries: list[tuple[Any, Traced]], stated: list[Statement]) -> None:
+        networks = Queries(self._balances, self._goals, stated) if queries else None
+        for query, answer in queries:
+            network, supply = cast(Queries, networks).network(query, self.volume)
+            results = self._add_program(network, [supply])
+            self._bindings[answer.number] = answer, results[supply]
+
+    def _allocate(self, statements: list[Statement]) -> None:
+        stores = [mover for mover in self._movers.values() if mover.kind is Kind.STORE]
+        releases = {store.name: self._release(store, statements) for store in stores}
+        told = [each for each in self._movers.values() if each.kind in (Kind.USER, Kind.CONVEYOR)]
+        needed = [mover.decision for mover in told]
+        needed += [decision for release in releases.values() for decision in release.terms]
+        needed += self._balances.outflows.values()
+        results = self._add_program(Network(self._balances.network.inflows, statements), needed)
+        for store in stores:
+            self._tell(store, releases[store.name].at(results))
+        for mover in told:
+            self._tell(mover, self._offer(mover, results[mover.decision]))
+
+    def _release(self, store: Mover, statements: list[Statement]) -> Linear:
+        """A store is told its release, so that it keeps whatever a user above turns down."""
+        release = self._balances.release_of(store)
+        if not isinstance(release.constant, Traced):
+            return release
+        decision = Decision(store.node, -math.inf)  # the constant follows from the release itself
+        statements.append(Row(node=store.node, form=release - Linear.of(decision), most=0.0))
+        return Linear.of(decision)
+
+    def _offer(self, mover: Mover, allocated: Traced) -> Values:
+        if mover.sign < 0:
+            return allocated
+        if mover.name in self._step.schedule.uphill:
+            # Its water has yet to come down the river, but the allocation says that it will.
+            return np.where(self._runs_dry, np.fmin(allocated, mover.turn.water), allocated)
+        takes_all = mover.moved.operation == "fmin" and any(
+            argument is mover.told for argument in mover.moved.arguments
+        )
+        if mover.kind is Kind.USER and not takes_all:
+            # One that has all it could want is shown the river, since its hook may look at that.
+            unreserved = np.fmax(mover.turn.water - mover.site.reserved, allocated)
+            allocated = np.where(allocated >= mover.decision.upper, unreserved, allocated)
+        return np.fmin(allocated, mover.turn.water)
+
+    @functools.cached_property
+    def _runs_dry(self) -> Traced:
+        return self._graph.leaf("pending", "runs dry", None)
+
+    def _tell(self, mover: Mover, volume: Values) -> None:
+        told = cast(Traced, mover.told)
+        self._bindings[told.number] = told, volume
+
+    def _add_program(self, network: Network, needed: list[Decision]) -> Mapping[Decision, Traced]:
+        from basinkit.simulation.allocation.packing import Linked  # numba is slow to import
+
+        part = len(self.programs)
+        results: dict[Decision, Traced] = {}
+
+        def result(decision: Decision) -> Traced:
+            if decision not in results:
+                results[decision] = self._graph.leaf("result", (part, len(results)), None)
+            return results[decision]
+
+        ahead = LookAhead(network, lambda: self._future, result)
+        self.is_cut_short |= ahead.horizons.is_cut_short
+        program = Program(ahead.statements(), self._graph, needed)
+        for decision in needed:
+            result(decision)
+        outputs = {each: value for each, value in results.items() if each in program.variables}
+        self.programs.append(Linked(program, outputs, dict(self._causes(program))))
+        return results
+
+    def _causes(self, program: Program) -> Iterator[tuple[Goal, Traced]]:
+        """Record for each facility the cause of the shortage in its first goal that has one."""
+        targets = [*program.others, *(each for group in program.groups.values() for each in group)]
+        goals = [target.goal for target in targets if target.goal.is_explained and self._explain]
+        by_owner: dict[str, Values] = collections.defaultdict(float)
+        for number, goal in enumerate(sorted(goals, key=lambda goal: goal.rank, reverse=True)):
+            cause = self._graph.leaf("result", ("cause", number), None)
+            by_owner[goal.owner] = np.where(cause, cause, by_owner[goal.owner])
+            yield goal, cause
+        for owner, cause in by_owner.items():
+            self._graph.recorded["cause", owner] = cause
+
+    @functools.cached_property
+    def _future(self) -> Future:
+        step = self._step
+        held = set(self._balances.lineariser.known)
+        for turn in step.turns.values():
+            held.update(each.number for each in (turn.water, turn.at_node) if each.arguments)
+        held.update(state.number for site in step.sites.values() for state in site.states)
+        held.update(each.moved.number for each in self._movers.values() if each.moved.arguments)
+        inflows = {inflow.number for inflow in step.inflows.values()}
+        # A plan has looked ahead already, and with foresight, for as long as its inflows come.
+        is_needed = 1.0 if step.setting.targets is None else 1.0 - step.is_as_planned()
+        return Future(self._graph, step.setting.scales.time, held, inflows, is_needed)
+
+    def _bind(self, is_contested: bool) -> None:
+        """A placeholder that the allocation has no say in stands for the water that is there."""
+        for _, answer in self._step.queries.values():
+            self._bindings.setdefault(answer.number, (answer, 0.0))
+        for name, turn in self._step.turns.items():
+            mover = self._movers.get(name)
+            allocation = self._step.sites[name].allocation
+            if mover is not None and mover.kind is Kind.STORE and not is_contested:
+                self._tell(mover, _by_its_rule(mover))
+            if allocation is not None:
+                self._bindings.setdefault(allocation.number, (allocation, 0.0))
+            if turn.offer is not turn.water:
+                self._bindings.setdefault(turn.offer.number, (turn.offer, turn.water))
+        for placeholder, value in self._bindings.values():
+            self._graph.bind(placeholder, value)
+        if "_runs_dry" in vars(self):
+            self._guard_pumps()
+
+    def _guard_pumps(self) -> None:
+        """If a facility above strays from the allocation, pumps lift only what is there already."""
+        recorded = self._graph.recorded
+        sources = dict.fromkeys(self._movers[name].node for name in self._step.schedule.uphill)
+        least = functools.reduce(np.fmin, (recorded["left", node] for node in sources))
+        unguarded = substituted(least, self._runs_dry, 0.0)
+        self._graph.bind(self._runs_dry, unguarded < -1e-11 * self.volume)
+
+
+def _by_its_rule(store: Mover) -> Values:
+    release, ceiling = aims_of(store)
+    if "storage" not in store.site.aims:
+        return release
+    return store.site.would_release(store.turn.water, release, ceiling)

@@ -1,0 +1,169 @@
+"""The water that enters and leaves each node, in terms of the allocation's decisions."""
+
+import math
+from typing import cast
+
+import numpy as np
+
+from basinkit.case.reach import Reach
+from basinkit.plugin import Step, Store, Values
+from basinkit.simulation.allocation.linear import Cause, Decision, Linear, Lineariser, is_number
+from basinkit.simulation.allocation.movers import Kind, Mover, absorbed_share, mean_lag, mover_of
+from basinkit.simulation.allocation.network import Goal, Inflow, Network, Passage, Rank, Stage
+from basinkit.simulation.jit.tracing import Traced
+from basinkit.simulation.timestep import TimeStep
+
+NO_WATER = Cause("no water")
+
+
+class Balances:
+    """A traced step as a network with no goals yet.
+
+    Attributes:
+        movers: By name, in the order of their turns.
+        outflows: By node, its outflow's decision.
+        levels: By a store's storage, which is a decision only until a claim on it is read.
+    """
+
+    def __init__(self, step: TimeStep) -> None:
+        self.step = step
+        self.network = Network({node: [] for node in step.schedule.turns})
+        self.outflows = {node: Decision(node) for node in step.schedule.turns}
+        self.movers = {
+            name: mover_of(step, name) for turns in step.schedule.turns.values() for name in turns
+        }
+        self.levels: dict[Decision, Mover] = {}
+        self.lineariser = Lineariser(
+            (step.river.outflows[node], Linear.of(each)) for node, each in self.outflows.items()
+        )
+        for mover in self.movers.values():
+            self._identify(mover)
+        self._shortfalls: list[tuple[str, str, Decision, int]] = []
+        for node, inflow in step.inflows.items():
+            self.network.inflows[node].append(Inflow(node, Linear({}, inflow)))
+        for node in step.schedule.turns:
+            self._add_node(node)
+        for node, owner, unmet, first in self._shortfalls:
+            self._add_unless_dry(node, owner, unmet, first)
+
+    def _identify(self, mover: Mover) -> None:
+        """Let the values that it moves and sets be read as its decision."""
+        if mover.kind is Kind.FREE:
+            return
+        form = Linear.of(mover.decision)
+        if mover.kind is Kind.STORE:
+            level = Decision(mover.node, is_storage=True)
+            self.levels[level] = mover
+            self.lineariser.identify(cast(Traced, mover.chosen), Linear.of(level))
+            self.lineariser.identify(mover.site.withdrawn, form)
+        elif mover.chosen is not None:
+            self.lineariser.identify(mover.chosen, mover.chosen_form)
+        elif mover.moved.arguments or mover.moved is mover.told:
+            self.lineariser.identify(mover.moved, form)
+
+    def form(self, values: Values) -> Linear:
+        """Some values in terms of the decisions."""
+        return self.without_levels(self.lineariser(values))
+
+    def without_levels(self, form: Linear) -> Linear:
+        parts = [Linear({}, form.constant)]
+        for decision, coefficient in form.terms.items():
+            store = self.levels.get(decision)
+            part = Linear.of(decision) if store is None else store.chosen_form
+            parts.append(part.times(coefficient))
+        return Linear.total(parts)
+
+    def margin(self, form: Linear) -> Linear:
+        """A form that is compared with zero. One on a storage allows exactly for its losses."""
+        if len(form.terms) == 1:
+            ((level, slope),) = form.terms.items()
+            store = self.levels.get(level)
+            if store is not None and isinstance(slope, float):
+                kept = store.site.kept_at(-form.constant / slope)
+                return Linear.of(store.decision).plus(-kept).times(slope)
+        return self.without_levels(form)
+
+    def release_of(self, store: Mover) -> Linear:
+        """All that leaves a store's node after its turn."""
+        inflows = self.network.inflows[store.node]
+        own = next(index for index, each in enumerate(inflows) if each.owner == store.name)
+        return Linear.total(each.form for each in inflows[own + 1 :]).times(-1.0)
+
+    def _add_node(self, node: str) -> None:
+        step = self.step
+        turns = step.schedule.turns[node]
+        inflows = self.network.inflows
+        for name in turns.early:
+            self._add_mover(self.movers[name])
+        if step.setting.case.nodes[node].losing:
+            self._add_shortfall(node, node, np.fmax(-step.inflows[node], 0.0))
+        for name in turns.stores + turns.takers:
+            self._add_mover(self.movers[name])
+        outflow = self.outflows[node]
+        inflows[node].append(Inflow(node, Linear({outflow: -1.0})))
+        if node in step.reaches:
+            reach = step.reaches[node]
+            arriving = step.river.arrivals[node]
+            passage = Passage(outflow, step.river.outflows[node], arriving, _lag(reach))
+            inflows[reach.to].append(Inflow(node, self.form(arriving), passage))
+
+    def _add_mover(self, mover: Mover) -> None:
+        inflows = self.network.inflows
+        if mover.kind is Kind.FREE:
+            self._add_free(mover)
+        else:
+            lost = _standing_loss(mover) if mover.kind is Kind.STORE else 0.0
+            own = Linear({mover.decision: -mover.sign})
+            inflows[mover.node].append(Inflow(mover.name, own, lost_later=lost))
+        for node, gain in mover.elsewhere():
+            if mover.kind in (Kind.FREE, Kind.STORE) or mover.chosen is None:
+                inflows[node].append(Inflow(mover.name, Linear({}, gain)))
+                continue
+            # Looking ahead takes the value that is sent to be the decision itself.
+            is_plain = is_number(mover.chosen_form.terms[mover.decision], 1.0)
+            lag = mean_lag(gain, mover.chosen) if is_plain else 0.0
+            passage = Passage(mover.decision, mover.chosen, gain, lag)
+            inflows[node].append(Inflow(mover.name, self.form(gain), passage))
+
+    def _add_free(self, mover: Mover) -> None:
+        """What it did in the last repeat of the step, and how that would change with more water."""
+        if is_number(mover.moved, 0.0):
+            return
+        absorbs = absorbed_share(mover, self.step.setting.scales.typical("volume"))
+        inflow = Inflow(
+            mover.name, Linear({}, -mover.moved), absorbs=absorbs, found=mover.turn.at_node
+        )
+        self.network.inflows[mover.node].append(inflow)
+        if mover.site.abstractions:
+            self._add_shortfall(mover.node, mover.name, math.inf)
+
+    def _add_shortfall(self, node: str, owner: str, most: Values) -> None:
+        """Let a withdrawal that is no decision go unmet, so that the node can always balance."""
+        unmet = Decision(node, 0.0, most)
+        inflows = self.network.inflows[node]
+        inflows.append(Inflow(owner, Linear.of(unmet)))
+        self._shortfalls.append((node, owner, unmet, len(inflows)))
+
+    def _add_unless_dry(self, node: str, owner: str, unmet: Decision, first: int) -> None:
+        """It is met in full unless nothing is left after it, and no water is sent to meet it."""
+        later = [each.form.times(-1.0) for each in self.network.inflows[node][first:]]
+        left = Linear({d: c for d, c in Linear.total(later).terms.items() if _is_positive(c)})
+        left = left.plus(-sum(each.lower for each in left.terms if each.is_storage))
+        rank = Rank(Stage.REQUIREMENT, priority=-1, place=len(self.network.statements))
+        form = Linear({unmet: -1.0})
+        self.network.statements.append(
+            Goal(node=node, owner=owner, rank=rank, form=form, unless=left, cause=NO_WATER)
+        )
+
+
+def _is_positive(coefficient: Values) -> bool:
+    return isinstance(coefficient, float) and coefficient > 0
+
+
+def _lag(reach: Reach) -> float:
+    return float((reach.node.travel_time + reach.k) / reach.time.mean_periods.step)
+
+
+def _standing_loss(store: Mover) -> Values:
+    site = store.site
+    return site.kept_at(cast(Store, site.facility).held(cast(Step, site)))

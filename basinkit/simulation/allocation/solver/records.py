@@ -1,0 +1,124 @@
+"""The arrays that the compiled solver works on, and the decorator that compiles it.
+
+A field whose name ends in `_at` is a place in `memory`, the array of numbers that the solver
+shares with the compiled time step.
+"""
+
+import zlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+
+import numba
+import numpy as np
+from numpy.typing import NDArray
+
+Records: TypeAlias = NDArray[Any]
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+NONE = -1  # in place of an index
+
+# The variables stand in the order of their ranks. One is either a decision, or a row: a sum of
+# decisions times coefficients.
+VARIABLE = np.dtype(
+    [
+        ("value", "f8"),
+        ("size", "f8"),  # of the terms that make up the value, which sets its tolerance
+        ("lower", "f8"),
+        ("upper", "f8"),
+        ("column", "i8"),  # NONE while it is basic
+        ("sense", "i1"),  # 1 if it is minimised, and -1 if it is maximised
+        ("is_row", "?"),
+        ("is_queued", "?"),
+        ("is_capped", "?"),  # whether its bound, if it blocks a goal, is a cause to report
+        ("lower_at", "i8"),
+        ("upper_at", "i8"),
+        ("goal", "i8"),  # the place in its group of the goal whose row or shortfall it is
+        ("noted", "f8"),  # its value before a change was tried
+    ],
+    align=True,
+)
+COLUMN = np.dtype([("variable", "i8"), ("length", "i8")])
+ENTRY = np.dtype([("variable", "i8"), ("value", "f8")])
+COEFFICIENT = np.dtype(
+    [("value", "f8"), ("row", "i8"), ("decision", "i8"), ("value_at", "i8")], align=True
+)
+# Either a limit's `excess` or its `condition` is held at zero. `breach` is the excess that remains
+# when neither can be.
+WAIVER = np.dtype(
+    [
+        ("zero", "f8"),  # the value of the condition's row at which the condition is zero
+        ("zero_at", "i8"),
+        ("excess", "i8"),
+        ("condition", "i8"),
+        ("breach", "i8"),
+        ("rank", "i8"),  # the variable by which the breach is minimised, or NONE to let it stand
+        ("switches", "i8"),
+    ],
+    align=True,
+)
+# A goal `row` >= target, which `shortfall` makes up. Those with one `total` share their shortage.
+GOAL = np.dtype(
+    [
+        ("target", "f8"),
+        ("floor", "f8"),  # what it gets at a share of zero
+        ("ceiling", "f8"),  # the most that it is found to be able to get
+        ("price", "f8"),  # the rise in the total for each unit more that it is promised
+        ("row", "i8"),
+        ("shortfall", "i8"),  # NONE if the row is a decision that is maximised up to the target
+        ("total", "i8"),
+        ("target_at", "i8"),
+        ("floor_at", "i8"),
+        ("cause_at", "i8"),  # NONE unless its shortage is to be explained
+        ("is_open", "?"),  # whether its share is still to be found
+        ("can_rise", "?"),
+    ],
+    align=True,
+)
+GROUP = np.dtype([("start", "i8"), ("stop", "i8")])  # of goals
+OUTPUT = np.dtype([("variable", "i8"), ("value_at", "i8")])
+INPUT = np.dtype([("value", "f8"), ("value_at", "i8")], align=True)
+
+
+class Tableau(NamedTuple):
+    """Every variable as a sum over the nonbasic ones, each of which has a sparse column."""
+
+    variables: Records
+    columns: Records
+    entries: Records  # by column, in the order of the variables
+    touches: Records  # by variable and column, whether there is an entry
+    coefficients: Records
+    queue: Records  # the count of the variables that may be out of bounds, and then those
+    scratch: Records  # one column's entries
+    volume: float  # a typical one
+
+
+class Goals(NamedTuple):
+    """What a program has beyond its linear rows."""
+
+    waivers: Records
+    goals: Records
+    groups: Records
+    outputs: Records
+    feedback: Records  # the inputs that depend on some program's outputs, as last solved for
+
+
+# No function makes an array, so they do without counting references, which would take most of a
+# small program's time.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+
+def compiled(function: Function) -> Function:
+    """For a function that only compiled ones call. Leaving out the way in from Python saves time."""
+    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def compiled_entry(function: Function) -> Function:
+    """For the function that Python calls. Its machine code is kept on disk, if that is possible."""
+    # numba would notice a change to the function's own file, but not to those that it calls.
+    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
+    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
+    try:
+        return cast(Function, numba.njit(function, cache=True, **_OPTIONS))
+    except RuntimeError:  # no folder can be written to
+        return cast(Function, numba.njit(function, **_OPTIONS))
