@@ -1,5 +1,6 @@
 """Linear programs, with or without integers, on HiGHS."""
 
+import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -14,6 +15,10 @@ from basinkit.optimization.compiler.program import Program, Solution, Status
 PROVEN_GAP = 1e-7
 _HUGE_MAX = "the max of an optional size is too far above its useful range; lower it"
 _MODEL_STATUS = highspy.HighsModelStatus
+# It ends the calling thread's scheduler alone, under either name. The second is the older.
+_end_scheduler = (
+    getattr(highspy.Highs, "resetThreadScheduler", None) or highspy.Highs.resetGlobalScheduler
+)
 
 
 def solve_linear(
@@ -62,12 +67,44 @@ def _solve(
     highs.setOptionValue("mip_rel_gap", gap)
     if node_limit is not None:
         highs.setOptionValue("mip_max_nodes", node_limit)
+    abandoned = threading.Event()
     if should_stop is not None:
-        _interrupt_when(highs, should_stop)
-    highs.run()
+        _interrupt_when(highs, lambda: abandoned.is_set() or should_stop())
+    _run(highs, abandoned)
     if highs.getModelStatus() in (_MODEL_STATUS.kUnboundedOrInfeasible, _MODEL_STATUS.kUnbounded):
-        return _unbounded_or_infeasible(highs, len(program.lower))
+        return _unbounded_or_infeasible(highs, len(program.lower), abandoned)
     return _read_solution(highs, program, row_scales)
+
+
+def _run(highs: Any, abandoned: threading.Event) -> None:
+    """Run HiGHS on a new thread. `abandoned` is set if the wait for it is interrupted.
+
+    HiGHS keeps a scheduler for each thread that calls it. The caller's may have been started with
+    another number of threads, which is an error, or have lost its threads in a fork, which hangs.
+    """
+    finished = threading.Event()
+    errors: list[BaseException] = []
+
+    def run() -> None:
+        try:
+            highs.run()
+        except BaseException as error:
+            errors.append(error)
+        finally:
+            _end_scheduler(False)  # on Windows, a thread that ends with a scheduler can deadlock
+            finished.set()
+
+    # Not a daemon, since a process that exits under a running HiGHS aborts.
+    thread = threading.Thread(target=run, name="HiGHS", daemon=False)
+    thread.start()
+    try:
+        finished.wait()
+    except BaseException:
+        abandoned.set()
+        raise
+    thread.join()
+    if errors:
+        raise errors[0]
 
 
 def _read_solution(highs: Any, program: Program, row_scales: Floats) -> Solution:
@@ -117,6 +154,7 @@ def _load(program: Program, row_scales: Floats, verbose: bool) -> Any:
     options = {
         "output_flag": verbose,
         "parallel": "off",
+        "threads": 1,  # or branch and bound starts more, whatever "parallel" says
         "primal_feasibility_tolerance": 1e-9,
         "dual_feasibility_tolerance": 1e-9,
         "mip_feasibility_tolerance": 1e-9,
@@ -138,10 +176,10 @@ def _interrupt_when(highs: Any, should_stop: Callable[[], bool]) -> None:
         callback.subscribe(check)
 
 
-def _unbounded_or_infeasible(highs: Any, columns: int) -> Solution:
+def _unbounded_or_infeasible(highs: Any, columns: int, abandoned: threading.Event) -> Solution:
     """Tell the two apart by solving with no objective: if there is a plan, it was unbounded."""
     highs.changeColsCost(columns, np.arange(columns), np.zeros(columns))
-    highs.run()
+    _run(highs, abandoned)
     meaning = {
         _MODEL_STATUS.kOptimal: Status.UNBOUNDED,
         _MODEL_STATUS.kInfeasible: Status.INFEASIBLE,
