@@ -43,7 +43,7 @@ def test_a_blend_of_intervals_covers_both_gauges():
     early = pd.Series([1.0, 2], intervals((1, 3), (3, 8)))
     late = pd.Series([10.0, 20], intervals((3, 8), (8, 9)))
     table = hydrology.blend([early, late], [1, 2]).table
-    assert table.index.equals(intervals((1, 3), (3, 8), (8, 9)))
+    assert list(table.index) == list(intervals((1, 3), (3, 8), (8, 9)))
     assert table.iloc[:, 0].tolist() == approx([GAP, 22, GAP], nan_ok=True)
 
 
