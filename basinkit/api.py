@@ -4,6 +4,7 @@ import os
 from typing import TYPE_CHECKING
 
 from basinkit.case.case import Case
+from basinkit.case.collective import collective
 from basinkit.case.loading import CaseSource, loaded
 from basinkit.optimization.options import checked_options
 
@@ -11,6 +12,7 @@ if TYPE_CHECKING:
     from basinkit.results.plan import Plan
 
 
+@collective
 def solve(
     case: Case | CaseSource,
     *,

@@ -15,8 +15,12 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):  # a name in any script, on any terminal
         sys.stdout.reconfigure(errors="backslashreplace")
     from basinkit.cli.app import app
+    from basinkit.parallel.stuck_exit import exit_if_stuck
 
     try:
         app(prog_name="basinkit")
+    except SystemExit as ending:
+        exit_if_stuck(ending.code)
+        raise
     finally:
         gc.freeze()  # or Python would go through them all once more as it exits

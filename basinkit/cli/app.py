@@ -6,8 +6,10 @@ from typing import Annotated
 import typer
 
 from basinkit.cli import flows, plugins, report, run, studies
+from basinkit.cli.launching import Command
 
 app = typer.Typer(
+    cls=Command,
     no_args_is_help=True,
     context_settings={"max_content_width": 110},
     add_completion=False,
@@ -29,6 +31,14 @@ def _basinkit(
     version: Annotated[
         bool, typer.Option("--version", callback=_show_version, help="Show the version.")
     ] = False,
+    mpi: Annotated[  # `Command` acts on it
+        bool | None,
+        typer.Option(
+            "--mpi/--no-mpi",
+            help="Join the other ranks, or work alone, with any verb. Or set BASINKIT_MPI=on|off.",
+            show_default="join under mpirun or srun",
+        ),
+    ] = None,
 ) -> None:
     """River-basin planning: what to build, how big, and how to run it.
 

@@ -2,7 +2,6 @@
 
 import os
 import sys
-import time
 import traceback
 from collections.abc import Callable, Iterable
 from pathlib import Path
@@ -10,8 +9,8 @@ from typing import TYPE_CHECKING
 
 import typer
 
+from basinkit.cli.launching import run_launched
 from basinkit.errors import BasinkitError, InputError, Problem, SolverError
-from basinkit.parallel.launcher import detect_launch, is_leader
 
 if TYPE_CHECKING:
     from basinkit.case.case import Case
@@ -33,15 +32,7 @@ def run_verb(action: Callable[[], None], debug: bool) -> None:
         sys.stdout.flush()
         return 0
 
-    if detect_launch() is None:
-        raise typer.Exit(lead())
-    from basinkit.parallel.mpi_pool import run_on_ranks
-
-    try:
-        status = run_on_ranks(lead, preload="basinkit.optimization.search.plan_search")
-    except InputError as error:  # MPI itself is at fault, so the ranks cannot agree who speaks
-        status = _report(error, debug) if is_leader() else _wait_for_leader(error)
-    raise typer.Exit(status)
+    raise typer.Exit(run_launched(lead, lambda error: _report(error, debug)))
 
 
 def overrides_of(settings: list[str] | None) -> dict[str, object]:
@@ -120,12 +111,6 @@ def _report(error: BaseException, debug: bool) -> int:
     for line in lines:
         print(f"error: {printable(line)}", file=sys.stderr, flush=True)
     return getattr(error, "exit_status", SolverError.exit_status)
-
-
-def _wait_for_leader(error: InputError) -> int:
-    """A launcher kills every rank when one fails, so give rank 0 time to explain."""
-    time.sleep(2)
-    return _report(error, debug=False) if error.__cause__ else error.exit_status
 
 
 def printable(text: str) -> str:

@@ -3,9 +3,7 @@
 import contextlib
 import importlib.metadata
 import math
-import os
 import shutil
-import signal
 import subprocess
 import sys
 import tempfile
@@ -14,13 +12,15 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import basinkit
+from basinkit.parallel.interpreter import kill_group
 from basinkit.parallel.launcher import detect_launch
 
 OK, ABSENT, FAILED = "ok", "absent", "FAILED"
 
 # In a child, because a broken MPI aborts or hangs the process that starts it.
 _GREETING = """
-import sys
+import os, sys
+os.environ.pop("BASINKIT_MPI", None)
 from basinkit.parallel.mpi_startup import join
 from basinkit.parallel.launcher import detect_launch
 from basinkit.errors import InputError
@@ -144,9 +144,7 @@ def _stop(launcher: "subprocess.Popen[bytes]") -> None:
     launcher.terminate()  # first, so that it can end its ranks
     with contextlib.suppress(subprocess.TimeoutExpired):
         launcher.wait(2)
-    if sys.platform != "win32":
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            os.killpg(launcher.pid, signal.SIGKILL)
+    kill_group(launcher.pid)
     launcher.wait()
 
 

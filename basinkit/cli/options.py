@@ -27,7 +27,10 @@ Seed = Annotated[int, typer.Option(min=0, metavar="N", help="The same seed gives
 Jobs = Annotated[
     int | None,
     typer.Option(
-        min=1, metavar="N", help="Local processes; ignored under mpirun.", show_default="all cores"
+        min=1,
+        metavar="N",
+        help="Local processes; ignored under mpirun.",
+        show_default="all allowed cores",
     ),
 ]
 TimeLimit = Annotated[

@@ -56,7 +56,7 @@ def run_batch(
     def hand_out(worker: int) -> None:
         if waiting and not ending.stopped_by:
             busy.add(worker)
-            pool.send(worker, Message("task", waiting.popleft()))
+            pool.send(worker, Message("task", waiting.popleft(), deadline - time.monotonic()))
 
     pool.begin(job)
     give_up_at = math.inf
@@ -78,7 +78,7 @@ def run_batch(
                 if worker in busy:
                     busy.remove(worker)
                     if outcome.interrupted:
-                        stop("a signal")
+                        stop(TIME_LIMIT if outcome.timed_out else "a signal")
                     hand_out(worker)
                     on_outcome(outcome)
     finally:

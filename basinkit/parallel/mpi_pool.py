@@ -9,17 +9,19 @@ import importlib
 import pickle
 import queue
 import sys
+import threading
 import time
 import traceback
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, Literal, TypeVar
 
 import cloudpickle
 
 from basinkit._util.signals import catching_signals
 from basinkit.errors import SolverError
-from basinkit.parallel.launcher import detect_launch
-from basinkit.parallel.mpi_startup import join
+from basinkit.parallel.launch_variables import Launch, mpi_setting
+from basinkit.parallel.launcher import detect_launch, note_if_alone
+from basinkit.parallel.mpi_startup import can_start, join
 from basinkit.parallel.pools import Reply, ThreadPool
 from basinkit.parallel.worker import Job, Message, Outcome, Worker
 
@@ -28,6 +30,9 @@ _POLL_SECONDS = 0.005
 # How long rank 0 waits for the others to take the message to quit.
 _QUIT_SECONDS = 600
 _QUIT_SECONDS_IF_STUCK = 1
+# These messages are long, and the same for every rank. So their content is sent as it is, from one
+# buffer, with their kind as the tag. Any other message is pickled whole, with the tag 0.
+_TAGS: dict[Literal["job", "quit"], int] = {"job": 1, "quit": 2}
 
 
 class MpiPool:
@@ -44,17 +49,17 @@ class MpiPool:
         if self.stuck:
             raise SolverError("a rank is still busy with a task that it was told to stop")
         self._local_worker.begin(job)
-        self.send_to_others(Message("job", cloudpickle.dumps(job)))
+        self.send_to_others("job", cloudpickle.dumps(job))
 
     def send(self, worker: int, message: Message) -> None:
         if worker == 0:
             self._local_worker.send(0, message)
         else:
-            self._pending_sends.append(self._communicator.isend(message, dest=worker))
+            self._pending_sends.append(self._communicator.isend(message, dest=worker, tag=0))
 
-    def send_to_others(self, message: Message) -> None:
+    def send_to_others(self, kind: Literal["job", "quit"], content: bytes) -> None:
         for worker in range(1, self.size):
-            self.send(worker, message)
+            self._pending_sends.append(self._communicator.Isend(content, worker, _TAGS[kind]))
 
     def receive(self, seconds: float) -> Reply | None:
         self._poll_sends()
@@ -78,11 +83,21 @@ class MpiPool:
 
 
 _pool: contextvars.ContextVar[MpiPool | None] = contextvars.ContextVar("pool", default=None)
+_joined = threading.Event()  # set on every rank inside `run_on_ranks`
 
 
 def current_pool() -> MpiPool | None:
     """The pool of ranks, on rank 0 inside `run_on_ranks`, and otherwise None."""
     return _pool.get()
+
+
+def ranks_to_join() -> Launch | None:
+    """This process's place among ranks that are free to share a new piece of work."""
+    launch = None if _joined.is_set() else detect_launch()
+    if launch is None or launch.size == 1:
+        return None
+    # Rank 0 of an unknown number may be the only one. If it is not, the others say what is wrong.
+    return launch if launch.has_peers or mpi_setting() or can_start() else None
 
 
 def run_on_ranks(lead: Callable[[], Result], preload: str = "") -> Result:
@@ -91,12 +106,25 @@ def run_on_ranks(lead: Callable[[], Result], preload: str = "") -> Result:
     Every rank returns what `lead` returns, or raises what it raises. The other ranks import the
     module named by `preload` while rank 0 gets ready. With no launcher, this just calls `lead`.
     """
-    launch = detect_launch()
-    if launch is None or launch.size == 1 or current_pool() is not None:
+    launch = ranks_to_join()
+    if launch is None:
+        if not _joined.is_set():
+            note_if_alone()
         return lead()
     communicator = join(launch)
-    if communicator.Get_rank() == 0:
-        return _lead(communicator, lead)
+    if communicator.Get_size() == 1:  # local processes will do more than one rank
+        communicator.Free()
+        return lead()
+    _joined.set()
+    try:
+        if communicator.Get_rank() == 0:
+            return _lead(communicator, lead)
+        return _follow(communicator, preload)  # type: ignore[no-any-return]
+    finally:
+        _joined.clear()
+
+
+def _follow(communicator: Any, preload: str) -> Any:
     try:
         if preload:
             importlib.import_module(preload)
@@ -106,7 +134,7 @@ def run_on_ranks(lead: Callable[[], Result], preload: str = "") -> Result:
         communicator.Abort(SolverError.exit_status)
     if error is not None:
         raise error
-    return result  # type: ignore[no-any-return]
+    return result
 
 
 def _lead(communicator: Any, lead: Callable[[], Result]) -> Result:
@@ -122,7 +150,7 @@ def _lead(communicator: Any, lead: Callable[[], Result]) -> Result:
         raise
     finally:
         _pool.reset(token)
-        pool.send_to_others(Message("quit", result_or_error))
+        pool.send_to_others("quit", result_or_error)
         _disconnect(communicator, pool)
 
 
@@ -147,8 +175,7 @@ def _serve(communicator: Any) -> bytes:
     pending_sends: list[Any] = []
     with catching_signals(worker.on_signal):
         while True:
-            while incoming := communicator.improbe(source=0):
-                message = incoming.recv()
+            while message := _next_message(communicator):
                 worker.take(message)
                 if message.kind == "quit":
                     communicator.Free()
@@ -162,6 +189,21 @@ def _serve(communicator: Any) -> bytes:
             else:
                 reply = (communicator.Get_rank(), outcome)
                 pending_sends.append(communicator.isend(reply, dest=0))
+
+
+def _next_message(communicator: Any) -> Message | None:
+    from mpi4py import MPI
+
+    status = MPI.Status()
+    incoming = communicator.improbe(source=0, status=status)
+    if not incoming:
+        return None
+    for kind, tag in _TAGS.items():
+        if status.Get_tag() == tag:
+            content = bytearray(status.Get_count())
+            incoming.Recv(content)
+            return Message(kind, content)
+    return incoming.recv()  # type: ignore[no-any-return]
 
 
 def _unfinished(requests: list[Any]) -> list[Any]:

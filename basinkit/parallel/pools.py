@@ -1,17 +1,18 @@
 """Pools of workers on this machine."""
 
 import contextlib
+import math
 import os
 import pickle
 import queue
 import subprocess
-import sys
 import threading
 from typing import Protocol
 
 import cloudpickle
 
-from basinkit.parallel.blas_threads import ONE_BLAS_THREAD
+from basinkit.parallel import interpreter
+from basinkit.parallel.cpu_quota import cpu_quota
 from basinkit.parallel.worker import Job, Message, Outcome, Worker
 
 Reply = tuple[int, Outcome]  # the worker's number, and what became of its task
@@ -90,14 +91,7 @@ class ProcessPool:
             listener.join()
 
     def _launch(self, worker: int) -> None:
-        paths = os.pathsep.join(path or os.curdir for path in sys.path)
-        process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "basinkit.parallel.worker_main"],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env={**os.environ, **ONE_BLAS_THREAD, "PYTHONPATH": paths},
-            start_new_session=True,  # Ctrl-C is for the parent, which then tells workers to stop
-        )
+        process = interpreter.start("basinkit.parallel.worker_main")
         self._processes[worker] = process
         listener = threading.Thread(target=self._listen, args=(worker, process))
         self._listeners.append(listener)
@@ -108,7 +102,7 @@ class ProcessPool:
         pipe = self._processes[worker].stdin
         assert pipe is not None
         with contextlib.suppress(OSError, ValueError):  # its listener reports a dead process
-            pipe.write(pickle.dumps(message))
+            pickle.dump(message, pipe)
             pipe.flush()
 
     def _listen(self, worker: int, process: "subprocess.Popen[bytes]") -> None:
@@ -122,9 +116,13 @@ class ProcessPool:
 
 
 def available_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The least that the processor affinity, a container's quota and Slurm allow."""
+    has_affinity = hasattr(os, "sched_getaffinity")
+    limits = [len(os.sched_getaffinity(0)) if has_affinity else os.cpu_count() or 1, cpu_quota()]
+    granted = os.environ.get("SLURM_CPUS_PER_TASK", "")
+    if granted.isdecimal() and int(granted) > 0:
+        limits.append(int(granted))
+    return math.ceil(min(limits))
 
 
 def _next_reply(replies: "queue.SimpleQueue[Reply]", seconds: float) -> Reply | None:

@@ -1,5 +1,6 @@
 """A worker: it runs one task at a time on a thread of its own, and so can always be reached."""
 
+import math
 import pickle
 import queue
 import threading
@@ -9,6 +10,7 @@ from collections.abc import Callable
 from typing import Any, Literal, NamedTuple, Protocol
 
 from basinkit.errors import BasinkitError
+from basinkit.parallel import stopping
 
 
 class Job(Protocol):
@@ -27,6 +29,7 @@ class Message(NamedTuple):
 
     kind: Literal["job", "task", "stop", "quit"]
     content: Any = None
+    seconds_left: float = math.inf  # for a task; machines share no clock to give a deadline by
 
 
 class Outcome(NamedTuple):
@@ -38,6 +41,7 @@ class Outcome(NamedTuple):
     trace: str = ""
     seconds: float = 0.0
     interrupted: bool = False  # it was asked to stop, so its result may be unfinished
+    timed_out: bool = False  # the time limit is why
 
 
 class Worker:
@@ -45,7 +49,7 @@ class Worker:
 
     def __init__(self, report: Callable[[Outcome], None]) -> None:
         self._report = report
-        self._stop = threading.Event()
+        self._stop = stopping.Stop()
         self._job: Any = None
         self._messages: queue.SimpleQueue[Message] = queue.SimpleQueue()
         self._signalled = False
@@ -54,16 +58,16 @@ class Worker:
     def take(self, message: Message) -> None:
         """Queue a message. One to stop or to quit also reaches the running task at once."""
         if message.kind == "job":
-            self._stop.clear()
-        elif message.kind in ("stop", "quit"):
-            self._stop.set()
+            self._stop = stopping.Stop()
+        elif message.kind == "task":
+            self._stop.deadline = time.monotonic() + message.seconds_left
+        if self._signalled or message.kind in ("stop", "quit"):
+            self._stop.ask()
         self._messages.put(message)
 
     def on_signal(self, *_: object) -> None:
         self._signalled = True
-
-    def _should_stop(self) -> bool:
-        return self._signalled or self._stop.is_set()
+        self._stop.ask()
 
     def _work(self) -> None:
         while (message := self._messages.get()).kind != "quit":
@@ -75,15 +79,28 @@ class Worker:
 
     def _run(self, task: int) -> Outcome:
         began = time.perf_counter()
+        stop = self._stop
+        stopping.running.set(stop)
+        _busy.add(self)
         try:
-            if isinstance(self._job, bytes):  # unpickled here, so that a failure is reported
-                self._job = pickle.loads(self._job)
-            outcome = Outcome(task, self._job.run(task, self._should_stop))
+            if isinstance(self._job, bytes | bytearray):
+                self._job = pickle.loads(self._job)  # here, so that a failure is reported
+            outcome = Outcome(task, self._job.run(task, stop))
         except BaseException as error:  # even SystemExit must not leave a task unanswered
-            outcome = Outcome(task, error=_describe(error), trace=traceback.format_exc())
+            outcome = Outcome(task, error=describe_error(error), trace=traceback.format_exc())
         seconds = time.perf_counter() - began
-        return outcome._replace(seconds=seconds, interrupted=self._should_stop())
+        _busy.remove(self)
+        timed_out = stop.seconds_left() <= 0
+        return outcome._replace(seconds=seconds, interrupted=stop(), timed_out=timed_out)
 
 
-def _describe(error: BaseException) -> str:
+_busy: set[Worker] = set()
+
+
+def is_any_busy() -> bool:
+    """Whether a task is running in this process. After a batch, it is one that was left behind."""
+    return bool(_busy)
+
+
+def describe_error(error: BaseException) -> str:
     return str(error) if isinstance(error, BasinkitError) else f"{type(error).__name__}: {error}"

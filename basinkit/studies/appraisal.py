@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from basinkit.case.case import Case
+from basinkit.case.collective import collective
 from basinkit.case.fingerprint import fingerprint
 from basinkit.case.loading import CaseSource, Overrides, loaded
 from basinkit.errors import InputError, Problem
@@ -33,6 +34,7 @@ _CURVE_POINTS = 41
 _NO_COST = 1e-7  # of the benefits; a solver leaves what it does not build a hair above zero
 
 
+@collective
 def appraise(
     case: Case | CaseSource,
     *,

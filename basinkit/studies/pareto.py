@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from basinkit.case.case import Case
+from basinkit.case.collective import collective
 from basinkit.case.loading import CaseSource, Overrides, loaded
 from basinkit.errors import InputError, Problem, SolverError
 from basinkit.fields.parser import as_number
@@ -29,6 +30,7 @@ from basinkit.studies.sweeps import MOST_POINTS, plan_row
 Levels = Mapping[str, float] | None  # by the objective's name, in the case's units
 
 
+@collective
 def trade_off(
     case: Case | CaseSource,
     goal: str,

@@ -13,6 +13,7 @@ import pandas as pd
 
 from basinkit._util.arrays import Floats
 from basinkit.case.case import Case
+from basinkit.case.collective import collective
 from basinkit.case.loading import CaseSource, Overrides
 from basinkit.case.variants import CaseVariants
 from basinkit.errors import InputError, Problem
@@ -36,6 +37,7 @@ _MOST_CHARTS = 12
 Points = Mapping[str, Sequence[Any]] | Sequence[Mapping[str, Any]]
 
 
+@collective
 def sweep(
     case: CaseSource, points: Points, *, overrides: Overrides = None, **options: Unpack[Options]
 ) -> Study:

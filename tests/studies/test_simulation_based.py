@@ -1,14 +1,11 @@
 """Rule search, calibration and ensembles."""
 
 import json
-import shutil
-import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BASINKIT, changed, cli, process, river, write
+from helpers import BASINKIT, MPIRUN, changed, cli, process, river, write
 
 import basinkit
 from basinkit.studies import calibrate, ensemble, search_rules
@@ -65,12 +62,11 @@ def test_bad_parameters_are_named(tmp_path, vary, cause):
 
 
 def test_a_search_gives_the_same_on_processes_and_on_ranks(tmp_path):
-    mpirun = shutil.which("mpirun", path=Path(sys.executable).parent) or shutil.which("mpirun")
-    if mpirun is None:
+    if MPIRUN == [None]:
         pytest.skip("there is no mpirun")
     verb = ["search-rules", write(hydro(), tmp_path), "--vary", f"{RELEASE}=2:6:9", "--out"]
     assert cli(*verb, tmp_path / "processes", "--jobs", 2).exit_code == 0
-    ranks = process(mpirun, "-n", 2, *BASINKIT, *verb, tmp_path / "ranks")
+    ranks = process(*MPIRUN, "-n", 2, *BASINKIT, *verb, tmp_path / "ranks")
     assert ranks.returncode == 0, ranks.stderr
     files = [(tmp_path / name / "candidates.csv").read_text() for name in ("processes", "ranks")]
     assert files[0] == files[1]

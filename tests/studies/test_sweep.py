@@ -1,12 +1,10 @@
 import json
-import shutil
 import sys
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import BASINKIT, KNOWN, cli, process, valley, write
+from helpers import BASINKIT, KNOWN, MPIRUN, cli, process, valley, write
 from small_cases import store, values
 
 import basinkit
@@ -67,10 +65,9 @@ def test_a_checkpoint_never_answers_for_another_case(tmp_path):
 
 @pytest.mark.skipif(sys.platform == "win32", reason="the mpich wheel is not for Windows")
 def test_two_ranks_give_the_same_table(serial, tmp_path):
-    mpirun = shutil.which("mpirun", path=str(Path(sys.executable).parent)) or "mpirun"
     varied = [f"--vary={key}={low},{high}" for key, (low, high) in GRID.items()]
     case, out = write(valley(), tmp_path), tmp_path / "out"
-    done = process(mpirun, "-n", 2, *BASINKIT, "sweep", case, *varied, "--starts=1", "--out", out)
+    done = process(*MPIRUN, "-n", 2, *BASINKIT, "sweep", case, *varied, "--starts=1", "--out", out)
     assert done.returncode == 0, done.stderr
     assert done.stdout.count("Results:") == 1
     table = pd.read_csv(out / "sweep.csv")

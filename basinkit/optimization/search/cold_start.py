@@ -95,9 +95,9 @@ class ColdStart:
         self._window_looked_convex = found.looks_convex
         return found.x[short.decisions] if found.has_iterate else None
 
-    def rescue(self, stopped: Solution) -> Solution:
+    def rescue(self, stopped: Solution, seconds: float = settings.RESCUE_SECONDS) -> Solution:
         """Any plan, for a search that was stopped before it had one."""
-        deadline = time.monotonic() + settings.RESCUE_SECONDS
+        deadline = time.monotonic() + seconds
         search = attrs.evolve(self.search, should_stop=lambda: time.monotonic() > deadline)
         program = self.problem.program
         if stopped.has_iterate and stopped.iterations >= settings.RESCUE_MIN_ITERATIONS:

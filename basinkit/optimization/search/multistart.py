@@ -83,13 +83,15 @@ class Multistart:
                 if result.objective is None or incumbent.is_beaten_by(start, result):
                     result = self.audited(solutions)
                 incumbent.add(start, result)
+                if self.solver not in BUILT_IN_SOLVERS and should_stop():
+                    return incumbent  # each further start would be given its second
         return incumbent
 
     def solve(self, start: int, should_stop: Callable[[], bool]) -> list[Solution]:
         """What one start finds. None of it is audited yet."""
         if self.solver in BUILT_IN_SOLVERS:
             return self._solve_built_in(start, should_stop)
-        return [self._solve_outside(start, should_stop)]
+        return self._solve_outside(start, should_stop)
 
     def audited(self, solutions: Sequence[Solution]) -> StartResult:
         """The best that passes the audit, or else the most telling failure."""
@@ -137,22 +139,22 @@ class Multistart:
         first = next(self.starts.rounds({}))[0]
         return [found, *self.starts.solve(first, should_stop)]
 
-    def _solve_outside(self, start: int, should_stop: Callable[[], bool]) -> Solution:
+    def _solve_outside(self, start: int, should_stop: Callable[[], bool]) -> list[Solution]:
         program = self.problem.program
         if not program.waivers:
             x = np.zeros_like(program.lower)
             if not program.is_linear:
                 x = self.starts.first_point(start, should_stop)
             x = np.where(program.integer, x.round(), x)
-            return self._solve_with_pyomo(np.clip(x, program.lower, program.upper))
+            return [self._solve_with_pyomo(np.clip(x, program.lower, program.upper))]
         # No outside solver knows of waivers, so it is given a good regime.
         own = max(self._solve_built_in(start, should_stop), key=_merit)
         if not own.status.has_point:
-            return own
+            return [own]
         found = self._solve_with_pyomo(own.x)
         if found.status == Status.OPTIMAL and own.status != Status.OPTIMAL:
-            return attrs.evolve(found, status=Status.LOCAL_OPTIMUM)
-        return found
+            found = attrs.evolve(found, status=Status.LOCAL_OPTIMUM)
+        return [own, found] if should_stop() else [found]
 
     def _solve_with_pyomo(self, x: Floats) -> Solution:
         problem = self.problem

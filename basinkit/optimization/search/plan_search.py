@@ -19,10 +19,11 @@ from basinkit.optimization.problem import CompiledProblem
 from basinkit.optimization.search.basin_starts import BasinStarts
 from basinkit.optimization.search.cold_start import ColdStart
 from basinkit.optimization.search.incumbent import Incumbent, StartResult
-from basinkit.optimization.search.multistart import Multistart
+from basinkit.optimization.search.multistart import BUILT_IN_SOLVERS, Multistart
 from basinkit.parallel.checkpoint import Checkpoint
-from basinkit.parallel.executor import BatchEnd, run_batch
+from basinkit.parallel.executor import GRACE_SECONDS, BatchEnd, run_batch
 from basinkit.parallel.pools import available_cores
+from basinkit.parallel.stopping import current_stop
 from basinkit.parallel.worker import Outcome
 
 
@@ -101,12 +102,16 @@ class _StartsJob:
 
     def run(self, task: int, should_stop: Callable[[], bool]) -> dict[str, Any]:
         solutions = self.multistart.solve(task, should_stop)
-        has_plan = any(solution.status.has_point for solution in solutions)
+        result = self.multistart.audited(solutions)
+        has_plan = result.status.has_point
         # One start with a plan is enough, and a linear solver has no point to go on from.
         if should_stop() and not has_plan and task == 0 and self.multistart.solver != "highs":
             start = ColdStart(self.starts.problem, self.options.seed, task, should_stop)
-            solutions = [start.rescue(solutions[-1])]
-        return attrs.asdict(self.multistart.audited(solutions))
+            seconds = settings.RESCUE_SECONDS
+            if self.multistart.solver not in BUILT_IN_SOLVERS:  # it may have been slow to stop
+                seconds = min(seconds, GRACE_SECONDS - 1 - current_stop().seconds_overdue())
+            result = self.multistart.audited([start.rescue(solutions[-1], seconds)])
+        return attrs.asdict(result)
 
 
 class _StartLog:

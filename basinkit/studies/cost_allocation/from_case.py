@@ -15,6 +15,7 @@ import attrs
 import pandas as pd
 
 from basinkit.case.case import Case
+from basinkit.case.collective import collective
 from basinkit.case.loading import CaseSource, Overrides, loaded
 from basinkit.errors import InputError, Problem, suggest
 from basinkit.model.design import with_nothing_built
@@ -45,6 +46,7 @@ Coalition = frozenset[str]  # of purposes
 LedgerLines = tuple[tuple[str, str], ...]  # each is a facility and a kind of money
 
 
+@collective
 def allocate_case(
     case: Case | CaseSource,
     *,

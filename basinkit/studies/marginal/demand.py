@@ -10,6 +10,7 @@ import pandas as pd
 
 from basinkit._util.arrays import Floats
 from basinkit.case.case import Case
+from basinkit.case.collective import collective
 from basinkit.case.loading import CaseSource, Overrides, loaded
 from basinkit.case.reach import flows_under_way, reaches_of
 from basinkit.errors import InputError, Problem, suggest
@@ -32,6 +33,7 @@ from basinkit.studies.marginal.duals import row_slope
 from basinkit.studies.sweeps import MOST_POINTS, plan_row
 
 
+@collective
 def demand_curve(
     case: Case | CaseSource,
     node: str,

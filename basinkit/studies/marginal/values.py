@@ -11,6 +11,7 @@ import attrs
 import pandas as pd
 
 from basinkit.case.case import Case
+from basinkit.case.collective import collective
 from basinkit.case.loading import CaseSource, Overrides, loaded
 from basinkit.model.design import Design, UnbuildableError
 from basinkit.model.ledger import CAPITAL, UPKEEP
@@ -42,6 +43,7 @@ _LINEAR_NOISE, _NONLINEAR_NOISE = 1e-12, 2e-9
 Row = dict[str, Any]
 
 
+@collective
 def marginal_values(
     case: Case | CaseSource,
     *,

@@ -10,6 +10,7 @@ import pandas as pd
 
 from basinkit._util.arrays import Floats, Mask
 from basinkit._util.validation import check_effort
+from basinkit.case.collective import collective
 from basinkit.case.loading import CaseSource, Overrides
 from basinkit.errors import InputError, Problem
 from basinkit.output.charts import chart
@@ -46,6 +47,7 @@ _HEADINGS = {
 }
 
 
+@collective
 def calibrate(
     case: CaseSource,
     observed: ObservedSource,

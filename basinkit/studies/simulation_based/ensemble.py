@@ -11,6 +11,7 @@ import pandas as pd
 from basinkit._util.progress import progress_bar
 from basinkit._util.validation import check_effort, whole
 from basinkit.case.case import Case
+from basinkit.case.collective import collective
 from basinkit.case.loading import CaseSource, Overrides, loaded
 from basinkit.output.charts import chart
 from basinkit.output.formatting import FRACTION, in_words, split_heading
@@ -28,6 +29,7 @@ from basinkit.studies.synthetic_inflows import SyntheticInflows
 _PERCENTILES = (5, 50, 95)
 
 
+@collective
 def ensemble(
     case: Case | CaseSource,
     *,

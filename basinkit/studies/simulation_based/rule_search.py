@@ -11,6 +11,7 @@ import pandas as pd
 
 from basinkit._util.progress import Progress, progress_bar
 from basinkit._util.validation import check_effort, choice, whole
+from basinkit.case.collective import collective
 from basinkit.case.loading import CaseSource, Overrides
 from basinkit.errors import InputError, Problem
 from basinkit.output.charts import chart
@@ -29,6 +30,7 @@ MOST_CANDIDATES = 1_000_000
 Candidates = list[tuple[list[float], dict[str, float]]]  # each one's values, and its figures
 
 
+@collective
 def search_rules(
     case: CaseSource,
     parameters: Mapping[str, Sequence[float]],

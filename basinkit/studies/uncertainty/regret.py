@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from basinkit.case.case import Case
+from basinkit.case.collective import collective
 from basinkit.case.loading import CaseSource, Overrides
 from basinkit.case.variants import CaseVariants
 from basinkit.model.design import Design
@@ -45,6 +46,7 @@ _EXPLANATION = (
 )
 
 
+@collective
 def regret(
     case: CaseSource,
     scenarios: ScenarioSource,

@@ -17,6 +17,7 @@ import pandas as pd
 
 from basinkit._util.arrays import Floats
 from basinkit.case.case import Case
+from basinkit.case.collective import collective
 from basinkit.case.loading import CaseSource, Overrides
 from basinkit.case.variants import CaseVariants
 from basinkit.errors import InputError, Problem
@@ -64,6 +65,7 @@ class _Plans:
         return status_of([stochastic, *self.wait_and_see, *self.expected_value])
 
 
+@collective
 def hedge(
     case: CaseSource,
     scenarios: ScenarioSource,
