@@ -37,3 +37,22 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
 def test_beside_another_number_of_threads_and_after_a_fork(tmp_path, own_solve):
     result = process(sys.executable, "-c", SCRIPT, write(peaking_plant(24), tmp_path), own_solve)
     assert result.stdout == "optimal True kOk\noptimal True\n", result.stderr
+
+
+LEFT_BEHIND = """
+from basinkit.cli import main
+from basinkit.optimization.backends import highs
+from basinkit.parallel import executor
+
+executor.GRACE_SECONDS = 0.5
+highs._interrupt_when = lambda solver, _: solver.cbMipInterrupt.subscribe(lambda event: None)
+main()
+"""
+
+
+@pytest.mark.slow
+def test_the_command_ends_cleanly_while_highs_is_still_running(tmp_path):
+    words = ["run", write(peaking_plant(), tmp_path), "--out", tmp_path / "out", "--time-limit", 1]
+    result = process(sys.executable, "-c", LEFT_BEHIND, *words)
+    assert result.returncode == 4
+    assert result.stderr == "error: stopped by the time limit before any plan was found\n"
