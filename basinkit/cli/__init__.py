@@ -12,9 +12,13 @@ def main() -> None:
     gc.set_threshold(100_000)
     from basinkit.cli.app import app
     from basinkit.cli.process import outliving_the_terminal
+    from basinkit.parallel.stuck_exit import exit_if_stuck
 
     try:
         with outliving_the_terminal():
             app(prog_name="basinkit")
+    except SystemExit as ending:
+        exit_if_stuck(ending.code)
+        raise
     finally:
         gc.freeze()  # or Python would go through them all once more as it exits
