@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import basinkit.facilities
+from basinkit.case.allocation import AllocationMethod
 from basinkit.case.economics import Economics
 from basinkit.case.network import Node
 from basinkit.fields.declarations import declared_fields
@@ -31,6 +32,7 @@ def section(cls):
 
 def page():
     parts = [INTRODUCTION, "## `[economics]`", table(declared_fields(Economics))]
+    parts += ["## `[allocation]`", table(declared_fields(AllocationMethod))]
     parts += ["## `[nodes.NAME]`", table(declared_fields(Node))]
     parts += ["## `[facilities.NAME]`", "Beside `type` and `enabled`, every facility has:"]
     parts += [table(declared_fields(Facility))]

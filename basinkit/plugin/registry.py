@@ -2,7 +2,7 @@
 
 import importlib.metadata
 import inspect
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import attrs
@@ -14,6 +14,8 @@ from basinkit.plugin.class_checks import checked_rule, checked_type
 from basinkit.plugin.facility import Facility
 from basinkit.plugin.hookspecs import PROJECT, PluginHooks
 from basinkit.plugin.rule import Rule
+
+_BUILT_IN = "basinkit.facilities"
 
 
 @attrs.define
@@ -30,12 +32,15 @@ class Registry:
         """All that the modules in the entry-point group "basinkit" offer."""
         registry = cls()
         entries = importlib.metadata.entry_points(group=PROJECT)
-        for entry in sorted(entries, key=lambda entry: entry.value):
+        for entry in sorted(entries, key=lambda entry: (entry.value == _BUILT_IN, entry.value)):
             try:
                 types, rules = _offered(entry.load())
             except Exception as error:  # it stops only the cases that need it
                 registry.broken[entry.value] = f"{type(error).__name__}: {error}"
             else:
+                if entry.value == _BUILT_IN:
+                    types = [each for each in types if not _gives_way(each, registry.types)]
+                    rules = [each for each in rules if not _gives_way(each, registry.rules)]
                 registry.add(types, entry.value)
                 registry.add_rules(rules, entry.value)
         return registry
@@ -73,6 +78,11 @@ class Registry:
             end = "?" if "did you mean" in hint else "."
             place.fail(f"unknown type {name!r}{hint}{end} It may need a plugin.{failures}")
         return known[name]
+
+
+def _gives_way(built_in: Any, offered: Mapping[str, type]) -> bool:
+    """A plugin may have had a name before basinkit did, and must go on working."""
+    return getattr(built_in, "_gives_way_to_plugins", False) and built_in.type_name in offered
 
 
 def _offered(module: object) -> tuple[list[type[Facility]], list[type[Rule]]]:

@@ -53,7 +53,7 @@ class Step(Site, Protocol):
 
     @property
     def allocated(self) -> Values:
-        """In `simulate`: the MCM that the allocation has it withdraw, supply or, if a store, release.
+        """In `simulate`: the MCM that it is to withdraw, supply or, as a store, release.
 
         A type that moves this, as far as it can, is run for the sake of others, as a canal is.
         """

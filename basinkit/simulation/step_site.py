@@ -149,7 +149,8 @@ class StepSite(SimulatedSite):
         if self._step.ahead.acting[-1] != (self.name, "simulate"):
             raise TypeError("`site.allocated` is known only in the facility's own `simulate`")
         if self.allocation is None:
-            self.allocation = self._graph.leaf("pending", ("allocated", self.name), None)
+            water = self._step.turns[self.name].water
+            self.allocation = self._graph.leaf("pending", ("allocated", self.name), water)
         return self.allocation
 
     @property
@@ -382,7 +383,7 @@ class StepSite(SimulatedSite):
 
 
 class _TrialSite(StepSite):
-    """A copy of a store's site on which to try a release or a storage, unseen by other facilities."""
+    """A copy of a store's site on which to try a release or a storage, unseen by others."""
 
     def _reset_readers_requests(self) -> None:
         pass

@@ -244,7 +244,7 @@ class TimeStep:
     def _take_turn(self, name: str, water: Values, is_rationed: bool = False) -> None:
         site = self.sites[name]
         water = self.keep(water)
-        offer = self.graph.leaf("pending", ("offer", name), None) if is_rationed else water
+        offer = self.graph.leaf("pending", ("offer", name), water) if is_rationed else water
         self.turns[name] = Turn(self.keep(self.river.water[site.facility.at]), water, offer)
         self.decide_rule(site, its_turn=True)
         site.requested()

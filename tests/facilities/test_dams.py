@@ -259,7 +259,9 @@ def test_a_river_changes_no_faster_than_it_may():
     fish = {"type": "instream", "at": "site", "min": [0, 6, 0], "max_rise": 2, "max_fall": 5}
     case = changed(basin([0] * 3, initial=50, final_value=1), facilities__fish=fish)
     assert series(solved(case), "site.outflow") == [4, 6, 1]
-    assert set(basinkit.simulate(case).table("limits")["limit"]) == {"max_rise", "max_fall"}
+    simulated = basinkit.simulate(case)  # it does not see the rise coming, but can ease the fall
+    assert series(simulated, "site.outflow") == [0, 6, 1]
+    assert set(simulated.table("limits")["limit"]) == {"max_rise"}
 
 
 @both

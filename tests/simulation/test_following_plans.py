@@ -132,13 +132,13 @@ def test_a_town_takes_more_than_planned_when_it_needs_more_and_the_water_is_ther
     assert column(wet, "town.flow") == approx([2, 2])
 
 
-def test_with_sizes_only_a_reservoir_releases_on_demand():
+@pytest.mark.parametrize("sizes_only", [False, True])
+def test_a_plan_s_spill_is_not_copied_into_a_drier_year(sizes_only):
     case = changed(store(), facilities__dam__initial=0, facilities__dam__capacity__max=5)
     plan, drier = basinkit.solve(case), changed(case, nodes__site__inflow=[5, 0])
-    assert column(basinkit.simulate(drier, plan), "town.flow") == approx([0, 0])  # it spills 5
-    on_demand = basinkit.simulate(drier, plan, sizes_only=True)
-    assert column(on_demand, "town.flow") == approx([0, 5])
-    assert on_demand.summary["sizes"] == plan.summary["sizes"]
+    run = basinkit.simulate(drier, plan, sizes_only=sizes_only)
+    assert column(run, "town.flow") == approx([0, 5])
+    assert run.summary["sizes"] == plan.summary["sizes"]
 
 
 @pytest.mark.parametrize(

@@ -102,7 +102,7 @@ def test_a_canal_and_an_import_bring_what_is_lacking():
     assert_allclose(column(result, "town.flow"), [3, 2.5])
 
 
-def test_a_pump_upstream_lifts_only_what_is_there():
+def test_a_pump_upstream_lifts_what_the_river_below_brings():
     case = changed(
         river([0, 0], dam={"type": "reservoir", "capacity": 9, "initial": 0}),
         nodes__site__to="low",
@@ -202,7 +202,7 @@ def network(nodes, **facilities):
 FULL = {"type": "reservoir", "capacity": 40, "initial": 40}
 
 
-def test_a_canal_whose_end_drains_back_calls_only_for_its_own_users():
+def test_a_canal_whose_end_drains_back_carries_only_for_its_own_users():
     case = network(
         {"top": "forks", "forks": "city", "bench": "city", "city": None},
         dam={**FULL, "at": "top"},
@@ -213,19 +213,6 @@ def test_a_canal_whose_end_drains_back_calls_only_for_its_own_users():
     run = basinkit.simulate(case)
     assert_allclose(column(run, "ditch.flow"), 3)
     assert_allclose(column(run, "dam.storage"), [31, 22, 13, 4])
-
-
-def test_two_canals_to_one_town_do_not_both_call_for_all():
-    case = network(
-        {"a": "a_weir", "a_weir": None, "b": "b_weir", "b_weir": None, "city": None},
-        a_dam={**FULL, "at": "a"},
-        b_dam={**FULL, "at": "b"},
-        a_canal={"type": "canal", "at": "a_weir", "to": "city", "capacity": 4},
-        b_canal={"type": "canal", "at": "b_weir", "to": "city", "capacity": 50},
-        town={"type": "demand", "at": "city", "target": 6},
-    )
-    run = basinkit.simulate(case)
-    assert_allclose([column(run, f"{dam}.storage")[-1] for dam in ("a_dam", "b_dam")], [24, 32])
 
 
 def chain(**facilities):
@@ -297,30 +284,24 @@ def test_a_dam_counts_on_the_spill_of_one_on_another_branch(side):
     assert_allclose(column(run, "dam.storage"), 40)
 
 
-def notes(case):
-    return "\n".join(basinkit.simulate(case).summary["notes"][1:])
-
-
-def test_a_note_says_when_a_rule_on_the_way_keeps_a_call_from_a_dam():
-    case = chain(dam={**FULL, "at": "top"}, pond={**FULL, "at": "mid"}, town=TOWN)
-    assert not notes(case)
+def test_a_rule_on_the_way_is_named_as_the_cause():
+    case = chain(dam={**FULL, "at": "top"}, pond={**FULL, "at": "mid", "initial": 9}, town=TOWN)
+    assert basinkit.simulate(case).table("shortages").empty
     rule = {"type": "final_storage", "reservoir": "pond", "storage": 40}
-    assert "holds water while these go short: town" in notes(case | {"rules": {"rule": rule}})
+    run = basinkit.simulate(case | {"rules": {"fill": rule}})
+    assert_allclose(column(run, "dam.storage"), 40)
+    (row,) = run.table("shortages").to_numpy().tolist()
+    assert row == ["town", "flow", "rule", "fill", 1, 4, 4, 24, "MCM"]
 
 
-def test_a_note_says_how_much_of_a_release_was_not_needed():
+def test_a_dam_counts_on_an_import_further_down():
     ship = {"type": "import", "at": "low", "capacity": 3, "min": 3}
-    assert "50% of what dam draws" in notes(chain(dam={**FULL, "at": "top"}, ship=ship, town=TOWN))
-
-
-def test_a_note_says_when_the_order_of_nodes_picks_the_dam():
-    dams = {f"{node}_dam": {**FULL, "at": node} for node in "ab"}
-    case = network({"a": "low", "b": "low", "low": None}, town=TOWN, **dams)
-    assert notes(case).startswith("a_dam is called on before b_dam")
+    run = basinkit.simulate(chain(dam={**FULL, "at": "top"}, ship=ship, town=TOWN))
+    assert_allclose(column(run, "top.outflow"), 3)
 
 
 @pytest.mark.parametrize("intake", ["", "_weir"])
-def test_a_canal_asks_again_once_another_has_delivered(intake):
+def test_dams_on_two_canals_share_the_drawdown(intake):
     case = network(
         {"a": "a_weir", "a_weir": "sea", "b": "b_weir", "b_weir": "sea", "city": None, "sea": None},
         a_dam={**FULL, "at": "a"},
@@ -330,10 +311,10 @@ def test_a_canal_asks_again_once_another_has_delivered(intake):
         town={"type": "demand", "at": "city", "target": 6},
     )
     run = basinkit.simulate(case)
-    assert_allclose([column(run, f"{dam}.storage")[-1] for dam in ("a_dam", "b_dam")], [24, 32])
+    assert_allclose([column(run, f"{dam}.storage")[-1] for dam in ("a_dam", "b_dam")], [28, 28])
 
 
-def test_a_call_passes_up_a_long_river():
+def test_a_dam_serves_the_far_end_of_a_long_river():
     case = network(
         {f"n{k}": f"n{k + 1}" for k in range(400)} | {"n400": None},
         dam={**FULL, "at": "n0"},

@@ -42,12 +42,12 @@ def test_a_plan_for_the_spring_has_no_targets_for_the_summer():
         basinkit.simulate(changed(case, time__end="2015-06-30"), plan)
 
 
-def test_a_dam_that_the_plan_does_not_know_starts_full_and_releases_the_planned_flow():
+def test_a_dam_that_the_plan_does_not_know_starts_full_and_releases_what_is_used():
     case = river([5, 5], town=town(target=2, shortage_cost=1))
     plan = basinkit.solve(case, jobs=1)
     case["facilities"]["dam"] = dam(at="site", capacity=9, initial="free")
     case["nodes"]["site"]["inflow"] = [0, 0]
-    assert column(basinkit.simulate(case, plan), "dam.storage") == pytest.approx([4, 0])
+    assert column(basinkit.simulate(case, plan), "dam.storage") == pytest.approx([7, 5])
 
 
 def test_sizes_only_needs_a_plan():

@@ -27,17 +27,22 @@ _ITERATIONS = 8  # to find a release, which depends on the head that it leaves
 def release_for(site: Step, plant: str, energy: Values) -> Values:
     """The release with which a plant makes this energy, and all other requests are met.
 
-    It is found by fixed-point iteration. `site` is the reservoir's.
+    The flow depends on the head that the release leaves, so it is found by fixed-point iteration.
+    `site` is the reservoir's.
     """
     there = site.of(plant)
-    release = None
-    for _ in range(_ITERATIONS):
-        previous_release = release
-        flow = cast(Turbine, there.facility).flow_for(there, energy)
+    turbine = cast(Turbine, there.facility)
+    flow = turbine.flow_for(there, energy)
+    release = site.wanted({plant: flow})
+    # Asking is slow, so within a round the release just changes by as much as the flow.
+    for _ in range(1 if there.facility.at == site.facility.at else 2):
+        others = release - flow
+        for _ in range(_ITERATIONS):
+            cast(Store, site.facility).hold(site, site.outflow, others + flow, math.inf)
+            previous_flow, flow = flow, turbine.flow_for(there, energy)
+            if flow is previous_flow or isinstance(flow, np.ndarray):  # the head is fixed
+                return release
         release = site.wanted({plant: flow})
-        if release is previous_release:  # the head does not depend on the storage
-            break
-        cast(Store, site.facility).hold(site, site.outflow, release, math.inf)
     return release
 
 

@@ -6,7 +6,7 @@ from typing import cast
 import numpy as np
 
 from basinkit.case.reach import Reach
-from basinkit.plugin import Step, Store, Values
+from basinkit.plugin import Values
 from basinkit.simulation.allocation.linear import Cause, Decision, Linear, Lineariser, is_number
 from basinkit.simulation.allocation.movers import Kind, Mover, absorbed_share, mean_lag, mover_of
 from basinkit.simulation.allocation.network import Goal, Inflow, Network, Passage, Rank, Stage
@@ -112,9 +112,8 @@ class Balances:
         if mover.kind is Kind.FREE:
             self._add_free(mover)
         else:
-            lost = _standing_loss(mover) if mover.kind is Kind.STORE else 0.0
             own = Linear({mover.decision: -mover.sign})
-            inflows[mover.node].append(Inflow(mover.name, own, lost_later=lost))
+            inflows[mover.node].append(Inflow(mover.name, own))
         for node, gain in mover.elsewhere():
             if mover.kind in (Kind.FREE, Kind.STORE) or mover.chosen is None:
                 inflows[node].append(Inflow(mover.name, Linear({}, gain)))
@@ -162,8 +161,3 @@ def _is_positive(coefficient: Values) -> bool:
 
 def _lag(reach: Reach) -> float:
     return float((reach.node.travel_time + reach.k) / reach.time.mean_periods.step)
-
-
-def _standing_loss(store: Mover) -> Values:
-    site = store.site
-    return site.kept_at(cast(Store, site.facility).held(cast(Step, site)))

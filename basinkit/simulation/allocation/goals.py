@@ -102,7 +102,7 @@ class Goals:
             return
         name = site.name
         stage = Stage.LIMIT if is_limit else Stage.PRIORITY
-        place = (self._limit_places if is_limit else self.places)[name]
+        place = 2 * (self._limit_places if is_limit else self.places)[name]
         rank = Rank(stage, priority or self._step.schedule.priority(name), place=place)
         is_refill = any(decision.is_storage for decision in form.terms)
         shares = self._shares and not is_refill
@@ -139,7 +139,8 @@ class Goals:
         if claim.requirement is None:
             stage = Stage.LIMIT if claim.is_limit else Stage.PRIORITY
             priority = claim.priority or self._step.schedule.priority(name)
-            rank = Rank(stage, priority, place=self._limit_places[name])
+            place = (self._limit_places if claim.is_limit else self.places)[name]
+            rank = Rank(stage, priority, place=2 * place + 1)  # after its own least flows
         else:
             rank = Rank(Stage.REQUIREMENT, place=1000 * self.places[name] + number)
         yield Goal(

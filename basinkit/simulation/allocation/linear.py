@@ -30,6 +30,7 @@ class Decision:
     upper: Values = math.inf
     cap: Cause | None = None  # the cause of a shortage that its upper bound brings about
     is_storage: bool = False  # whether it is what a store keeps, which adds up over steps
+    loss: Values = 0.0  # what such a store loses in a step in which its storage stays the same
 
 
 @attrs.frozen(eq=False)

@@ -6,7 +6,7 @@ targets and the water under way. Their inflows are taken to stay as they are now
 
 import functools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 
 import attrs
 import numpy as np
@@ -194,8 +194,9 @@ class LookAhead:
             return decision
         if (decision, ahead) not in self._copies:
             lower = self._future.value(decision.lower, ahead)
-            if decision.is_storage:  # a bound that rises must not force it to have kept more
-                lower = np.fmin(lower, self._copy(decision, ahead - 1).lower)
+            if decision.is_storage:  # it must be possible to get there with no inflow
+                before = self._copy(decision, ahead - 1)
+                lower = np.fmin(lower, np.fmin(before.lower, 0.0) - np.fmax(decision.loss, 0.0))
             upper = self._future.value(decision.upper, ahead)
             self._copies[decision, ahead] = attrs.evolve(decision, lower=lower, upper=upper)
         return self._copies[decision, ahead]
@@ -210,20 +211,18 @@ class LookAhead:
                 parts.append(self._arriving(inflow, inflow.passage, ahead))
             else:
                 parts.append(self._moved(inflow.form, ahead))
-            if ahead:
+            if ahead and inflow.passage is None:
                 parts.append(self._carried(inflow, ahead))
         return Linear.total(parts)
 
     def _carried(self, inflow: Inflow, ahead: int) -> Linear:
         """A store's decision is all that it has kept since now, so the step before's is there."""
-        stored: Mapping[Decision, Values] = {
-            self._copy(decision, ahead - 1): -coefficient
-            for decision, coefficient in inflow.form.terms.items()
+        joined = self._future.is_joined(ahead)
+        return Linear.total(
+            Linear({self._copy(decision, ahead - 1): joined}, -decision.loss)
+            for decision in inflow.form.terms
             if decision.is_storage
-        }
-        if not stored:
-            return Linear()
-        return Linear(stored, 0.0).times(self._future.is_joined(ahead)).plus(-inflow.lost_later)
+        )
 
     def _arriving(self, inflow: Inflow, passage: Passage, ahead: int) -> Linear:
         """What is under way, and a share of what is sent from now on, as if that stayed steady."""

@@ -129,8 +129,10 @@ def _bound_store(mover: Mover, is_losing: bool) -> None:
     if site.volume_stock is None or mover.chosen is None:
         raise site.cannot_be_allocated("a store needs one stock of volume, whose gain it withdraws")
     lowest, highest = store.live_range(cast(Step, site))
+    held = store.held(cast(Step, site))
+    mover.decision.loss = site.kept_at(held)
     # Losses may take it below its lowest storage, and a losing reach may take all that it holds.
-    least = -store.held(cast(Step, site)) if is_losing else site.kept_at(lowest)
+    least = -held if is_losing else site.kept_at(lowest)
     mover.decision.upper = site.kept_at(highest)
     mover.decision.lower = np.fmin(np.fmin(least, 0.0), mover.decision.upper)
 

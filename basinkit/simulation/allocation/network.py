@@ -105,7 +105,6 @@ class Inflow:
     owner: str  # a facility, or the node whose inflow or outflow it is
     form: Linear
     passage: Passage | None = None
-    lost_later: Values = 0.0  # what a store loses in each further step that it holds its water
     # For a facility that chooses for itself: the share that it keeps of any water beyond `found`.
     absorbs: Values = 0.0
     found: Values = 0.0

@@ -152,7 +152,7 @@ class Operation:
         return nodes
 
     def _share_drawdown(self) -> Iterator[Goal]:
-        """Of stores on one river the lowest is drawn first. Those side by side keep equal shares."""
+        """On one river the lowest store is drawn first. Those side by side keep equal shares."""
         nodes = self._step.setting.case.nodes
         stores_above = dict.fromkeys(nodes, 0)
         for name, node in nodes.items():

@@ -31,6 +31,7 @@ _FAILURES = {
     UNBOUNDED: "has no end: a supply with no limit can reach a user with no limit",
     NOT_A_NUMBER: "was given a bound that is not a number, or a most below a least",
 }
+_FIRST_ROOM = 24  # for the entries of a column, of which few have more
 Fields = dict[str, Any]  # of one record
 
 
@@ -137,10 +138,11 @@ class Solver:
         self._programs = horizon.Programs(
             starts=starts,
             columns=np.zeros(starts["columns"][-1], records.COLUMN),
-            entries=np.zeros(starts["cells"][-1], records.ENTRY),
+            entries=np.zeros((starts["columns"][-1], _FIRST_ROOM), records.ENTRY),
             touches=np.zeros(starts["cells"][-1], bool),
             queue=np.zeros(largest + 1, np.int64),
             scratch=np.zeros(largest + 1, records.ENTRY),
+            is_full=np.zeros(1, bool),
             volume=volume,
             **arrays,
         )
@@ -157,8 +159,23 @@ class Solver:
         self, inputs: Mapping[Any, Floats], slots: Mapping[object, Floats], settled: Mask
     ) -> tuple[int, str] | None:
         """Fill the slots, and `settled` for each step. If it fails, return the step and why."""
-        with self._kernel.loaded(inputs, slots) as (hooks, arrays, memory):
-            outcome, step = horizon.run_horizon(
-                hooks, arrays, memory, self._programs, settled, self._explains
-            )
+        starting = {slot: slots[slot][steps] for slot, steps in self._kernel.wrapped.items()}
+        while True:
+            with self._kernel.loaded(inputs, slots) as (hooks, arrays, memory):
+                outcome, step = horizon.run_horizon(
+                    hooks, arrays, memory, self._programs, settled, self._explains
+                )
+            if not self._programs.is_full[0]:
+                break
+            self._make_room()
+            for slot, steps in self._kernel.wrapped.items():
+                slots[slot][steps] = starting[slot]
         return None if outcome == OPTIMAL else (step, _FAILURES.get(outcome, "could not be solved"))
+
+    def _make_room(self) -> None:
+        """Double the room in each column. The run starts again, so its result is the same."""
+        programs = self._programs
+        columns, room = programs.entries.shape
+        for array in (programs.is_full, programs.touches, programs.columns):
+            array[:] = 0
+        self._programs = programs._replace(entries=np.zeros((columns, 2 * room), records.ENTRY))

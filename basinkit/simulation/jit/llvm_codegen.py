@@ -28,7 +28,8 @@ class Kernel:
     """A traced step as machine code, which fills an array for each recorded slot.
 
     Each of the `parts` is a list of values that the code can leave in its memory, for a solver to
-    read. With no parts, the code loops over the horizon by itself.
+    read. They must be run in order, and the recording last, since each value is worked out only
+    once. With no parts, the code loops over the horizon by itself.
 
     Attributes:
         unset: The variables that are needed and were never given a value.
@@ -37,6 +38,7 @@ class Kernel:
 
     def __init__(self, graph: Graph, parts: Sequence[Sequence[Traced]] = ()) -> None:
         self.steps = graph.steps
+        self.wrapped = graph.wrapped
         self.unset: list[Traced] = []
         self.feedback: list[list[Traced]] = []
         self._slots: dict[object, int] = {}  # those that the code writes
@@ -49,6 +51,9 @@ class Kernel:
         self._sources: list[Any] = [("slot", slot) for slot in self._slots]
         self._lines: list[str] = []
         self._names: dict[int, str] = {}
+        self._homes: dict[int, tuple[list[str], str]] = {}  # each value's function and name
+        self._stored: set[int] = set()
+        self._after_results: set[int] = set()
         self._length = 0
         functions = [self._part(values) for values in parts]
         functions.append(self._recording(graph))
@@ -113,17 +118,13 @@ class Kernel:
 
     def _part(self, values: Sequence[Traced]) -> list[str]:
         distinct = {value.number: value for value in values}.values()
-        stored = [value for value in distinct if value.operation not in _IN_MEMORY]
-        after_results = self._begin(stored)
-        for number, value in enumerate(stored):
-            self._point_to_memory(f"%out{number}", self.place(value))
-            self._lines.append(f"store double {self._names[value.number]}, ptr %out{number}")
+        computed = [value for value in distinct if value.operation not in _IN_MEMORY]
+        self._begin(computed)
+        for value in computed:
+            self._store(value)
+        is_result = (value for value in distinct if value.operation == "result")
         self.feedback.append(
-            [
-                each
-                for each in distinct
-                if each.number in after_results or each.operation == "result"
-            ]
+            [*is_result, *(v for v in computed if v.number in self._after_results)]
         )
         return self._lines
 
@@ -135,22 +136,39 @@ class Kernel:
             self._lines.append(f"store double {value}, ptr %out{index}")
         return self._lines
 
-    def _begin(self, values: Iterable[Traced]) -> set[int]:
-        """Begin a function that works these out. Returns the numbers that depend on results."""
+    def _begin(self, values: Iterable[Traced]) -> None:
+        """Begin a function that works these out, and loads what an earlier one has worked out."""
         self._lines = []
         self._names = {}
-        after_results: set[int] = set()
-        for node in postorder(values):
-            follows = (argument.number in after_results for argument in node.arguments)
+        for node in postorder(values, lambda node: node.number not in self._homes):
+            name = self._names[node.number] = f"%v{len(self._names)}"
+            if node.arguments and node.number in self._homes:
+                self._store(node)
+                self._point_to_memory(f"{name}p", self.place(node))
+                self._load(name)
+                continue
+            follows = (argument.number in self._after_results for argument in node.arguments)
             if node.operation == "result" or any(follows):
-                after_results.add(node.number)
+                self._after_results.add(node.number)
             if node.is_bound:
                 self._names[node.number] = self._names[node.arguments[0].number]
             else:
-                self._names[node.number] = f"%v{len(self._names)}"
                 self._write(node)
+            self._homes[node.number] = self._lines, self._names[node.number]
         self._length += len(self._names)
-        return after_results
+
+    def _store(self, value: Traced) -> None:
+        """Have the function that works a value out leave it in the memory."""
+        if value.number not in self._stored:
+            self._stored.add(value.number)
+            lines, name = self._homes[value.number]
+            place = self.place(value)
+            lines.append(f"%kept{place} = getelementptr double, ptr %memory, i64 {place}")
+            lines.append(f"store double {name}, ptr %kept{place}")
+
+    def _load(self, name: str) -> None:
+        self._lines.append(f"{name} = load double, ptr {name}p")
+        self._lines.append(f"{name}t = fcmp une double {name}, 0.0")
 
     def _write(self, node: Traced) -> None:
         """Add the instructions for one value, `%vN`, and for whether it is true, `%vNt`."""
@@ -168,7 +186,8 @@ class Kernel:
             lines.append(f"{name} = {TEMPLATES[node.operation].format(*operands)}")
         else:
             self._locate(node, f"{name}p")
-            lines.append(f"{name} = load double, ptr {name}p")
+            self._load(name)
+            return
         lines.append(f"{name}t = fcmp une double {name}, 0.0")
 
     def _table(self, spline: Spline) -> int:

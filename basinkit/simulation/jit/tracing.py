@@ -158,6 +158,9 @@ class Graph:
         arguments = {
             node.number: [each.number for each in node.arguments] for node in self.needed()
         }
+        for node in self.nodes:  # an offer will be limited by the water that is its data
+            if node.operation == "pending" and node.data is not None:
+                arguments[node.number] = [node.data.number]
         try:
             graphlib.TopologicalSorter(arguments).prepare()
         except graphlib.CycleError as error:

@@ -17,7 +17,7 @@ from basinkit.simulation.allocation.solver.records import (
     compiled,
     compiled_entry,
 )
-from basinkit.simulation.allocation.solver.simplex import OPTIMAL
+from basinkit.simulation.allocation.solver.simplex import OPTIMAL, STALLED
 
 _MOST_REPEATS = 50  # of one step
 _STEPS_ON_A_BASIS = 2048  # after which its rounding error is discarded
@@ -50,6 +50,7 @@ class Programs(NamedTuple):
     feedback: Records
     queue: Records
     scratch: Records
+    is_full: Records
     volume: float
 
 
@@ -67,24 +68,29 @@ def run_horizon(
     for step in range(len(settled)):
         for place in range(len(programs.outputs)):
             memory[programs.outputs[place]["value_at"]] = 0.0
-        for repeat in range(_MOST_REPEATS):
+        for repeat in range(_MOST_REPEATS + 1):
             settled[step] = True
             for part in range(count):
                 tableau, goals = _program(programs, part)
                 if repeat and not len(goals.feedback):
                     continue
                 hooks(part, step, arrays, address)
-                if has_new_feedback(goals.feedback, memory, programs.volume) or not repeat:
-                    afresh = not repeat and step % _STEPS_ON_A_BASIS == 0
-                    outcome = solve(tableau, goals, memory, afresh)
-                    if outcome != OPTIMAL:
-                        return outcome, step
-                    settled[step] = not len(programs.feedback)
+                if not has_new_feedback(goals.feedback, memory, programs.volume) and repeat:
+                    continue
+                settled[step] = not len(programs.feedback)
+                if repeat == _MOST_REPEATS:  # the hooks must have seen the last results
+                    continue
+                afresh = not repeat and step % _STEPS_ON_A_BASIS == 0
+                outcome = solve(tableau, goals, memory, afresh)
+                if outcome != OPTIMAL:
+                    return outcome, step
             if settled[step]:
                 break
         if explain:
             tableau, goals = _program(programs, count - 1)
             find_causes(tableau, goals.goals, memory)
+        if programs.is_full[0]:
+            return STALLED, step
         hooks(count, step, arrays, address)
     return OPTIMAL, len(settled)
 
@@ -99,11 +105,12 @@ def _program(programs: Programs, index: int) -> tuple[Tableau, Goals]:
     tableau = Tableau(
         variables,
         columns,
-        programs.entries[cells].reshape(len(columns), len(variables)),
+        programs.entries[start["columns"] : stop["columns"]],
         programs.touches[cells].reshape(len(variables), len(columns)),
         programs.coefficients[start["coefficients"] : stop["coefficients"]],
         programs.queue,
         programs.scratch,
+        programs.is_full,
         programs.volume,
     )
     goals = Goals(

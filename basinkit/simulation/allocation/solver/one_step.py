@@ -33,13 +33,15 @@ def solve(tableau: Tableau, goals: Goals, memory: Records, afresh: bool) -> int:
         if not _read_bounds(tableau, goals, memory):
             return NOT_A_NUMBER
         _read_coefficients(tableau, memory, afresh)
+        if tableau.is_full[0]:
+            return STALLED
         refresh(tableau)
         outcome = _optimise(tableau, goals)
         if outcome == OPTIMAL and not is_consistent(tableau):
             outcome = STALLED
         if outcome == OPTIMAL:
             return _write_outputs(tableau, goals.outputs, memory)
-        if afresh:
+        if afresh or tableau.is_full[0]:
             break
         afresh = True
     return outcome

@@ -90,6 +90,7 @@ class Tableau(NamedTuple):
     coefficients: Records
     queue: Records  # the count of the variables that may be out of bounds, and then those
     scratch: Records  # one column's entries
+    is_full: Records  # one flag: whether a column has outgrown its room
     volume: float  # a typical one
 
 
@@ -109,7 +110,7 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 
 
 def compiled(function: Function) -> Function:
-    """For a function that only compiled ones call. Leaving out the way in from Python saves time."""
+    """For those that only compiled ones call. It compiles faster with no way in from Python."""
     return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
 
 

@@ -109,6 +109,8 @@ def reoptimise(tableau: Tableau) -> int:
     """Pivot until every variable is within its bounds."""
     is_imprecise = False
     for _ in range(1000 + 100 * len(tableau.variables)):
+        if tableau.is_full[0]:
+            break
         leaving = _furthest_outside(tableau)
         if leaving == NONE:
             if not is_imprecise:
@@ -345,6 +347,9 @@ def _add_column(tableau: Tableau, column: int, added: Records, factor: float) ->
     for rest in range(place, own_length):
         merged[length] = own[rest]
         length += 1
+    if length > len(own):
+        tableau.is_full[0] = True
+        return
     for each in range(length):
         own[each] = merged[each]
     tableau.columns[column]["length"] = length
