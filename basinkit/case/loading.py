@@ -284,7 +284,7 @@ def _read_facilities(
             facility = _read_instance(cls, name, tables[name], place / name)
             purpose = facility.purpose or cls.default_purpose
             facility = attrs.evolve(facility, purpose=purpose)
-            if isinstance(facility, Store) and "priority" not in tables[name]:
+            if issubclass(cls, Store) and "priority" not in tables[name]:
                 facility = attrs.evolve(facility, priority=None)  # it is refilled last
             facilities[name] = facility
     return facilities

@@ -18,7 +18,7 @@ from basinkit.plugin.hookspecs import PROJECT, FacilityHooks
 from basinkit.plugin.rule import Rule
 
 _HOOKS = [hook for hook in vars(FacilityHooks) if not hook.startswith("_")]
-_RULE_METHODS = ["decide", "settle"]
+_RULE_METHODS = ["decide", "add_goals", "settle"]
 _MARK = f"{PROJECT}_impl"  # what @hookimpl leaves on a function
 _LIKENESS = 0.8  # of two names, from which one counts as the other misspelt
 
@@ -54,7 +54,7 @@ def checked_rule(cls: type) -> type[Rule]:
         if method in _RULE_METHODS:
             _check_runs_when_called(cls, method)
         elif method in _HOOKS and hasattr(function, _MARK):
-            _refuse(cls, method, "is a hook of facilities; a rule has decide and settle")
+            _refuse(cls, method, "is a hook of facilities; a rule has decide, add_goals and settle")
         else:
             _check_spelling(cls, method, _RULE_METHODS)
     return cls

@@ -64,6 +64,13 @@ class Rule:
         """
         raise NotImplementedError
 
+    def add_goals(self, site: "Step") -> None:
+        """Optional: tell the allocation what must hold, as a facility's hook of this name does.
+
+        Args:
+            site: That of the first facility in `governs`. `site.of` gives the others.
+        """
+
     def settle(self, site: "Step") -> None:
         """Optional, after the run: report how well it did, with `site.measure`.
 

@@ -20,6 +20,7 @@ class Claim:
     unless: Traced | None = None
     priority: int | None = None  # by default its facility's
     is_limit: bool = False
+    rule: str = ""  # the rule that makes it, if it is not the facility's own
 
 
 @attrs.frozen(eq=False)

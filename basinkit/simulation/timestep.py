@@ -28,7 +28,7 @@ import numpy as np
 
 from basinkit.case.reach import Reach
 from basinkit.model.hook_order import HookOrder
-from basinkit.plugin import Step, Store, Values
+from basinkit.plugin import Rule, Step, Store, Values
 from basinkit.simulation.allocation_order import AllocationOrder
 from basinkit.simulation.claims import Query
 from basinkit.simulation.jit.tracing import Graph, Traced
@@ -104,6 +104,9 @@ class TimeStep:
         for site in self.sites.values():
             site.requested()
             site.run("add_goals")
+        for rule in case.rules.values():
+            if governed := rule.governs():
+                self._add_goals_of(rule, self.sites[governed[0]])
         for site in self.sites.values():
             site.record()
 
@@ -132,8 +135,12 @@ class TimeStep:
 
     def reserved(self, node: str) -> Values:
         """What must stay in the river at a node."""
-        volumes = (self.sites[name].requested()[1] for name in self.schedule.askers[node])
-        return functools.reduce(np.fmax, (v for v in volumes if isinstance(v, Traced)), 0.0)
+        most: Values = 0.0
+        for name in self.schedule.askers[node]:
+            volume = self.sites[name].requested()[1]
+            if isinstance(volume, Traced):
+                most = np.fmax(most, volume)
+        return most
 
     def is_as_wet(self, node: str) -> Values:
         """1 if the inflows at and above a node come to as much as the plan's, and otherwise 0."""
@@ -183,6 +190,13 @@ class TimeStep:
             self.ahead.acting.append(Acting(site.name, "decide"))
             call_rule(rule, "decide", site, lambda: any(each.aims for each in governed))
             self.ahead.acting.pop()
+
+    def _add_goals_of(self, rule: Rule, site: StepSite) -> None:
+        first = len(site.claims)
+        self.ahead.acting.append(Acting(site.name, "add_goals"))
+        call_rule(rule, "add_goals", site, lambda: True)
+        self.ahead.acting.pop()
+        site.claims[first:] = [attrs.evolve(claim, rule=rule.name) for claim in site.claims[first:]]
 
     def _move_water_at(self, node: str) -> None:
         """Give each of a node's facilities its turn, and send what is left down the reach."""

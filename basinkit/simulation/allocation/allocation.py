@@ -165,7 +165,7 @@ class Allocation:
         statements.append(Row(node=store.node, form=release - Linear.of(decision), most=0.0))
         return Linear.of(decision)
 
-    def _offer(self, mover: Mover, allocated: Traced) -> Values:
+    def _offer(self, mover: Mover, allocated: Values) -> Values:
         if mover.sign < 0:
             return allocated
         if mover.name in self._step.schedule.uphill:
@@ -255,7 +255,9 @@ class Allocation:
         """If a facility above strays from the allocation, pumps lift only what is there already."""
         recorded = self._graph.recorded
         sources = dict.fromkeys(self._movers[name].node for name in self._step.schedule.uphill)
-        least = functools.reduce(np.fmin, (recorded["left", node] for node in sources))
+        least: Values = math.inf
+        for node in sources:
+            least = np.fmin(least, recorded["left", node])
         unguarded = substituted(least, self._runs_dry, 0.0)
         self._graph.bind(self._runs_dry, unguarded < -1e-11 * self.volume)
 

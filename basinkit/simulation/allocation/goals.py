@@ -148,7 +148,7 @@ class Goals:
             owner=name,
             rank=rank,
             form=form,
-            cause=Cause(claim.requirement or CAPACITY, name),
+            cause=Cause(claim.requirement or CAPACITY, claim.rule or name),
             is_switchable=not isinstance(site.facility, Store),
             unless=None if claim.unless is None else self._balances.margin(linear(claim.unless)),
         )

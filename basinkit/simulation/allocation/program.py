@@ -80,7 +80,8 @@ class Program:
             self._rank(rank)
         sums = [*self._rows, *(each for each in self.variables if isinstance(each, Sum))]
         decisions += [decision for row in sums for decision in row.terms]
-        for variable in (*decisions, *self._rows):
+        unranked: list[Variable] = [*decisions, *self._rows]
+        for variable in unranked:
             self.variables.setdefault(variable, 1)
 
     def _add(self, statement: Statement) -> None:
