@@ -236,7 +236,7 @@ class _Site:
         self.outflow = self.release = self.least_inflow = self.outflow_of(facility.at)
 
     def _value(self, name: str, dimension: str, usual: Any = 1.0) -> Floats:
-        list(dimension_words(dimension))
+        dimension_words(dimension)
         source = _Source(self.facility.name, name, dimension)
         return np.asarray(self._experiment.value(source, usual) * self.built, dtype=float)
 

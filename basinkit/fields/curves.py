@@ -133,6 +133,9 @@ class PositivePart(ClosedForm):
     def algebra(self, x: Any) -> Any:
         return 0.5 * (x + abs(x))
 
+    def at(self, x: Any) -> Any:
+        return np.maximum(x, 0.0) if isinstance(x, np.ndarray) else self.algebra(x)
+
 
 _POSITIVE_PART = PositivePart()
 

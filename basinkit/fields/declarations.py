@@ -608,4 +608,4 @@ def _list_of(field: Field) -> Field:
 
 def _check_dimension(dimension: str) -> None:
     """Raise `UnitError` for a misspelt dimension, so that it fails at import."""
-    list(dimension_words(dimension))
+    dimension_words(dimension)

@@ -322,7 +322,7 @@ class Timeline:
             return list(range(1, len(self) + 1))
         whole_days = (edges == edges.astype("datetime64[D]")).all()
         starts = edges[self.host + self.inserted]  # a flood begins where its host step ends
-        return list(map(str, np.datetime_as_string(starts, "D" if whole_days else "s")))
+        return list(np.datetime_as_string(starts, "D" if whole_days else "s").tolist())
 
     def year_labels(self) -> Indices:
         """Each year's number from 1, or the calendar year in which it begins."""

@@ -5,7 +5,7 @@ A dimension is written with the words of `INTERNAL_UNITS`, and `*` or `/`: "mone
 
 import functools
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -116,7 +116,8 @@ class Units:
             whole = np.asarray(periods.year) > 0.97 * HOURS_PER_YEAR
             periods = periods._replace(year=np.where(whole, periods.year, HOURS_PER_YEAR))
         for name, hours in periods._asdict().items():  # their lengths are the case's, not Pint's
-            factor = factor * hours ** powers.get(name, 0)
+            if powers.get(name) or name == "step":  # the last gives it an entry for each step
+                factor = factor * hours ** powers.get(name, 0)
         return factor
 
     def measures(self, unit: str, dimension: str) -> bool:
@@ -148,13 +149,20 @@ def is_amount(dimension: str) -> bool:
     return dimension.endswith("/step")
 
 
-def dimension_words(dimension: str) -> Iterator[tuple[str, int]]:
+@functools.lru_cache(maxsize=256)
+def dimension_words(dimension: str) -> tuple[tuple[str, int], ...]:
     """Each word of a dimension with its power, 1 or -1."""
     terms = re.findall(r"([*/]?)([^*/]*)", dimension)[:-1]  # the last match is always empty
-    for operator, word in terms or [("", "")]:
+    for _, word in terms or [("", "")]:
         if word not in INTERNAL_UNITS:
             raise UnitError(f"unknown dimension {word!r}{suggest(word, INTERNAL_UNITS)}")
-        yield word, -1 if operator == "/" else 1
+    return tuple((word, -1 if operator == "/" else 1) for operator, word in terms)
+
+
+# For each shift of the decimal point, a power of ten, or 1 if the shift is the other way. Negative
+# powers of ten are not exact in binary, so none is used.
+_MOST_SHIFT = 309  # whose power is infinite
+_SCALES_UP = np.array([*[1.0] * _MOST_SHIFT, *10.0 ** np.arange(_MOST_SHIFT), np.inf])
 
 
 def significant(values: ArrayLike, digits: int = 12) -> Floats:
@@ -162,10 +170,10 @@ def significant(values: ArrayLike, digits: int = 12) -> Floats:
     numbers = np.asarray(values, dtype=float)
     with np.errstate(all="ignore"):
         shift = digits - 1 - np.floor(np.log10(np.abs(numbers)))
-        # One of these is 1. Negative powers of ten are not exact in binary, so none is used.
-        up = 10.0 ** np.maximum(shift, 0)
-        down = 10.0 ** np.maximum(-shift, 0)
-        rounded = np.round(numbers * up / down) * down / up
+        place = np.fmin(np.fmax(shift, -_MOST_SHIFT), _MOST_SHIFT).astype(np.intp) + _MOST_SHIFT
+        up = _SCALES_UP[place]
+        down = _SCALES_UP[::-1][place]
+        rounded = np.rint(numbers * up / down) * down / up
     return np.asarray(np.where(np.isfinite(rounded), rounded, numbers) + 0.0)  # turns -0.0 to 0.0
 
 

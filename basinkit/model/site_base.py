@@ -138,7 +138,7 @@ class SiteBase:
     def define(self, name: str, dimension: str, values: Values) -> Values:
         if name in self.dimensions:
             raise ValueError(f"{name!r} is declared twice")
-        list(dimension_words(dimension))  # raises if the dimension is unknown
+        dimension_words(dimension)  # raises if the dimension is unknown
         self.dimensions[name] = dimension
         return self._keep(name, self._checked(values))
 
@@ -196,7 +196,7 @@ class SiteBase:
         given = [bound for bound in bounds if bound is not None]
         if not given:
             raise ValueError(f"the limit {name!r} needs at_least, at_most or equal_to")
-        list(dimension_words(dimension))
+        dimension_words(dimension)
         # A limit may be on a slice of the steps.
         lengths = [len(each) for each in (values, *given) if isinstance(each, list | tuple)]
         lengths += [each.shape[-1] for each in (values, *given) if getattr(each, "shape", ())]

@@ -1,8 +1,10 @@
 """Calling the hooks of one case's facilities."""
 
+import inspect
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import pluggy
 
@@ -27,6 +29,7 @@ _INSTEAD_OF_RETURNING = {
     "settle": "`site.set` or `site.measure`",
     "decide": "`site.set_aim`",
 }
+_HOOK_METHODS: WeakKeyDictionary[type, list[tuple[str, str]]] = WeakKeyDictionary()
 
 
 class HookCaller:
@@ -36,16 +39,10 @@ class HookCaller:
     """
 
     def __init__(self, facilities: Iterable[Facility]) -> None:
-        manager = pluggy.PluginManager(PROJECT)
-        manager.add_hookspecs(FacilityHooks)
-        for facility in facilities:
-            manager.register(facility, facility.name)
-        manager.check_pending()
         self._methods: dict[tuple[str, str], list[Callable[..., object]]] = defaultdict(list)
-        for hook, caller in vars(manager.hook).items():
-            # A facility may have several methods for one hook. They run in pluggy's own order.
-            for implementation in reversed(caller.get_hookimpls()):
-                self._methods[hook, implementation.plugin_name].append(implementation.function)
+        for facility in facilities:
+            for hook, method in _hook_methods(facility):
+                self._methods[hook, facility.name].append(getattr(facility, method))
 
     def implements(self, facility: str, hook: str) -> bool:
         return (hook, facility) in self._methods
@@ -65,6 +62,27 @@ class HookCaller:
                 raise explained(facility, hook, error) from error
             if returned is not None and is_lost is not None and is_lost(returned):
                 raise lost_return(facility, hook, method)
+
+
+def _hook_methods(facility: Facility) -> list[tuple[str, str]]:
+    """Each hook with the name of a method for it. Several for one hook are in pluggy's order."""
+    cls = type(facility)
+    if cls not in _HOOK_METHODS:  # pluggy takes milliseconds over each facility
+        manager = pluggy.PluginManager(PROJECT)
+        manager.add_hookspecs(FacilityHooks)
+        manager.register(facility)
+        manager.check_pending()
+        names = {getattr(facility, name): name for name, _ in inspect.getmembers(cls, _is_hook)}
+        _HOOK_METHODS[cls] = [
+            (hook, names[implementation.function])
+            for hook, caller in vars(manager.hook).items()
+            for implementation in reversed(caller.get_hookimpls())
+        ]
+    return _HOOK_METHODS[cls]
+
+
+def _is_hook(member: object) -> bool:
+    return hasattr(member, f"{PROJECT}_impl")
 
 
 def lost_return(part: Facility | Rule, hook: str, method: object) -> PluginError:

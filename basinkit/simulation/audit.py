@@ -72,12 +72,11 @@ def _check_node(run: Run, node: str, residual: Floats, floor: float) -> None:
     run.imbalance = max(float(relative.max()), run.imbalance)
     margin = scale * _TOLERANCE
     here = [site for site in run.sites.values() if site.facility.at == node]
-    passed = sum(volume for site in here for volume in site.passing)
-    for fault, steps in (
-        ("take water that is not there", run.slots["left", node] < -margin),
-        ("pass more water than leaves it", passed - outflow > margin),
-        ("do not conserve water", ~(relative <= _TOLERANCE)),
-    ):
+    faults = {"take water that is not there": run.slots["left", node] < -margin}
+    if passing := [volume for site in here for volume in site.passing]:
+        faults["pass more water than leaves it"] = sum(passing) - outflow > margin
+    faults["do not conserve water"] = ~(relative <= _TOLERANCE)
+    for fault, steps in faults.items():
         if steps.any():
             names = [
                 name

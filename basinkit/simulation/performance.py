@@ -34,9 +34,9 @@ _RELIABILITY_COLUMNS = [
 def energies(run: Run) -> dict[str, Floats]:
     """Each plant's generation, in MWh a step."""
     return {
-        name: site.facility.generation(cast(Site, site))
+        name: cast(PowerSource, site.facility).generation(cast(Site, site))
         for name, site in run.sites.items()
-        if isinstance(site.facility, PowerSource)
+        if issubclass(type(site.facility), PowerSource)  # far quicker than isinstance
     }
 
 

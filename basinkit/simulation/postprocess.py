@@ -251,7 +251,8 @@ class RunSite(SimulatedSite):
             broken = beyond(values, bound)
             if where.ndim or not where:
                 broken = broken & where
-            if (np.isnan(np.asarray(bound, float)) & where).any() and self._is_finite():
+            is_nan = np.isnan(np.asarray(bound, float))
+            if is_nan.any() and (is_nan & where).any() and self._is_finite():
                 raise ValueError(f"a bound of the limit {name!r} is NaN")
             if broken.any():
                 excess = np.where(broken, np.abs(values - bound), 0)

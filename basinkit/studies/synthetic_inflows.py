@@ -75,11 +75,14 @@ class SyntheticInflows:
         random = np.random.default_rng(np.random.SeedSequence(self._seed, spawn_key=(number,)))
         rates = self._generator.generate(int(self._years), random).reshape(-1, len(self._inflows))
         return {
-            name: np.where(self._regular, rate[self._season] * pattern, given)
+            name: self._with_floods(rate.take(self._season) * pattern, given)
             for (name, given), rate, pattern in zip(
                 self._inflows.items(), rates.T, self._patterns, strict=True
             )
         }
+
+    def _with_floods(self, inflow: Floats, given: Floats) -> Floats:
+        return inflow if self._regular.all() else np.where(self._regular, inflow, given)
 
     def case(self, number: int) -> Case:
         """The case with one record as its inflows."""

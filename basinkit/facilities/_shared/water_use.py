@@ -58,10 +58,14 @@ class WaterUse(Facility):
     @hookimpl
     def add_objective_terms(self, site: Site) -> None:
         site.earn("water", self.value * site["flow"])
-        if self.target is not None:
-            shortage = site["_shortage"]
+        if self.target is None:
+            return
+        shortage = site["_shortage"]
+        cost = self.shortage_cost * shortage
+        if self.quadratic_shortage_cost.any():
             curvature = self.quadratic_shortage_cost / np.where(self.target > 0, self.target, 1)
-            site.pay("shortage", self.shortage_cost * shortage + curvature * shortage**2)
+            cost = cost + curvature * shortage**2
+        site.pay("shortage", cost)
 
     def most(self) -> Series:
         """The upper limit on its flow in each step."""

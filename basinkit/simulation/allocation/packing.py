@@ -13,7 +13,7 @@ from basinkit.simulation.allocation.network import Goal
 from basinkit.simulation.allocation.program import Program, Sum, Target
 from basinkit.simulation.allocation.solver import causes, horizon, records
 from basinkit.simulation.allocation.solver.one_step import NOT_A_NUMBER, UNBOUNDED
-from basinkit.simulation.allocation.solver.records import NONE, Records
+from basinkit.simulation.allocation.solver.records import IS_FULL, NONE, Records
 from basinkit.simulation.allocation.solver.simplex import OPTIMAL
 from basinkit.simulation.jit.llvm_codegen import Kernel
 from basinkit.simulation.jit.tracing import Traced
@@ -123,12 +123,17 @@ class Solver:
         """In `tables`, each field that ends in `_at` still holds its traced value."""
         self._kernel = kernel
         starts = np.zeros(len(tables) + 1, horizon.START)
+        varying = []
         for part, table in enumerate(tables):
+            values = (coefficient["value_at"] for coefficient in table["coefficients"])
+            its_varying = [n for n, value in enumerate(values) if value.operation != "constant"]
+            varying += its_varying
             table["feedback"] = [{"value_at": value} for value in kernel.feedback[part]]
             count = len(table["variables"])
             columns = sum(not variable["is_row"] for variable in table["variables"])
             lengths = {name: len(rows) for name, rows in table.items()}
-            for name, length in (lengths | {"columns": columns, "cells": columns * count}).items():
+            lengths |= {"columns": columns, "cells": columns * count, "varying": len(its_varying)}
+            for name, length in lengths.items():
                 starts[name][part + 1] = starts[name][part] + length
         arrays = {
             name: self._array([row for table in tables for row in table[name]], dtype)
@@ -140,9 +145,10 @@ class Solver:
             columns=np.zeros(starts["columns"][-1], records.COLUMN),
             entries=np.zeros((starts["columns"][-1], _FIRST_ROOM), records.ENTRY),
             touches=np.zeros(starts["cells"][-1], bool),
+            varying=np.array(varying, np.int64),
             queue=np.zeros(largest + 1, np.int64),
             scratch=np.zeros(largest + 1, records.ENTRY),
-            is_full=np.zeros(1, bool),
+            flags=np.zeros(2, bool),
             volume=volume,
             **arrays,
         )
@@ -165,7 +171,7 @@ class Solver:
                 outcome, step = horizon.run_horizon(
                     hooks, arrays, memory, self._programs, settled, self._explains
                 )
-            if not self._programs.is_full[0]:
+            if not self._programs.flags[IS_FULL]:
                 break
             self._make_room()
             for slot, steps in self._kernel.wrapped.items():
@@ -176,6 +182,6 @@ class Solver:
         """Double the room in each column. The run starts again, so its result is the same."""
         programs = self._programs
         columns, room = programs.entries.shape
-        for array in (programs.is_full, programs.touches, programs.columns):
+        for array in (programs.flags, programs.touches, programs.columns):
             array[:] = 0
         self._programs = programs._replace(entries=np.zeros((columns, 2 * room), records.ENTRY))

@@ -69,8 +69,7 @@ class Kernel:
             if slot in graph.wrapped:
                 continue
             if node.operation in ("constant", "series"):
-                self._given[slot] = np.full(graph.steps, node.data)
-                self._given[slot].flags.writeable = False
+                self._given[slot] = np.broadcast_to(node.data, graph.steps)  # read-only
             elif node.number in written:
                 self._aliases[slot] = written[node.number]
             else:

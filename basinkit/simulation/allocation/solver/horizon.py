@@ -11,6 +11,7 @@ import numpy as np
 from basinkit.simulation.allocation.solver.causes import find_causes
 from basinkit.simulation.allocation.solver.one_step import has_new_feedback, solve
 from basinkit.simulation.allocation.solver.records import (
+    IS_FULL,
     Goals,
     Records,
     Tableau,
@@ -27,7 +28,7 @@ START = np.dtype(
     [
         (name, "i8")
         for name in (
-            *("variables", "columns", "cells", "coefficients"),
+            *("variables", "columns", "cells", "coefficients", "varying"),
             *("waivers", "goals", "groups", "outputs", "feedback"),
         )
     ]
@@ -43,6 +44,7 @@ class Programs(NamedTuple):
     entries: Records
     touches: Records
     coefficients: Records
+    varying: Records
     waivers: Records
     goals: Records
     groups: Records
@@ -50,7 +52,7 @@ class Programs(NamedTuple):
     feedback: Records
     queue: Records
     scratch: Records
-    is_full: Records
+    flags: Records
     volume: float
 
 
@@ -89,7 +91,7 @@ def run_horizon(
         if explain:
             tableau, goals = _program(programs, count - 1)
             find_causes(tableau, goals.goals, memory)
-        if programs.is_full[0]:
+        if programs.flags[IS_FULL]:
             return STALLED, step
         hooks(count, step, arrays, address)
     return OPTIMAL, len(settled)
@@ -108,9 +110,10 @@ def _program(programs: Programs, index: int) -> tuple[Tableau, Goals]:
         programs.entries[start["columns"] : stop["columns"]],
         programs.touches[cells].reshape(len(variables), len(columns)),
         programs.coefficients[start["coefficients"] : stop["coefficients"]],
+        programs.varying[start["varying"] : stop["varying"]],
         programs.queue,
         programs.scratch,
-        programs.is_full,
+        programs.flags,
         programs.volume,
     )
     goals = Goals(

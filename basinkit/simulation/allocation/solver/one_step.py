@@ -1,6 +1,13 @@
 """Solving one program for the numbers of one time step."""
 
-from basinkit.simulation.allocation.solver.records import Goals, Records, Tableau, compiled
+from basinkit.simulation.allocation.solver.records import (
+    IS_FULL,
+    IS_UNCHECKED,
+    Goals,
+    Records,
+    Tableau,
+    compiled,
+)
 from basinkit.simulation.allocation.solver.sharing import restore_targets, share_shortage
 from basinkit.simulation.allocation.solver.simplex import (
     FAR,
@@ -33,15 +40,16 @@ def solve(tableau: Tableau, goals: Goals, memory: Records, afresh: bool) -> int:
         if not _read_bounds(tableau, goals, memory):
             return NOT_A_NUMBER
         _read_coefficients(tableau, memory, afresh)
-        if tableau.is_full[0]:
+        if tableau.flags[IS_FULL]:
             return STALLED
         refresh(tableau)
         outcome = _optimise(tableau, goals)
-        if outcome == OPTIMAL and not is_consistent(tableau):
-            outcome = STALLED
+        if outcome == OPTIMAL and tableau.flags[IS_UNCHECKED]:
+            outcome = OPTIMAL if is_consistent(tableau) else STALLED
+            tableau.flags[IS_UNCHECKED] = False
         if outcome == OPTIMAL:
             return _write_outputs(tableau, goals.outputs, memory)
-        if afresh or tableau.is_full[0]:
+        if afresh or tableau.flags[IS_FULL]:
             break
         afresh = True
     return outcome
@@ -86,14 +94,14 @@ def _read_bounds(tableau: Tableau, goals: Goals, memory: Records) -> bool:
 
 @compiled
 def _read_coefficients(tableau: Tableau, memory: Records, afresh: bool) -> None:
-    for index in range(len(tableau.coefficients)):
-        coefficient = tableau.coefficients[index]
-        value = memory[coefficient["value_at"]]
-        if afresh:
-            coefficient["value"] = value
-        elif not abs(value - coefficient["value"]) <= _SAME_COEFFICIENT * abs(value):
+    for index in tableau.varying:
+        value = memory[tableau.coefficients[index]["value_at"]]
+        change = value - tableau.coefficients[index]["value"]
+        if not afresh and not abs(change) <= _SAME_COEFFICIENT * abs(value):
             afresh = not change_coefficient(tableau, index, value)
     if afresh:
+        for index in range(len(tableau.coefficients)):
+            tableau.coefficients[index]["value"] = memory[tableau.coefficients[index]["value_at"]]
         reset(tableau)
 
 

@@ -17,6 +17,8 @@ Records: TypeAlias = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 NONE = -1  # in place of an index
+IS_FULL = 0  # whether a column has outgrown its room
+IS_UNCHECKED = 1  # whether the tableau has changed since it was last checked
 
 # The variables stand in the order of their ranks. One is either a decision, or a row: a sum of
 # decisions times coefficients.
@@ -26,29 +28,29 @@ VARIABLE = np.dtype(
         ("size", "f8"),  # of the terms that make up the value, which sets its tolerance
         ("lower", "f8"),
         ("upper", "f8"),
-        ("column", "i8"),  # NONE while it is basic
+        ("column", "i4"),  # NONE while it is basic
         ("sense", "i1"),  # 1 if it is minimised, and -1 if it is maximised
         ("is_row", "?"),
         ("is_queued", "?"),
         ("is_capped", "?"),  # whether its bound, if it blocks a goal, is a cause to report
-        ("lower_at", "i8"),
-        ("upper_at", "i8"),
-        ("goal", "i8"),  # the place in its group of the goal whose row or shortfall it is
+        ("lower_at", "u4"),
+        ("upper_at", "u4"),
+        ("goal", "i4"),  # the place in its group of the goal whose row or shortfall it is
         ("noted", "f8"),  # its value before a change was tried
     ],
     align=True,
 )
-COLUMN = np.dtype([("variable", "i8"), ("length", "i8")])
-ENTRY = np.dtype([("variable", "i8"), ("value", "f8")])
+COLUMN = np.dtype([("variable", "u4"), ("length", "u4")])
+ENTRY = np.dtype([("variable", "u4"), ("value", "f8")], align=True)
 COEFFICIENT = np.dtype(
-    [("value", "f8"), ("row", "i8"), ("decision", "i8"), ("value_at", "i8")], align=True
+    [("value", "f8"), ("row", "u4"), ("decision", "u4"), ("value_at", "u4")], align=True
 )
 # Either a limit's `excess` or its `condition` is held at zero. `breach` is the excess that remains
 # when neither can be.
 WAIVER = np.dtype(
     [
         ("zero", "f8"),  # the value of the condition's row at which the condition is zero
-        ("zero_at", "i8"),
+        ("zero_at", "u4"),
         ("excess", "i8"),
         ("condition", "i8"),
         ("breach", "i8"),
@@ -67,8 +69,8 @@ GOAL = np.dtype(
         ("row", "i8"),
         ("shortfall", "i8"),  # NONE if the row is a decision that is maximised up to the target
         ("total", "i8"),
-        ("target_at", "i8"),
-        ("floor_at", "i8"),
+        ("target_at", "u4"),
+        ("floor_at", "u4"),
         ("cause_at", "i8"),  # NONE unless its shortage is to be explained
         ("is_open", "?"),  # whether its share is still to be found
         ("can_rise", "?"),
@@ -76,8 +78,8 @@ GOAL = np.dtype(
     align=True,
 )
 GROUP = np.dtype([("start", "i8"), ("stop", "i8")])  # of goals
-OUTPUT = np.dtype([("variable", "i8"), ("value_at", "i8")])
-INPUT = np.dtype([("value", "f8"), ("value_at", "i8")], align=True)
+OUTPUT = np.dtype([("variable", "u4"), ("value_at", "u4")])
+INPUT = np.dtype([("value", "f8"), ("value_at", "u4")], align=True)
 
 
 class Tableau(NamedTuple):
@@ -88,9 +90,10 @@ class Tableau(NamedTuple):
     entries: Records  # by column, in the order of the variables
     touches: Records  # by variable and column, whether there is an entry
     coefficients: Records
+    varying: Records  # the indices of those coefficients that differ from step to step
     queue: Records  # the count of the variables that may be out of bounds, and then those
     scratch: Records  # one column's entries
-    is_full: Records  # one flag: whether a column has outgrown its room
+    flags: Records  # by IS_FULL and IS_UNCHECKED
     volume: float  # a typical one
 
 

@@ -9,7 +9,14 @@ All variables are ranked, so the optimum is unique and the method cannot cycle. 
 that Gomory (1963) used.
 """
 
-from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau, compiled
+from basinkit.simulation.allocation.solver.records import (
+    IS_FULL,
+    IS_UNCHECKED,
+    NONE,
+    Records,
+    Tableau,
+    compiled,
+)
 
 OPTIMAL = -1
 STALLED = -2  # any other outcome is the variable that cannot be brought within its bounds
@@ -109,7 +116,7 @@ def reoptimise(tableau: Tableau) -> int:
     """Pivot until every variable is within its bounds."""
     is_imprecise = False
     for _ in range(1000 + 100 * len(tableau.variables)):
-        if tableau.is_full[0]:
+        if tableau.flags[IS_FULL]:
             break
         leaving = _furthest_outside(tableau)
         if leaving == NONE:
@@ -297,6 +304,7 @@ def _harms_less(tableau: Tableau, one: int, scale: float, other: int, other_scal
 @compiled
 def _pivot(tableau: Tableau, leaving: int, column: int) -> None:
     """Make `leaving` the nonbasic variable of this column, by Gauss-Jordan elimination."""
+    tableau.flags[IS_UNCHECKED] = True
     pivots = tableau.entries[column, : tableau.columns[column]["length"]]
     slope = entry(tableau, leaving, column)
     for place in range(len(pivots)):
@@ -322,6 +330,7 @@ def _add_entry(tableau: Tableau, column: int, index: int, value: float) -> None:
 @compiled
 def _add_column(tableau: Tableau, column: int, added: Records, factor: float) -> None:
     """Add a multiple of some entries to a column, by merging the two sorted lists."""
+    tableau.flags[IS_UNCHECKED] = True
     own = tableau.entries[column]
     own_length = tableau.columns[column]["length"]
     merged = tableau.scratch
@@ -348,7 +357,7 @@ def _add_column(tableau: Tableau, column: int, added: Records, factor: float) ->
         merged[length] = own[rest]
         length += 1
     if length > len(own):
-        tableau.is_full[0] = True
+        tableau.flags[IS_FULL] = True
         return
     for each in range(length):
         own[each] = merged[each]
