@@ -222,12 +222,15 @@ class _Builder:
         time = self.case.time
         by_shares: dict[tuple[float, ...], Any] = {}
         yearly = []
-        for year, (before, span) in enumerate(zip(time.years_before, time.axis.spans, strict=True)):
+        years_before = time.years_before
+        for year, (before, span) in enumerate(zip(years_before, time.axis.spans, strict=True)):
             shares = []
             for building_year in by_year:
                 # A modelled year may stand for several real ones, each with its own age.
-                ages = before - time.years_before[building_year] + 1 + np.arange(span)
-                usable = np.minimum(ages / (ramp_up_years or 1), 1).mean()
+                age = before - years_before[building_year] + 1
+                usable = 1.0
+                if ramp_up_years is not None:
+                    usable = np.minimum((age + np.arange(span)) / ramp_up_years, 1).mean()
                 shares.append(float(usable) if building_year <= year else 0.0)
             key = tuple(shares)
             if key not in by_shares:

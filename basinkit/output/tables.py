@@ -40,6 +40,7 @@ def series_table(
 ) -> pd.DataFrame:
     columns: dict[str, Any] = {"time": case.time.labels()}
     magnitudes = Magnitudes(case)
+    periods = case.time.periods
 
     def add(owner: str, name: str, dimension: str, values: Floats) -> None:
         if "money" in dimension:  # a basin's flows say nothing about its prices
@@ -48,7 +49,7 @@ def series_table(
             typical = magnitudes[dimension]
         values = np.where(np.abs(values) < _NOISE * typical, 0.0, values)
         heading = column_heading(case, owner, name, dimension)
-        columns[heading] = case.units.express(values, dimension, case.time.periods)
+        columns[heading] = case.units.express(values, dimension, periods)
 
     natural = natural_flows(case)
     damages = natural_damages(case, operation, natural)

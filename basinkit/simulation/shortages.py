@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from basinkit._util.arrays import Indices, Mask
+from basinkit.case.case import Case
 from basinkit.plugin import Step, Store
 from basinkit.simulation import performance
 from basinkit.simulation.allocation.balances import NO_WATER
@@ -17,6 +18,7 @@ from basinkit.simulation.engine import Engine
 from basinkit.simulation.postprocess import TOLERANCE, Delivery, Run
 
 _COLUMNS = ["name", "target", "cause", "by", "first", "last", "steps", "shortfall", "unit"]
+_MET = -1  # in place of a cause
 _MOST_NAMED = 5  # in one note
 
 
@@ -24,29 +26,36 @@ def shortages_table(engine: Engine, run: Run) -> pd.DataFrame:
     """A row for each run of steps in which one target was missed for one cause."""
     case = run.setting.case
     causes = _Causes(engine, run)
-    frames = []
-    labels = None
+    spells = []
     for delivery in run.deliveries:
         _, missed = performance.failures(delivery)
-        if not missed.any():
-            continue
-        labels = np.array(case.time.labels()) if labels is None else labels
-        codes = np.where(missed, causes.of(delivery), -1)
-        starts = np.flatnonzero(np.diff(codes, prepend=-2))
-        stops = np.append(starts[1:], len(codes))
-        lacking = (delivery.target - delivery.delivered) * case.time.repeats
-        totals = np.add.reduceat(lacking, starts)
-        is_short = codes[starts] >= 0
-        kinds, names = np.array(causes.known, dtype=object)[codes[starts[is_short]]].T
-        dimension = delivery.dimension.removesuffix("/step")
-        columns = (
-            *(delivery.owner, delivery.name, kinds, names),
-            *(labels[starts[is_short]], labels[stops[is_short] - 1], (stops - starts)[is_short]),
-            case.units.express(totals[is_short], dimension, case.time.mean_periods),
-            case.units.label(dimension),
-        )
-        frames.append(pd.DataFrame(dict(zip(_COLUMNS, columns, strict=True))))
-    return pd.concat(frames, ignore_index=True) if frames else pd.DataFrame(columns=_COLUMNS)
+        if missed.any():
+            spells.append(_spells(case, delivery, np.where(missed, causes.of(delivery), _MET)))
+    if not spells:
+        return pd.DataFrame(columns=_COLUMNS)
+    table = {name: np.concatenate([each[name] for each in spells]) for name in spells[0]}
+    labels = np.array(case.time.labels(), dtype=object if case.time.axis.edges is not None else int)
+    table["cause"], table["by"] = np.array(causes.known, dtype=object)[table["cause"]].T
+    table["first"] = labels[table["first"]]
+    table["last"] = labels[table["last"]]
+    return pd.DataFrame(table)[_COLUMNS]
+
+
+def _spells(case: Case, delivery: Delivery, codes: Indices) -> dict[str, Any]:
+    """One target's columns, with its causes and steps still as numbers."""
+    starts = np.flatnonzero(np.append(True, codes[1:] != codes[:-1]))
+    stops = np.append(starts[1:], len(codes))
+    lacking = np.add.reduceat((delivery.target - delivery.delivered) * case.time.repeats, starts)
+    is_short = codes[starts] != _MET
+    dimension = delivery.dimension.removesuffix("/step")
+    words = {"name": delivery.owner, "target": delivery.name, "unit": case.units.label(dimension)}
+    return {key: np.full(is_short.sum(), word, dtype=object) for key, word in words.items()} | {
+        "cause": codes[starts[is_short]],
+        "first": starts[is_short],
+        "last": stops[is_short] - 1,
+        "steps": (stops - starts)[is_short],
+        "shortfall": case.units.express(lacking[is_short], dimension, case.time.mean_periods),
+    }
 
 
 class _Causes:

@@ -31,7 +31,7 @@ _FAILURES = {
     UNBOUNDED: "has no end: a supply with no limit can reach a user with no limit",
     NOT_A_NUMBER: "was given a bound that is not a number, or a most below a least",
 }
-_FIRST_ROOM = 24  # for the entries of a column, of which few have more
+_FIRST_ROOM = 52  # for the entries of a column, of which few have more
 Fields = dict[str, Any]  # of one record
 
 
@@ -147,7 +147,7 @@ class Solver:
             touches=np.zeros(starts["cells"][-1], bool),
             varying=np.array(varying, np.int64),
             queue=np.zeros(largest + 1, np.int64),
-            scratch=np.zeros(largest + 1, records.ENTRY),
+            scratch=np.zeros(1, records.ENTRY),
             flags=np.zeros(2, bool),
             volume=volume,
             **arrays,

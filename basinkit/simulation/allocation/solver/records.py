@@ -92,7 +92,7 @@ class Tableau(NamedTuple):
     coefficients: Records
     varying: Records  # the indices of those coefficients that differ from step to step
     queue: Records  # the count of the variables that may be out of bounds, and then those
-    scratch: Records  # one column's entries
+    scratch: Records  # room for one entry
     flags: Records  # by IS_FULL and IS_UNCHECKED
     volume: float  # a typical one
 
@@ -115,6 +115,13 @@ _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrap
 def compiled(function: Function) -> Function:
     """For those that only compiled ones call. It compiles faster with no way in from Python."""
     return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
+
+
+def inlined(function: Function) -> Function:
+    """For a small function that is called so often that passing it a tableau would slow it."""
+    return cast(
+        Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
+    )
 
 
 def compiled_entry(function: Function) -> Function:

@@ -9,6 +9,8 @@ All variables are ranked, so the optimum is unique and the method cannot cycle. 
 that Gomory (1963) used.
 """
 
+import numpy as np
+
 from basinkit.simulation.allocation.solver.records import (
     IS_FULL,
     IS_UNCHECKED,
@@ -16,6 +18,7 @@ from basinkit.simulation.allocation.solver.records import (
     Records,
     Tableau,
     compiled,
+    inlined,
 )
 
 OPTIMAL = -1
@@ -98,7 +101,7 @@ def refresh(tableau: Tableau) -> None:
         _queue_if_outside(tableau, index)
 
 
-@compiled
+@inlined
 def set_bounds(tableau: Tableau, index: int, lower: float, upper: float) -> None:
     """Change a variable's bounds, ready for `reoptimise`."""
     variable = tableau.variables[index]
@@ -301,7 +304,7 @@ def _harms_less(tableau: Tableau, one: int, scale: float, other: int, other_scal
     return False
 
 
-@compiled
+@inlined
 def _pivot(tableau: Tableau, leaving: int, column: int) -> None:
     """Make `leaving` the nonbasic variable of this column, by Gauss-Jordan elimination."""
     tableau.flags[IS_UNCHECKED] = True
@@ -321,44 +324,42 @@ def _pivot(tableau: Tableau, leaving: int, column: int) -> None:
 
 @compiled
 def _add_entry(tableau: Tableau, column: int, index: int, value: float) -> None:
-    single = tableau.scratch[-1:]
-    single[0]["variable"] = index
-    single[0]["value"] = value
-    _add_column(tableau, column, single, 1.0)
-
-
-@compiled
-def _add_column(tableau: Tableau, column: int, added: Records, factor: float) -> None:
-    """Add a multiple of some entries to a column, by merging the two sorted lists."""
     tableau.flags[IS_UNCHECKED] = True
+    _put(tableau.scratch, 0, index, value)
+    _add_column(tableau, column, tableau.scratch, 1.0)
+
+
+@inlined
+def _add_column(tableau: Tableau, column: int, added: Records, factor: float) -> None:
+    """Add a multiple of some entries to a column, by merging the two sorted lists from the end."""
     own = tableau.entries[column]
-    own_length = tableau.columns[column]["length"]
-    merged = tableau.scratch
-    length = 0
-    place = 0
-    for each in range(len(added)):
-        index = added[each]["variable"]
-        while place < own_length and own[place]["variable"] < index:
-            merged[length] = own[place]
-            length += 1
-            place += 1
-        term = factor * added[each]["value"]
-        total = term
-        if place < own_length and own[place]["variable"] == index:
-            total += own[place]["value"]
-            place += 1
-        remains = abs(total) > _CANCELLED * abs(term)
-        tableau.touches[index, column] = remains
-        if remains:
-            merged[length]["variable"] = index
-            merged[length]["value"] = total
-            length += 1
-    for rest in range(place, own_length):
-        merged[length] = own[rest]
-        length += 1
-    if length > len(own):
+    place = int(tableau.columns[column]["length"])
+    end = place + len(added)
+    if end > len(own):
         tableau.flags[IS_FULL] = True
         return
-    for each in range(length):
-        own[each] = merged[each]
-    tableau.columns[column]["length"] = length
+    start = end  # of what is merged so far
+    for each in range(len(added) - 1, -1, -1):
+        index = added[each]["variable"]
+        while place and own[place - 1]["variable"] > index:
+            place -= 1
+            start -= 1
+            _put(own, start, own[place]["variable"], own[place]["value"])
+        term = factor * added[each]["value"]
+        total = term
+        if place and own[place - 1]["variable"] == index:
+            place -= 1
+            total += own[place]["value"]
+        remains = abs(total) > _CANCELLED * abs(term)
+        tableau.touches[index, column] = remains
+        _put(own, start - 1, index, total)
+        start -= remains
+    for each in range(start, end):
+        _put(own, place + each - start, own[each]["variable"], own[each]["value"])
+    tableau.columns[column]["length"] = place + end - start
+
+
+@inlined
+def _put(entries: Records, place: int, index: int, value: float) -> None:
+    entries[np.uintp(place)]["variable"] = index
+    entries[np.uintp(place)]["value"] = value
