@@ -129,10 +129,9 @@ class Solver:
             its_varying = [n for n, value in enumerate(values) if value.operation != "constant"]
             varying += its_varying
             table["feedback"] = [{"value_at": value} for value in kernel.feedback[part]]
-            count = len(table["variables"])
             columns = sum(not variable["is_row"] for variable in table["variables"])
             lengths = {name: len(rows) for name, rows in table.items()}
-            lengths |= {"columns": columns, "cells": columns * count, "varying": len(its_varying)}
+            lengths |= {"columns": columns, "varying": len(its_varying)}
             for name, length in lengths.items():
                 starts[name][part + 1] = starts[name][part] + length
         arrays = {
@@ -144,7 +143,7 @@ class Solver:
             starts=starts,
             columns=np.zeros(starts["columns"][-1], records.COLUMN),
             entries=np.zeros((starts["columns"][-1], _FIRST_ROOM), records.ENTRY),
-            touches=np.zeros(starts["cells"][-1], bool),
+            touches=np.zeros((starts["variables"][-1], np.diff(starts["columns"]).max()), bool),
             varying=np.array(varying, np.int64),
             queue=np.zeros(largest + 1, np.int64),
             scratch=np.zeros(1, records.ENTRY),

@@ -15,8 +15,8 @@ from basinkit.simulation.allocation.solver.records import (
     Goals,
     Records,
     Tableau,
-    compiled,
     compiled_entry,
+    inlined,
 )
 from basinkit.simulation.allocation.solver.simplex import OPTIMAL, STALLED
 
@@ -28,7 +28,7 @@ START = np.dtype(
     [
         (name, "i8")
         for name in (
-            *("variables", "columns", "cells", "coefficients", "varying"),
+            *("variables", "columns", "coefficients", "varying"),
             *("waivers", "goals", "groups", "outputs", "feedback"),
         )
     ]
@@ -97,18 +97,17 @@ def run_horizon(
     return OPTIMAL, len(settled)
 
 
-@compiled
+@inlined
 def _program(programs: Programs, index: int) -> tuple[Tableau, Goals]:
     start = programs.starts[index]
     stop = programs.starts[index + 1]
     variables = programs.variables[start["variables"] : stop["variables"]]
     columns = programs.columns[start["columns"] : stop["columns"]]
-    cells = slice(start["cells"], stop["cells"])
     tableau = Tableau(
         variables,
         columns,
         programs.entries[start["columns"] : stop["columns"]],
-        programs.touches[cells].reshape(len(variables), len(columns)),
+        programs.touches[start["variables"] : stop["variables"]],
         programs.coefficients[start["coefficients"] : stop["coefficients"]],
         programs.varying[start["varying"] : stop["varying"]],
         programs.queue,

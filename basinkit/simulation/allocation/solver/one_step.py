@@ -7,6 +7,7 @@ from basinkit.simulation.allocation.solver.records import (
     Records,
     Tableau,
     compiled,
+    inlined,
 )
 from basinkit.simulation.allocation.solver.sharing import restore_targets, share_shortage
 from basinkit.simulation.allocation.solver.simplex import (
@@ -30,7 +31,7 @@ _UNCHANGED = 1e-11  # a share of an input, within which it has settled
 _SAME_COEFFICIENT = 1e-13
 
 
-@compiled
+@inlined
 def solve(tableau: Tableau, goals: Goals, memory: Records, afresh: bool) -> int:
     """Read the inputs from `memory`, optimise, and write the outputs to it.
 
@@ -55,7 +56,7 @@ def solve(tableau: Tableau, goals: Goals, memory: Records, afresh: bool) -> int:
     return outcome
 
 
-@compiled
+@inlined
 def has_new_feedback(feedback: Records, memory: Records, volume: float) -> bool:
     """Whether an input that depends on the outputs has changed. If so, all are noted anew."""
     changed = False
@@ -70,7 +71,7 @@ def has_new_feedback(feedback: Records, memory: Records, volume: float) -> bool:
     return changed
 
 
-@compiled
+@inlined
 def _read_bounds(tableau: Tableau, goals: Goals, memory: Records) -> bool:
     """False if any is not a number."""
     are_numbers = True
@@ -92,7 +93,7 @@ def _read_bounds(tableau: Tableau, goals: Goals, memory: Records) -> bool:
     return are_numbers
 
 
-@compiled
+@inlined
 def _read_coefficients(tableau: Tableau, memory: Records, afresh: bool) -> None:
     for index in tableau.varying:
         value = memory[tableau.coefficients[index]["value_at"]]
@@ -105,7 +106,7 @@ def _read_coefficients(tableau: Tableau, memory: Records, afresh: bool) -> None:
         reset(tableau)
 
 
-@compiled
+@inlined
 def _optimise(tableau: Tableau, goals: Goals) -> int:
     outcome = reoptimise(tableau)
     if outcome != OPTIMAL:

@@ -118,7 +118,7 @@ def compiled(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a small function that is called so often that passing it a tableau would slow it."""
+    """For one that is called so often that passing it a tableau would slow the solver."""
     return cast(
         Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
     )

@@ -80,7 +80,7 @@ def change_coefficient(tableau: Tableau, index: int, value: float) -> bool:
     return True
 
 
-@compiled
+@inlined
 def refresh(tableau: Tableau) -> None:
     """Put each nonbasic variable at its better bound, and work out all the values afresh."""
     variables = tableau.variables
@@ -114,9 +114,14 @@ def set_bounds(tableau: Tableau, index: int, lower: float, upper: float) -> None
         _move(tableau, column, _better_bound(tableau, column))
 
 
-@compiled
+@inlined
 def reoptimise(tableau: Tableau) -> int:
     """Pivot until every variable is within its bounds."""
+    return _pivot_to_optimum(tableau) if tableau.queue[0] else OPTIMAL
+
+
+@compiled
+def _pivot_to_optimum(tableau: Tableau) -> int:
     is_imprecise = False
     for _ in range(1000 + 100 * len(tableau.variables)):
         if tableau.flags[IS_FULL]:
@@ -272,7 +277,7 @@ def _cheapest_column(tableau: Tableau, leaving: int, change: float) -> int:
     best = NONE
     best_scale = 0.0
     touches = tableau.touches[leaving]
-    for column in range(len(touches)):
+    for column in range(len(tableau.columns)):
         if not touches[column]:
             continue
         direction = freedom(tableau, column)
@@ -313,7 +318,7 @@ def _pivot(tableau: Tableau, leaving: int, column: int) -> None:
     for place in range(len(pivots)):
         pivots[place]["value"] /= slope
     touches = tableau.touches[leaving]
-    for other in range(len(touches)):
+    for other in range(len(tableau.columns)):
         if touches[other] and other != column:
             _add_column(tableau, other, pivots, -entry(tableau, leaving, other))
     entering = tableau.columns[column]["variable"]
