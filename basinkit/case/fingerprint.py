@@ -15,7 +15,7 @@ import numpy as np
 from basinkit.case.allocation import BY_PRIORITY
 from basinkit.case.case import Case
 from basinkit.fields.declarations import declared_fields, is_default
-from basinkit.plugin import Store
+from basinkit.plugin.simulation_protocols import has_refill_priority
 
 
 def fingerprint(case: Case, with_rules: bool = False) -> str:
@@ -26,7 +26,7 @@ def fingerprint(case: Case, with_rules: bool = False) -> str:
     steps = [time.hours, time.host, time.event, axis.year, axis.year_shares, axis.spans, axis.edges]
     _feed(digest, [case.units.currency, case.units.chosen, steps])
     facilities = {
-        name: facility if with_rules and facility.priority else attrs.evolve(facility, priority=1)
+        name: facility if with_rules else attrs.evolve(facility, priority=1)
         for name, facility in case.facilities.items()
     }
     _feed(digest, [case.economics, case.nodes, facilities])
@@ -36,7 +36,7 @@ def fingerprint(case: Case, with_rules: bool = False) -> str:
         _feed(digest, case.rules)
     if with_rules and case.allocation != BY_PRIORITY:
         _feed(digest, case.allocation)
-    refilled = [name for name, f in case.facilities.items() if isinstance(f, Store) and f.priority]
+    refilled = [name for name, facility in case.facilities.items() if has_refill_priority(facility)]
     if with_rules and refilled:  # for a store, a priority of 1 is not the same as none
         _feed(digest, refilled)
     return digest.hexdigest()

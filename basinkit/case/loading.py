@@ -35,7 +35,7 @@ from basinkit.fields.parser import (
 )
 from basinkit.fields.timeline import Timeline
 from basinkit.fields.units import DEFAULT_UNITS, Units
-from basinkit.plugin.facility import Facility, size_fields
+from basinkit.plugin.facility import Facility, Priority, size_fields
 from basinkit.plugin.hook_caller import contradictions, governed_by
 from basinkit.plugin.registry import Registry
 from basinkit.plugin.rule import Rule
@@ -285,7 +285,7 @@ def _read_facilities(
             purpose = facility.purpose or cls.default_purpose
             facility = attrs.evolve(facility, purpose=purpose)
             if issubclass(cls, Store) and "priority" not in tables[name]:
-                facility = attrs.evolve(facility, priority=None)  # it is refilled last
+                facility = attrs.evolve(facility, priority=Priority.UNSTATED)
             facilities[name] = facility
     return facilities
 

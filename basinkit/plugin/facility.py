@@ -1,5 +1,6 @@
 """The base class of every facility type."""
 
+import enum
 from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
@@ -9,6 +10,12 @@ from basinkit.fields import declarations
 from basinkit.fields.linked_costs import LINKED_COSTS, LinkedCost
 from basinkit.fields.sizes import Size
 from basinkit.fields.timeline import Timeline
+
+
+class Priority(enum.IntEnum):
+    """A store that is given no priority is refilled last, though a hook reads 1, as of any type."""
+
+    UNSTATED = 1
 
 
 @attrs.frozen(eq=False)

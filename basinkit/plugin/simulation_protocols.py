@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Protocol, runtime_checkable
 
+from basinkit.plugin.facility import Facility, Priority
 from basinkit.plugin.protocols import Site, Values
 
 
@@ -247,6 +248,11 @@ class Store(Protocol):
         Returns:
             The MCM that it does let go.
         """
+
+
+def has_refill_priority(facility: Facility) -> bool:
+    """Whether it is a store that is refilled ahead of some users."""
+    return isinstance(facility, Store) and facility.priority is not Priority.UNSTATED
 
 
 @runtime_checkable

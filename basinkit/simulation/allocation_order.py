@@ -94,8 +94,7 @@ class AllocationOrder:
         return downstream_of(node, self._case.nodes)
 
     def priority(self, name: str) -> int:
-        """A store that is given none counts as 1 here, though it is refilled last."""
-        return self._case.facilities[name].priority or 1
+        return self._case.facilities[name].priority
 
     def are_tied(self, one: str, other: str) -> bool:
         """Whether they are in one group at one node, and have the same priority."""

@@ -49,14 +49,15 @@ def simulate(
 ) -> Plan:
     """Simulate a case one time step at a time under its operating rules, with no foresight.
 
-    A simulation never makes water. A limit that cannot be kept is broken, at no cost in the
-    ledger, and is listed in the table "limits".
+    Each step's water is allocated by priority across the basin, and "shortages" gives the cause
+    of every missed target. A simulation never makes water. A limit that cannot be kept is
+    broken, at no cost in the ledger, and is listed in the table "limits".
 
     Args:
         case: A `Case`, or anything that `load` takes.
         plan: A `Plan`, the results of `studies.hedge`, or a folder with either. It gives the sizes
-            and building years that the case leaves open. A `Plan`'s releases, storages and
-            withdrawals are also the targets, wherever a rule gives none.
+            and building years that the case leaves open. A `Plan`'s withdrawals, turbine flows
+            and storages are also the targets, wherever a rule gives none.
         sizes_only: Take only the sizes and building years from `plan`, and no targets.
         foresight: Also optimise the operation of the same works with all inflows known, and
             compare the two in `summary["foresight"]`. Without it, that comparison is made only
@@ -64,13 +65,14 @@ def simulate(
 
     Returns:
         A `Plan` with the status "simulated", in the case's units and currency. Beside the usual
-        series and ledger it has the tables "reliability", "duration" and "limits", and "plants"
-        if there are any.
+        series and ledger it has the tables "reliability", "shortages", "duration" and "limits",
+        and "plants" if there are any.
 
     Raises:
         InputError: The case is faulty, a size is left open with no plan, the plan does not fit
             the case, or a facility's type cannot be simulated.
         PluginError: A hook or a rule fails, or does not conserve water.
+        SolverError: A step's allocation has no end, or could not be solved.
 
     Example:
         With invented numbers, a reservoir starts with 5 MCM and gets 1 more. A town wants 2 MCM

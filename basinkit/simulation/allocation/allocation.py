@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from basinkit.plugin import Values
+from basinkit.plugin.simulation_protocols import has_refill_priority
 from basinkit.simulation.allocation.balances import Balances
 from basinkit.simulation.allocation.future import Future
 from basinkit.simulation.allocation.goals import CAPACITY, Goals
@@ -81,7 +82,7 @@ class Allocation:
             if mover.kind in (Kind.USER, Kind.CONVEYOR):
                 return True
             if mover.kind is Kind.STORE:
-                has_priority = mover.site.facility.priority is not None
+                has_priority = has_refill_priority(mover.site.facility)
                 if has_priority or (follows_plan and not is_ruled(mover)):
                     return True
         if self._claimed_plants(statements):

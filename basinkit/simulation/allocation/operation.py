@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from basinkit.plugin import Step, Store, Values
+from basinkit.plugin.simulation_protocols import has_refill_priority
 from basinkit.simulation.allocation.balances import Balances
 from basinkit.simulation.allocation.goals import REFILL, SENIOR_USER, Goals
 from basinkit.simulation.allocation.linear import Cause, Linear, is_number, plain
@@ -45,7 +46,7 @@ class Operation:
         for store in self._stores:
             if is_ruled(store):
                 yield from self._follow_rule(store)
-            if store.site.facility.priority is not None:
+            if has_refill_priority(store.site.facility):
                 yield self._refill(store)
         if self._step.setting.targets is not None:
             yield from self._follow_plan()

@@ -1,10 +1,12 @@
 """Laying a step's programs out in the solver's arrays, and running them."""
 
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
 import numpy as np
+from numba.core import event
 
 from basinkit._util.arrays import Floats, Mask
 from basinkit.plugin import Values
@@ -116,6 +118,20 @@ class Linked:
                 yield 2 * number + causes.CAPPED, variable.cap
 
 
+class _CompilingNotice(event.Listener):  # type: ignore[misc]
+    """Says why the first simulation keeps somebody waiting."""
+
+    is_given = False
+
+    def on_start(self, _: object) -> None:
+        if not self.is_given and sys.stderr is not None and sys.stderr.isatty():
+            print("Compiling the allocation's solver, which is done once...", file=sys.stderr)
+        self.is_given = True
+
+    def on_end(self, _: object) -> None:
+        pass
+
+
 class Solver:
     """The programs of a compiled step, ready to be run over the horizon."""
 
@@ -166,7 +182,10 @@ class Solver:
         """Fill the slots, and `settled` for each step. If it fails, return the step and why."""
         starting = {slot: slots[slot][steps] for slot, steps in self._kernel.wrapped.items()}
         while True:
-            with self._kernel.loaded(inputs, slots) as (hooks, arrays, memory):
+            with (
+                self._kernel.loaded(inputs, slots) as (hooks, arrays, memory),
+                event.install_listener("numba:compile", _CompilingNotice()),
+            ):
                 outcome, step = horizon.run_horizon(
                     hooks, arrays, memory, self._programs, settled, self._explains
                 )

@@ -1,6 +1,6 @@
 """Why a goal is short: what would have to give way for it to get a little more."""
 
-from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau, compiled
+from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau, compiled, expanded
 from basinkit.simulation.allocation.solver.sharing import achieved
 from basinkit.simulation.allocation.solver.simplex import (
     OPTIMAL,
@@ -38,7 +38,7 @@ def find_causes(tableau: Tableau, goals: Records, memory: Records) -> None:
         memory[goal["cause_at"]] = cause
 
 
-@compiled
+@expanded
 def _cause(tableau: Tableau, goals: Records, index: int, forced: float) -> int:
     """Force a goal up to a value, see what stands in the way, and then let it go again."""
     goal = goals[index]

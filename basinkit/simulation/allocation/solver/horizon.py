@@ -16,7 +16,7 @@ from basinkit.simulation.allocation.solver.records import (
     Records,
     Tableau,
     compiled_entry,
-    inlined,
+    expanded,
 )
 from basinkit.simulation.allocation.solver.simplex import OPTIMAL, STALLED
 
@@ -97,7 +97,7 @@ def run_horizon(
     return OPTIMAL, len(settled)
 
 
-@inlined
+@expanded
 def _program(programs: Programs, index: int) -> tuple[Tableau, Goals]:
     start = programs.starts[index]
     stop = programs.starts[index + 1]

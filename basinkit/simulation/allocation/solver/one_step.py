@@ -6,8 +6,7 @@ from basinkit.simulation.allocation.solver.records import (
     Goals,
     Records,
     Tableau,
-    compiled,
-    inlined,
+    expanded,
 )
 from basinkit.simulation.allocation.solver.sharing import restore_targets, share_shortage
 from basinkit.simulation.allocation.solver.simplex import (
@@ -31,7 +30,7 @@ _UNCHANGED = 1e-11  # a share of an input, within which it has settled
 _SAME_COEFFICIENT = 1e-13
 
 
-@inlined
+@expanded
 def solve(tableau: Tableau, goals: Goals, memory: Records, afresh: bool) -> int:
     """Read the inputs from `memory`, optimise, and write the outputs to it.
 
@@ -56,7 +55,7 @@ def solve(tableau: Tableau, goals: Goals, memory: Records, afresh: bool) -> int:
     return outcome
 
 
-@inlined
+@expanded
 def has_new_feedback(feedback: Records, memory: Records, volume: float) -> bool:
     """Whether an input that depends on the outputs has changed. If so, all are noted anew."""
     changed = False
@@ -71,7 +70,7 @@ def has_new_feedback(feedback: Records, memory: Records, volume: float) -> bool:
     return changed
 
 
-@inlined
+@expanded
 def _read_bounds(tableau: Tableau, goals: Goals, memory: Records) -> bool:
     """False if any is not a number."""
     are_numbers = True
@@ -93,7 +92,7 @@ def _read_bounds(tableau: Tableau, goals: Goals, memory: Records) -> bool:
     return are_numbers
 
 
-@inlined
+@expanded
 def _read_coefficients(tableau: Tableau, memory: Records, afresh: bool) -> None:
     for index in tableau.varying:
         value = memory[tableau.coefficients[index]["value_at"]]
@@ -106,7 +105,7 @@ def _read_coefficients(tableau: Tableau, memory: Records, afresh: bool) -> None:
         reset(tableau)
 
 
-@inlined
+@expanded
 def _optimise(tableau: Tableau, goals: Goals) -> int:
     outcome = reoptimise(tableau)
     if outcome != OPTIMAL:
@@ -127,7 +126,7 @@ def _optimise(tableau: Tableau, goals: Goals) -> int:
     return reoptimise(tableau)
 
 
-@compiled
+@expanded
 def _write_outputs(tableau: Tableau, outputs: Records, memory: Records) -> int:
     for place in range(len(outputs)):
         index = outputs[place]["variable"]

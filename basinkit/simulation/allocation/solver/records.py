@@ -124,6 +124,11 @@ def inlined(function: Function) -> Function:
     )
 
 
+def expanded(function: Function) -> Function:
+    """For one that is called in one place. Compiling it as part of its caller takes less time."""
+    return cast(Function, numba.njit(function, inline="always", **_OPTIONS))
+
+
 def compiled_entry(function: Function) -> Function:
     """For the function that Python calls. Its machine code is kept on disk, if that is possible."""
     # numba would notice a change to the function's own file, but not to those that it calls.

@@ -5,7 +5,7 @@ convex. Each step starts with every such limit in force. A limit is switched wit
 only where both are at zero and the switch helps, so nothing is done merely to have one waived.
 """
 
-from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau, compiled
+from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau, compiled, expanded
 from basinkit.simulation.allocation.solver.simplex import (
     OPTIMAL,
     first_harmed,
@@ -33,7 +33,7 @@ def switch_waivers(tableau: Tableau, waivers: Records) -> bool:
     return switched
 
 
-@compiled
+@expanded
 def _try_switch(tableau: Tableau, waivers: Records, index: int) -> bool:
     waiver = waivers[index]
     if waiver["switches"] % 2 == 1:
@@ -49,7 +49,7 @@ def _try_switch(tableau: Tableau, waivers: Records, index: int) -> bool:
     return helps
 
 
-@compiled
+@expanded
 def _try_waiving(tableau: Tableau, waivers: Records, index: int) -> bool:
     """Bring the condition of a broken limit to zero, unless that is impossible or worse."""
     note_values(tableau)
