@@ -4,14 +4,18 @@ from basinkit.facilities.crop import Crop
 from basinkit.facilities.demand import Demand
 from basinkit.facilities.flood_region import FloodRegion
 from basinkit.facilities.flood_risk import FloodRisk
+from basinkit.facilities.flow_limit import FlowLimit
+from basinkit.facilities.hands_off import HandsOff
 from basinkit.facilities.hydropower import Hydropower
 from basinkit.facilities.instream import Instream
 from basinkit.facilities.irrigation import Irrigation
+from basinkit.facilities.licence import Licence
 from basinkit.facilities.power_system import PowerSystem
 from basinkit.facilities.reservoir import Reservoir
 from basinkit.facilities.rules.balancing import Balancing
 from basinkit.facilities.rules.peaking import Peaking
 from basinkit.facilities.rules.release import FinalStorage, GuideCurve, SpecifiedRelease, Standard
+from basinkit.facilities.split import Split
 from basinkit.facilities.transfers import Canal, Export, Import
 from basinkit.plugin import Facility, Rule, hookimpl
 
@@ -26,6 +30,7 @@ __all__ = [
     "Import",
     "Instream",
     "Irrigation",
+    "Licence",
     "PowerSystem",
     "Reservoir",
 ]
@@ -33,7 +38,7 @@ __all__ = [
 
 @hookimpl
 def facility_types() -> list[type[Facility]]:
-    return [globals()[name] for name in __all__]
+    return [*(globals()[name] for name in __all__), FlowLimit, HandsOff, Split]
 
 
 @hookimpl

@@ -143,11 +143,58 @@ def series(
         [15.78, 31.56]
     """
     allowed = Range(at_least, at_most, unlimited=default == math.inf)
+    return declare(_series_field(dimension, doc, default, allowed))
 
+
+def series_list(
+    dimension: str,
+    doc: str,
+    *,
+    default: Any = REQUIRED,
+    at_least: float = 0.0,
+    at_most: float = math.inf,
+) -> Any:
+    """Declare a field that holds a list of series, such as a weight for each of some facilities.
+
+    Args:
+        dimension: What each of them measures, as for `series`.
+        doc: What the field means, in a line for `basinkit types` and the JSON schema.
+        default: The value if a case leaves the key out, written as in a case file. None makes
+            the field optional. With no default, every case must give the key.
+        at_least, at_most: The range of every value, in internal units. A negative value is
+            refused unless `at_least` is lowered.
+
+    Returns:
+        An attrs field. Its attribute holds a tuple of `Series`.
+
+    Example:
+        `check` is called as the case is read, and sees the same values as any hook.
+
+        >>> import attrs, basinkit
+        >>> from basinkit.plugin import Facility, series_list
+        >>> @attrs.frozen
+        ... class Weir(Facility):
+        ...     type_name = "weir"
+        ...     openings = series_list("1", "How far each gate is open")
+        ...     def check(self, time, others):
+        ...         print([opening.tolist() for opening in self.openings])
+        ...         return []
+        >>> weir = {"type": Weir, "at": "river", "openings": [1, [0, 0.5]]}
+        >>> case = basinkit.load({
+        ...     "time": {"steps_per_year": 2},
+        ...     "nodes": {"river": {"inflow": 5}},
+        ...     "facilities": {"weir": weir},
+        ... })
+        [[1.0, 1.0], [0.0, 0.5]]
+    """
+    return declare(_list_of(_series_field(dimension, doc, default, Range(at_least, at_most))))
+
+
+def _series_field(dimension: str, doc: str, default: Any, allowed: Range) -> Field:
     def read(raw: object, place: Place) -> Any:
         return read_series(raw, place, dimension, allowed)
 
-    return declare(Field(read, default, "series", dimension, doc))
+    return Field(read, default, "series", dimension, doc)
 
 
 def size(dimension: str, doc: str, *, default: Any = REQUIRED, ramps: bool = True) -> Any:

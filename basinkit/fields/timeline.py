@@ -145,6 +145,11 @@ class Timeline:
         return np.asarray(self.host - first_of_year + 1)
 
     @property
+    def dates(self) -> Dates | None:
+        """When each step begins, or None with no calendar. A flood has the step before's date."""
+        return None if self.axis.edges is None else self.axis.edges[self.host]
+
+    @property
     def starts_year(self) -> Mask:
         """True for the first step of each year."""
         return np.asarray(np.diff(self.year, prepend=-1) > 0)

@@ -120,7 +120,7 @@ def _in_words(case: Case, value: Any, field: Field) -> str:
         return ", ".join(_in_words(case, item, field) for item in value)
     if isinstance(value, Size):
         return ", ".join(_size_in_words(case, value, field.dimension))
-    if isinstance(value, numbers.Real) or field.kind == "series":
+    if isinstance(value, numbers.Real) or field.kind.endswith("series"):
         return _amount(case, value, field.dimension or "1")
     if attrs.has(type(value)) and (parts := _inputs(case, value)):
         listed = ", ".join(f"{key} {words}" for key, words in parts.items())

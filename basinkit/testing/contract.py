@@ -326,3 +326,5 @@ def _doubled_prices(facility: Facility) -> Iterator[tuple[str, Any]]:
             yield name, stretched(value, 1, 2)
         elif isinstance(value, float | np.ndarray) and np.any(value):
             yield name, 2 * value
+        elif isinstance(value, tuple) and np.any(value):
+            yield name, tuple(2 * each for each in value)

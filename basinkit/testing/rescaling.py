@@ -120,6 +120,8 @@ def _changed(owner: Any, change: Change) -> Any:
             continue
         if field.parts and isinstance(value, tuple):
             values[name] = tuple(_changed(part, change) for part in value)
+        elif field.dimension and isinstance(value, tuple):
+            values[name] = tuple(change(each, field.dimension, field.kind) for each in value)
         elif field.dimension:
             values[name] = change(value, field.dimension, field.kind)
     return attrs.evolve(owner, **values)

@@ -22,7 +22,7 @@ _ONLY = {
     "Case": "name notes",
     "Size": "min max exists",
     "Timeline": """hours year_share volume flow year step_of_year repeats starts_year last inserted
-        previous loops year_total delayed sent_before name_steps cyclic""",
+        previous loops year_total delayed sent_before name_steps cyclic dates""",
 }
 
 
