@@ -42,7 +42,8 @@ def _try_switch(tableau: Tableau, waivers: Records, index: int) -> bool:
         helps = _would_rise(tableau, waiver["excess"])
     else:
         is_broken = not _is_at(tableau, waiver["breach"], 0.0)
-        return is_broken and waiver["rank"] != NONE and _try_waiving(tableau, waivers, index)
+        is_in_the_way = is_broken or _would_rise(tableau, waiver["excess"])
+        return is_in_the_way and waiver["rank"] != NONE and _try_waiving(tableau, waivers, index)
     if helps:
         _switch(tableau, waivers, index)
         reoptimise(tableau)
@@ -51,14 +52,25 @@ def _try_switch(tableau: Tableau, waivers: Records, index: int) -> bool:
 
 @compiled
 def _try_waiving(tableau: Tableau, waivers: Records, index: int) -> bool:
-    """Bring the condition of a broken limit to zero, unless that is impossible or worse."""
+    """Bring the condition of a limit to zero, unless that is impossible or worse."""
     note_values(tableau)
     _switch(tableau, waivers, index)
-    if reoptimise(tableau) == OPTIMAL and first_harmed(tableau) > waivers[index]["rank"]:
+    if reoptimise(tableau) == OPTIMAL and _is_better(tableau):
         return True
     _switch(tableau, waivers, index)
     reoptimise(tableau)
     waivers[index]["switches"] = _MOST_SWITCHES
+    return False
+
+
+@compiled
+def _is_better(tableau: Tableau) -> bool:
+    """Whether the first variable that has changed since `note_values` has improved."""
+    for index in range(first_harmed(tableau)):
+        variable = tableau.variables[index]
+        gain = variable["sense"] * (variable["noted"] - variable["value"])
+        if gain > 100 * tolerance(tableau, index):
+            return True
     return False
 
 
