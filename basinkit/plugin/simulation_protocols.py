@@ -52,6 +52,10 @@ class Step(Site, Protocol):
         """The MCM that must stay in the river at this node."""
 
     @property
+    def asked(self) -> Values | None:
+        """In `add_goals`: the MCM that it has asked for, or None if it has no `request` hook."""
+
+    @property
     def allocated(self) -> Values:
         """In `simulate`: the MCM that it is to withdraw, supply or, as a store, release.
 

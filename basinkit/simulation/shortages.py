@@ -28,7 +28,8 @@ def shortages_table(engine: Engine, run: Run) -> pd.DataFrame:
     labels = None
     for delivery in run.deliveries:
         _, missed = performance.failures(delivery)
-        if not missed.any():
+        counts_steps = delivery.is_from_rule and delivery.dimension == "1"  # and delivers nothing
+        if counts_steps or not missed.any():
             continue
         labels = np.array(case.time.labels()) if labels is None else labels
         codes = np.where(missed, causes.of(delivery), -1)

@@ -145,6 +145,10 @@ class StepSite(SimulatedSite):
         return self._step.reserved(self.facility.at)
 
     @property
+    def asked(self) -> Values | None:
+        return self.requested()[0] if self.setting.hooks.implements(self.name, "request") else None
+
+    @property
     def allocated(self) -> Values:
         if self._step.ahead.acting[-1] != (self.name, "simulate"):
             raise TypeError("`site.allocated` is known only in the facility's own `simulate`")
