@@ -15,7 +15,7 @@ import numpy as np
 from basinkit.case.allocation import BY_PRIORITY
 from basinkit.case.case import Case
 from basinkit.fields.declarations import declared_fields, is_default
-from basinkit.plugin import Store
+from basinkit.plugin import Facility, Store
 
 
 def fingerprint(case: Case, with_rules: bool = False) -> str:
@@ -25,10 +25,7 @@ def fingerprint(case: Case, with_rules: bool = False) -> str:
     axis = time.axis
     steps = [time.hours, time.host, time.event, axis.year, axis.year_shares, axis.spans, axis.edges]
     _feed(digest, [case.units.currency, case.units.chosen, steps])
-    facilities = {
-        name: facility if with_rules and facility.priority else attrs.evolve(facility, priority=1)
-        for name, facility in case.facilities.items()
-    }
+    facilities = {name: _counted(each, with_rules) for name, each in case.facilities.items()}
     _feed(digest, [case.economics, case.nodes, facilities])
     if axis.stated_cyclic is not None:
         _feed(digest, {"cyclic": axis.stated_cyclic})
@@ -40,6 +37,15 @@ def fingerprint(case: Case, with_rules: bool = False) -> str:
     if with_rules and refilled:  # for a store, a priority of 1 is not the same as none
         _feed(digest, refilled)
     return digest.hexdigest()
+
+
+def _counted(facility: Facility, with_rules: bool) -> Facility:
+    """A built-in type's `_as_planned` leaves out any more that only a simulation reads."""
+    if with_rules and facility.priority:
+        return facility
+    if not with_rules and hasattr(facility, "_as_planned"):
+        facility = facility._as_planned()
+    return attrs.evolve(facility, priority=1)
 
 
 def _feed(digest: Any, value: Any) -> None:

@@ -202,14 +202,13 @@ def _show_nodes(case: "Case") -> None:
 
 
 def show_types(registry: Registry, names: Iterable[str]) -> None:
-    for name in names:
-        cls: type
+    listed: list[tuple[str, type, str]] = []  # a type and a rule may have the same name
+    for name in dict.fromkeys(names):
         if name in registry.types:
-            cls = registry.types[name]
-            origin = f"from {registry.origins[name]}"
-        else:
-            cls = registry.rules[name]
-            origin = "an operating rule"
+            listed.append((name, registry.types[name], f"from {registry.origins[name]}"))
+        if name in registry.rules:
+            listed.append((name, registry.rules[name], "an operating rule"))
+    for name, cls, origin in listed:
         say(f"{name} ({origin})", "bold")
         say(type_description(cls))
         show_table(HEADINGS, field_rows(own_fields(cls)), range(0))

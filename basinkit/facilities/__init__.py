@@ -1,5 +1,6 @@
 """The built-in facility types and rules. They come in by the same hook as any plugin's."""
 
+from basinkit.facilities import tiers, zones
 from basinkit.facilities.crop import Crop
 from basinkit.facilities.demand import Demand
 from basinkit.facilities.flood_region import FloodRegion
@@ -15,6 +16,7 @@ from basinkit.facilities.reservoir import Reservoir
 from basinkit.facilities.rules.balancing import Balancing
 from basinkit.facilities.rules.peaking import Peaking
 from basinkit.facilities.rules.release import FinalStorage, GuideCurve, SpecifiedRelease, Standard
+from basinkit.facilities.rules.restrictions import Restrictions
 from basinkit.facilities.split import Split
 from basinkit.facilities.transfers import Canal, Export, Import
 from basinkit.plugin import Facility, Rule, hookimpl
@@ -38,9 +40,26 @@ __all__ = [
 
 @hookimpl
 def facility_types() -> list[type[Facility]]:
-    return [*(globals()[name] for name in __all__), FlowLimit, HandsOff, Split]
+    return [
+        tiers.Canal,
+        Crop,
+        tiers.Demand,
+        tiers.Export,
+        FloodRegion,
+        FloodRisk,
+        FlowLimit,
+        HandsOff,
+        Hydropower,
+        tiers.Import,
+        Instream,
+        Irrigation,
+        Licence,
+        PowerSystem,
+        zones.Reservoir,
+        Split,
+    ]
 
 
 @hookimpl
 def operating_rules() -> list[type[Rule]]:
-    return [Standard, FinalStorage, SpecifiedRelease, GuideCurve, Balancing, Peaking]
+    return [Standard, FinalStorage, SpecifiedRelease, GuideCurve, Balancing, Peaking, Restrictions]

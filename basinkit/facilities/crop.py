@@ -169,6 +169,18 @@ class Crop(Diverter):
     def request(self, site: Step) -> None:
         site.ask(site.aim("release", self._need(site)))
 
+    @hookimpl(specname="add_goals")
+    def _state_worth(self, site: Step) -> None:
+        """A stage's water is worth the income that would be lost if that stage alone had none."""
+        depths = self._target_depths(site)
+        worth: Values = 0.0
+        for number, (stage, depth) in enumerate(zip(self.stages, depths, strict=True)):
+            without = [*depths[:number], 0.0, *depths[number + 1 :]]
+            lost = self._yield_ratio(depths) - self._yield_ratio(without)
+            diverted = np.where(depth > 0, depth / self.efficiency, np.inf)
+            worth = worth + stage.steps(site.time) * self.price * self.full_yield * lost / diverted
+        site.earn("crops", worth * site.withdrawn)
+
     @hookimpl
     def simulate(self, site: Step) -> None:
         site.set("diversion", np.fmin(site.aim("release", self._need(site)), site.outflow))
@@ -180,22 +192,32 @@ class Crop(Diverter):
         area = site.size("area")
         site.measure("diversion", "volume/step", site["diversion"], self._need(site))
         applied = self.efficiency * site["diversion"] / np.where(area > 0, area, np.inf)
-        target_depths = self._target_depths(site)
+        # Where there is no land, the target stands in, so that no limit counts as broken.
+        depths = [
+            np.where(area > 0, time.year_total(applied, stage.steps(time)), target)
+            for stage, target in zip(self.stages, self._target_depths(site), strict=True)
+        ]
+        for number, (et_ratio, carried) in enumerate(self._growth(depths), 1):
+            site.set(f"net_irrigation_{number}", depths[number - 1])
+            site.set(f"et_ratio_{number}", et_ratio)
+            site.set(f"_soil_water_{number}", carried)
+        site.set("yield_ratio", self._yield_ratio(depths))
+
+    def _growth(self, depths: list[Values]) -> Iterator[tuple[Values, Values]]:
+        """Each stage's ETa / ETm and the soil water that it leaves, given the net irrigations."""
         carried: Values = self.initial_soil_water
-        yield_ratio: Values = 1.0
-        for number, stage in enumerate(self.stages, 1):
-            received = time.year_total(applied, stage.steps(time))
-            # Where there is no land, the target stands in, so that no limit counts as broken.
-            depth = np.where(area > 0, received, target_depths[number - 1])
+        for stage, depth in zip(self.stages, depths, strict=True):
             water = depth + stage.rain + carried
             et_ratio = np.minimum(self._et_ratio_allowed(stage, water), water / stage.max_et)
             et_ratio = np.clip(et_ratio, 0, 1)
             carried = np.clip(water - et_ratio * stage.max_et, 0, self.soil_capacity)
-            yield_ratio = yield_ratio * np.maximum(self._yield_factor(stage, et_ratio), 0)
-            site.set(f"net_irrigation_{number}", depth)
-            site.set(f"et_ratio_{number}", et_ratio)
-            site.set(f"_soil_water_{number}", carried)
-        site.set("yield_ratio", yield_ratio)
+            yield et_ratio, carried
+
+    def _yield_ratio(self, depths: list[Values]) -> Values:
+        ratio: Values = 1.0
+        for stage, (et_ratio, _) in zip(self.stages, self._growth(depths), strict=True):
+            ratio = ratio * np.maximum(self._yield_factor(stage, et_ratio), 0)
+        return ratio
 
     def _need(self, site: Step) -> Values:
         return self._diversion(site, self._target_depths(site))

@@ -21,6 +21,9 @@ from basinkit.plugin import (
     series,
 )
 
+_PIECES = 40  # straight ones, in place of the damage curve when a simulation allocates by money
+_GREAT_FLOOD = 1e4  # m3/s
+
 
 @attrs.frozen
 class FloodRegion(Facility):
@@ -107,10 +110,31 @@ class FloodRegion(Facility):
     @hookimpl
     def add_goals(self, site: Step) -> None:
         site.want(site.outflow, at_most=self.max_flow, limit=True)
-        if self.in_objective and self.damage_rate.any():
-            site.pay(
-                "flood damage", self.damage_rate * positive_part(site.outflow - self.safe_flow)
-            )
+        if not self.in_objective:
+            return
+        excess = site.outflow - self.safe_flow
+        if self.damage_rate.any():
+            site.pay("flood damage", self.damage_rate * positive_part(excess))
+        for begins_at, steeper_by in self._straight_pieces(site.time):
+            site.pay("flood damage", steeper_by * positive_part(site.time.flow(excess) - begins_at))
+
+    def _straight_pieces(self, time: Timeline) -> Iterator[tuple[float, float]]:
+        """Where each piece of the damage curve's convex hull begins, and its rise in slope."""
+        if self.damage_curve is None:
+            return
+        from scipy.optimize import isotonic_regression  # slow to import
+
+        last = self.damage_curve.surveyed[1]
+        if math.isfinite(last):
+            flows = np.linspace(0, last, _PIECES + 1)
+        else:  # a formula has no last point, so its pieces span floods of every size
+            last = 10 * time.flow(self.safe_flow).max() or _GREAT_FLOOD
+            flows = np.append(0, np.geomspace(1e-4 * last, last, _PIECES))
+        widths = np.diff(flows)
+        slopes = isotonic_regression(np.diff(self.damage_curve(flows)) / widths, weights=widths).x
+        rises = np.diff(slopes, prepend=0)
+        steepens = rises > 1e-9 * slopes
+        yield from zip(flows[:-1][steepens].tolist(), rises[steepens].tolist(), strict=True)
 
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
         damage = self.damage_curve

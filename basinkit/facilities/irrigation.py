@@ -111,6 +111,13 @@ class Irrigation(Diverter):
         need = self._diversion_for(self._area_to_plant(site))
         site.ask(np.fmin(need, site.aim("release", need)))
 
+    @hookimpl(specname="add_goals")
+    def _state_worth(self, site: Step) -> None:
+        """Each MCM is worth the income of its season, or else its year, over the water for it."""
+        crop, needed, income = self._crops(site.time, self._area_to_plant(site))
+        worth = np.divide(income, needed, out=np.zeros(len(needed)), where=needed > 0)
+        site.earn("crops", worth[crop] * site.withdrawn)
+
     @hookimpl
     def simulate(self, site: Step) -> None:
         site.set("planted", self._area_to_plant(site))
@@ -125,12 +132,10 @@ class Irrigation(Diverter):
         site.measure("diversion", "volume/step", site["diversion"], need)
 
         plantings = self._plantings(site.time)
-        crop = np.cumsum(plantings)  # numbers each step by its crop, for `bincount` to sum over
-        needed = np.bincount(crop, need)
+        crop, needed, income = self._crops(site.time, site["planted"])
         lacked = np.bincount(crop, need - site["diversion"])
         is_short = lacked > 1e-6 * needed
         lost_share = np.divide(lacked, needed, out=np.zeros(len(needed)), where=is_short)
-        income = np.maximum(np.bincount(crop, self.benefit * site["planted"]), 0)
 
         booked = np.append(plantings[1:], True)  # in the step before the next planting
         if self.seasons:
@@ -141,6 +146,12 @@ class Irrigation(Diverter):
             ends = standing & (booked | ~stands_next)
             booked = ends / np.maximum(np.bincount(crop, ends), 1)[crop]
         site.pay("shortage", (lost_share * income)[crop] * booked)
+
+    def _crops(self, time: Timeline, planted: Series) -> tuple[Values, Series, Series]:
+        """The number of each step's crop, and each crop's need for water and its income."""
+        crop = np.cumsum(self._plantings(time))
+        needed = np.bincount(crop, self._diversion_for(planted))
+        return crop, needed, np.maximum(np.bincount(crop, self.benefit * planted), 0)
 
     def _plantings(self, time: Timeline) -> Values:
         """True for the first step of each season, or with no seasons of each year."""

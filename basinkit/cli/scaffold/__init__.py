@@ -64,6 +64,9 @@ def _checked_name(name: str) -> str:
         )
         raise InputError(Problem("NAME", "", cause))
     type_name = name.replace("-", "_")
-    if origin := Registry.installed().origins.get(type_name):
+    registry = Registry.installed()
+    gives_way = getattr(registry.types.get(type_name), "_gives_way_to_plugins", False)
+    origin = registry.origins.get(type_name)
+    if origin and not (gives_way and origin == "basinkit.facilities"):
         raise InputError(Problem("NAME", "", f"{origin} offers the type {type_name!r} already"))
     return type_name
