@@ -7,14 +7,14 @@ from typing import cast
 import attrs
 import numpy as np
 
-from basinkit.facilities._shared import windows
-from basinkit.facilities._shared.flows import (
+from basinkit.facilities._condition import (
     Condition,
     count_faults,
     flow_faults,
     flow_of,
     total_flow,
 )
+from basinkit.facilities._shared import windows
 from basinkit.plugin import (
     Curve,
     Facility,
@@ -154,7 +154,7 @@ class FlowLimit(Condition):
             yield from count_faults("factors", self.factors, self.flows)
         if self.min is not None and (self.min > self.max).any():
             yield "min", f"is above max in {time.name_steps(self.min > self.max)}"
-        is_limited = self.min is not None or np.isfinite(self.max).any()
+        is_limited = self.min is not None or bool(np.isfinite(self.max).any())
         for field, what in (("reservoirs", "storage"), ("gauge", "flow")):
             curves = [f"{side}_by_{what}" for side in ("min", "max")]
             given = [name for name in curves if getattr(self, name) is not None]

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import attrs
 
-from basinkit.facilities._shared.flows import Condition, flow_faults, total_flow
+from basinkit.facilities._condition import Condition, flow_faults, total_flow
 from basinkit.facilities.instream import Instream
 from basinkit.plugin import (
     Facility,
@@ -12,12 +12,15 @@ from basinkit.plugin import (
     Site,
     Step,
     Timeline,
+    Values,
     flag,
     hookimpl,
     quantity,
     reference,
     series,
 )
+
+_ROUNDING = 1e-7  # of the flow
 
 
 @attrs.frozen
@@ -39,26 +42,34 @@ class HandsOff(Condition):
         "With a share: whether what they take would otherwise pass this node", default=None
     )
 
-    def _require(self, site: Site, name: str) -> None:
+    def _require(self, site: Site, name: str, least: Series, trickle: Values = 0.0) -> None:
         taken = total_flow(site, self.users)
         left = site.outflow
         if self.share is not None:
             left = left - (1 / self.share - bool(self.below_intakes)) * taken
         is_low = self.flow > 0
         if is_low.any():
+            unless = [taken - trickle]
             site.require_unless(
-                name, "volume/step", left, at_least=self.flow, unless=[taken], where=is_low
+                name, "volume/step", left, at_least=least, unless=unless, where=is_low
             )
         if self.share is not None and not is_low.all():
             site.require(name, "volume/step", left, at_least=0.0, where=~is_low)
 
     @hookimpl
     def add_constraints(self, site: Site) -> None:
-        self._require(site, "flow")
+        self._require(site, "flow", self.flow)
 
     @hookimpl
     def add_goals(self, site: Step) -> None:
-        self._require(site, "licence")
+        planned = site.planned("outflow")
+        if planned is None:
+            self._require(site, "licence", self.flow)
+            return
+        # The rounding of a plan's flows must neither stop its users nor start them.
+        rounding = _ROUNDING * self.flow
+        least = self.flow - rounding
+        self._require(site, "licence", least, trickle=rounding * (planned < least))
 
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
         yield from flow_faults("users", self.users, others)

@@ -147,7 +147,7 @@ class Irrigation(Diverter):
             booked = ends / np.maximum(np.bincount(crop, ends), 1)[crop]
         site.pay("shortage", (lost_share * income)[crop] * booked)
 
-    def _crops(self, time: Timeline, planted: Series) -> tuple[Values, Series, Series]:
+    def _crops(self, time: Timeline, planted: Series) -> tuple[Values, Values, Values]:
         """The number of each step's crop, and each crop's need for water and its income."""
         crop = np.cumsum(self._plantings(time))
         needed = np.bincount(crop, self._diversion_for(planted))

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 import attrs
 import numpy as np
 
+from basinkit.facilities._condition import Condition, count_faults, flow_faults, total_flow
 from basinkit.facilities._shared import licence_periods as periods
 from basinkit.facilities._shared import windows
-from basinkit.facilities._shared.flows import Condition, count_faults, flow_faults, total_flow
 from basinkit.plugin import (
     Facility,
     Series,
@@ -173,13 +173,13 @@ class Licence(Condition):
     @hookimpl
     def add_goals(self, site: Step) -> None:
         taken = self._taken(site)
-        available = self.available(site)
         in_season = self._in_season(site.time)
         limited = in_season | self._is_closed(site.time)
-        site.require("licence", "volume/step", taken, at_most=available, where=limited)
+        site.require("licence", "volume/step", taken, at_most=self.available(site), where=limited)
         planned = site.planned("flow")
         if planned is not None:
-            most = np.fmax(available - self._saved_by_plan(site.time, planned), 0.0)
+            spoken_for = self._used_by_start(site) + self._saved_by_plan(site.time, planned)
+            most = np.fmax(self.volume - spoken_for, 0.0)
             site.require("plan", "volume/step", taken, at_most=most, where=in_season)
 
     def available(self, site: Step) -> Values:
@@ -189,15 +189,9 @@ class Licence(Condition):
             site: The site of this licence, as `site.of` gives it.
         """
         counted = self._windows(site.time)
-        before = site.recall("_total")
-        # Comparing periods lets a release that is sent ahead see a renewal coming.
-        goes_on = site.recall("_period") == counted.period
-        used = np.where(goes_on, before - before[..., counted.first], 0.0)
-        used = used + (self.used or 0.0) * counted.carried
-        if self.period != "rolling":
-            used = used + counted.head(before)
-        elif counted.wraps.any():
-            wrapped = before + self._used_in_wrapped_windows(site, counted)
+        used = self._used_by_start(site)
+        if self.period == "rolling" and counted.wraps.any():
+            wrapped = site.recall("_total") + self._used_in_wrapped_windows(site, counted)
             used = np.where(counted.wraps, np.fmax(used, wrapped), used)
         return np.fmax(self.volume - used, 0.0) * ~self._is_closed(site.time)
 
@@ -208,6 +202,16 @@ class Licence(Condition):
             site: The site of this licence, as `site.of` gives it.
         """
         return self.available(site) / (self.volume or math.inf)
+
+    def _used_by_start(self, site: Step) -> Values:
+        """Like `_used_by_end`, from what a simulation knows before the step."""
+        counted = self._windows(site.time)
+        before = site.recall("_total")
+        # Comparing periods lets a release that is sent ahead see a renewal coming.
+        goes_on = site.recall("_period") == counted.period
+        used = np.where(goes_on, before - before[..., counted.first], 0.0)
+        used = used + (self.used or 0.0) * counted.carried
+        return used if self.period == "rolling" else used + counted.head(before)
 
     def _used_in_wrapped_windows(self, site: Step, counted: periods.Windows) -> Values:
         """The use of the fullest rolling window that wraps round, less the running total."""

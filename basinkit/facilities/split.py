@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 
 import attrs
 
-from basinkit.facilities._shared.flows import Condition, count_faults, flow_faults, flow_of
+from basinkit.facilities._condition import Condition, count_faults, flow_faults, flow_of
 from basinkit.plugin import (
     Facility,
     Series,

@@ -138,9 +138,10 @@ class Demand(demand.Demand, Tiered):
         first = self.tiers[0].priority if self.tiers else None
         site.want(flow, at_least=self.min, priority=first, limit=True)
         self.state_worth(site, flow)
+        asked: Values = site.asked
         for (tier, later), top in zip(itertools.pairwise(self.tiers), self._tops(), strict=False):
             if tier.priority != later.priority:
-                site.want(flow, at_least=np.fmin(top, site.asked), priority=tier.priority)
+                site.want(flow, at_least=np.fmin(top, asked), priority=tier.priority)
 
     @hookimpl(specname="settle")
     def measure_tiers(self, site: Step) -> None:

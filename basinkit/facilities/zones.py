@@ -17,6 +17,7 @@ from basinkit.plugin import (
     Series,
     Step,
     Timeline,
+    Values,
     hookimpl,
     positive_part,
     series,
@@ -47,7 +48,7 @@ class Reservoir(reservoir.Reservoir):
     def keep_zones(self, site: Step) -> None:
         storage = site["storage"]
         _, highest = self.live_range(site)
-        values_above = [*(zone.value for zone in self.zones[1:]), 0.0]
+        values_above: list[Values] = [*(zone.value for zone in self.zones[1:]), 0.0]
         for zone, value_above in zip(self.zones, values_above, strict=False):
             top = np.fmin(zone.volume(site.size("capacity")), highest)
             site.want(storage, at_least=top, priority=zone.priority)

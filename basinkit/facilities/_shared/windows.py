@@ -25,7 +25,8 @@ def total_before(site: Site) -> Values:
 
 
 def require_total(site: Site, flow: Values) -> None:
-    site.require("_total", "volume", site["_total"] - total_before(site), equal_to=flow)
+    added = site["_total"] - total_before(site)
+    site.require("_running total", "volume", added, equal_to=flow)
 
 
 def guess_total(site: Site, flow: Values) -> None:

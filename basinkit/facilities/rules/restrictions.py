@@ -6,8 +6,8 @@ from typing import cast
 import attrs
 import numpy as np
 
+from basinkit.facilities._condition import flow_faults, flow_of
 from basinkit.facilities._shared.control_curve import ControlCurve, curve_faults
-from basinkit.facilities._shared.flows import flow_faults, flow_of
 from basinkit.facilities.instream import Instream
 from basinkit.facilities.licence import Licence
 from basinkit.facilities.reservoir import Reservoir
