@@ -262,7 +262,7 @@ class Licence(Condition):
                 yield "used", "needs a window of more than one step"
         elif self._has_too_long_steps(time):
             yield "period", "is shorter than the steps; give a longer one, with its volume"
-        if time.years >= 1 and not self._in_season(time).any():
+        if time.year_share.sum() > 0.999 and not self._in_season(time).any():
             yield "ends", "leaves no step in the season, for the steps are too long"
         if time.repeats.max() > 1 and 12 % self._months:
             yield "months", "must divide a year, where a year stands for several"

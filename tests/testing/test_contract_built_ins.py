@@ -127,6 +127,25 @@ class TestCanal(BuiltIn):
     benefits = ("benefit",)
 
 
+USERS = {"town": TOWN | {"value": [1000, 900, 800]}, "farm": TOWN | {"value": 100}}
+
+
+class TestLicence(BuiltIn):
+    case = basin("licence", {"town": USERS["town"]}, users="town", volume=4, factors=[0.5])
+
+
+class TestFlowLimit(BuiltIn):
+    case = basin("flow_limit", USERS, flows=["town", "farm"], factors=[1, 2], max=5)
+
+
+class TestSplit(BuiltIn):
+    case = basin("split", USERS, flows=["town", "farm"], shares=[3, 1])
+
+
+class TestHandsOff(BuiltIn):
+    case = basin("hands_off", {"town": TOWN}, users="town", flow=3)
+
+
 def test_no_built_in_type_is_left_out():
     checked = {each.case["facilities"]["works"]["type"] for each in BuiltIn.__subclasses__()}
     assert checked == {cls.type_name for cls in facilities.facility_types()}
