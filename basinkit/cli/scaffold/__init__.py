@@ -67,6 +67,6 @@ def _checked_name(name: str) -> str:
     registry = Registry.installed()
     gives_way = getattr(registry.types.get(type_name), "_gives_way_to_plugins", False)
     origin = registry.origins.get(type_name)
-    if origin and not (gives_way and origin == "basinkit.facilities"):
+    if origin and not (gives_way and origin.startswith("basinkit.")):
         raise InputError(Problem("NAME", "", f"{origin} offers the type {type_name!r} already"))
     return type_name
