@@ -2,7 +2,7 @@
 
 import importlib.metadata
 import inspect
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -14,8 +14,6 @@ from basinkit.plugin.class_checks import checked_rule, checked_type
 from basinkit.plugin.facility import Facility
 from basinkit.plugin.hookspecs import PROJECT, PluginHooks
 from basinkit.plugin.rule import Rule
-
-_BUILT_IN = "basinkit.facilities"
 
 
 @attrs.define
@@ -32,35 +30,37 @@ class Registry:
         """All that the modules in the entry-point group "basinkit" offer."""
         registry = cls()
         entries = importlib.metadata.entry_points(group=PROJECT)
-        for entry in sorted(entries, key=lambda entry: (entry.value == _BUILT_IN, entry.value)):
+        for entry in sorted(entries, key=lambda entry: entry.value):
             try:
                 types, rules = _offered(entry.load())
             except Exception as error:  # it stops only the cases that need it
                 registry.broken[entry.value] = f"{type(error).__name__}: {error}"
             else:
-                if entry.value == _BUILT_IN:
-                    types = [each for each in types if not _gives_way(each, registry.types)]
-                    rules = [each for each in rules if not _gives_way(each, registry.rules)]
                 registry.add(types, entry.value)
                 registry.add_rules(rules, entry.value)
         return registry
 
     def add(self, types: Iterable[type[Facility]], origin: str) -> None:
         for cls in types:
-            if self.types.setdefault(cls.type_name, cls) is not cls:
+            name = cls.type_name
+            if name not in self.types or _gives_way(self.types[name]):
+                self.types[name] = cls
+                self.origins[name] = origin
+            elif self.types[name] is not cls and not _gives_way(cls):
                 raise PluginError(
-                    f"the facility type {cls.type_name!r} is offered by both "
-                    f"{self.origins[cls.type_name]} and {origin}"
+                    f"the facility type {name!r} is offered by both "
+                    f"{self.origins[name]} and {origin}"
                 )
-            self.origins.setdefault(cls.type_name, origin)
 
     def add_rules(self, rules: Iterable[type[Rule]], origin: str) -> None:
         for cls in rules:
-            first = self.rules.setdefault(cls.type_name, cls)
-            if first is not cls:
+            name = cls.type_name
+            if name not in self.rules or _gives_way(self.rules[name]):
+                self.rules[name] = cls
+            elif self.rules[name] is not cls and not _gives_way(cls):
                 raise PluginError(
-                    f"the operating rule {cls.type_name!r} is offered by both "
-                    f"{first.__module__} and {origin}"
+                    f"the operating rule {name!r} is offered by both "
+                    f"{self.rules[name].__module__} and {origin}"
                 )
 
     def find(self, raw: object, place: Place) -> Any:
@@ -80,9 +80,10 @@ class Registry:
         return known[name]
 
 
-def _gives_way(built_in: Any, offered: Mapping[str, type]) -> bool:
+def _gives_way(cls: type) -> bool:
     """A plugin may have had a name before basinkit did, and must go on working."""
-    return getattr(built_in, "_gives_way_to_plugins", False) and built_in.type_name in offered
+    is_built_in = cls.__module__.startswith(f"{PROJECT}.")
+    return is_built_in and getattr(cls, "_gives_way_to_plugins", False)
 
 
 def _offered(module: object) -> tuple[list[type[Facility]], list[type[Rule]]]:

@@ -5,18 +5,16 @@ what it asks for. It allows for a reach's loss, but not for its delay.
 """
 
 from collections.abc import Callable, Mapping
-from typing import TYPE_CHECKING, cast
+from typing import cast
 
 import numpy as np
 
 from basinkit.plugin import Step, Turbine, Values
-
-if TYPE_CHECKING:
-    from basinkit.simulation.timestep import TimeStep
+from basinkit.simulation.step_state import StepState
 
 
 def forecast(
-    step: "TimeStep", releases: Mapping[str, Callable[[Values], Values]]
+    step: StepState, releases: Mapping[str, Callable[[Values], Values]]
 ) -> dict[str, Values]:
     schedule = step.schedule
     water = dict(step.river.water)
@@ -46,7 +44,7 @@ def forecast(
     return offers
 
 
-def _would_take(step: "TimeStep", name: str) -> Values:
+def _would_take(step: StepState, name: str) -> Values:
     """All that a tunnel can, what a canal's end lacks, or else what is asked for."""
     schedule = step.schedule
     site = step.sites[name]

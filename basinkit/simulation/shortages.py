@@ -29,7 +29,8 @@ def shortages_table(engine: Engine, run: Run) -> pd.DataFrame:
     spells = []
     for delivery in run.deliveries:
         _, missed = performance.failures(delivery)
-        if missed.any():
+        counts_steps = delivery.is_from_rule and delivery.dimension == "1"  # and delivers nothing
+        if missed.any() and not counts_steps:
             spells.append(_spells(case, delivery, np.where(missed, causes.of(delivery), _MET)))
     if not spells:
         return pd.DataFrame(columns=_COLUMNS)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any, cast
 
 import numpy as np
 
@@ -14,15 +14,13 @@ from basinkit.simulation.forecast import forecast
 from basinkit.simulation.jit.tracing import Traced
 from basinkit.simulation.read_ahead import Acting
 from basinkit.simulation.sites import SimulatedSite
-
-if TYPE_CHECKING:
-    from basinkit.simulation.timestep import TimeStep
+from basinkit.simulation.step_state import StepState
 
 
 class StepSite(SimulatedSite):
     """Implements `Step` on traced values."""
 
-    def __init__(self, name: str, step: "TimeStep") -> None:
+    def __init__(self, name: str, step: StepState) -> None:
         self._step = step
         self._graph = step.graph
         facility = step.setting.case.facilities[name]
@@ -143,6 +141,10 @@ class StepSite(SimulatedSite):
     @property
     def reserved(self) -> Values:
         return self._step.reserved(self.facility.at)
+
+    @property
+    def asked(self) -> Values | None:
+        return self.requested()[0] if self.setting.hooks.implements(self.name, "request") else None
 
     @property
     def allocated(self) -> Values:
@@ -398,7 +400,7 @@ class _TrialSite(StepSite):
 class _Outflows(Mapping[str, Values]):
     """The nodes' outflows as one facility sees them: estimates, until a node has had its turn."""
 
-    def __init__(self, step: "TimeStep", name: str) -> None:
+    def __init__(self, step: StepState, name: str) -> None:
         self._step = step
         self._name = name
 

@@ -22,7 +22,8 @@ from basinkit.simulation.allocation.linear import Decision, Linear, Lineariser, 
 from basinkit.simulation.jit.tracing import Traced
 from basinkit.simulation.jit.walking import depends_on, evaluate, postorder, substituted
 from basinkit.simulation.step_site import StepSite
-from basinkit.simulation.timestep import TimeStep, Turn
+from basinkit.simulation.step_state import Turn
+from basinkit.simulation.timestep import TimeStep
 
 _PROBE = 1e-4  # of a typical volume: the extra water with which a facility's slope is found
 _NEARLY_ALL = 0.95

@@ -1,17 +1,16 @@
 """Walking over traced values: in order, to evaluate them, or to make a changed copy."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
-if TYPE_CHECKING:
-    from basinkit.simulation.jit.tracing import Traced
+from basinkit.simulation.jit.tracing import Traced
 
 
 def postorder(
-    roots: Iterable["Traced"], is_entered: Callable[["Traced"], bool] = lambda _: True
-) -> Iterator["Traced"]:
+    roots: Iterable[Traced], is_entered: Callable[[Traced], bool] = lambda _: True
+) -> Iterator[Traced]:
     """Each value once, after its arguments. Those are left out unless it `is_entered`."""
     seen: set[int] = set()
     waiting = [(root, False) for root in reversed(list(roots))]
@@ -26,11 +25,11 @@ def postorder(
                 waiting += [(argument, False) for argument in reversed(value.arguments)]
 
 
-def depends_on(value: "Traced", leaf: "Traced") -> bool:
+def depends_on(value: Traced, leaf: Traced) -> bool:
     return any(each is leaf for each in _since(value, leaf))
 
 
-def substituted(value: "Traced", old: "Traced", new: Any) -> "Traced":
+def substituted(value: Traced, old: Traced, new: Any) -> Traced:
     """What a value would be if `old` were `new`."""
     copies = {old.number: value.graph.lift(new)}
     for each in _since(value, old):
@@ -39,13 +38,13 @@ def substituted(value: "Traced", old: "Traced", new: Any) -> "Traced":
     return copies[value.number]
 
 
-def _since(value: "Traced", leaf: "Traced") -> Iterator["Traced"]:
+def _since(value: Traced, leaf: Traced) -> Iterator[Traced]:
     """Unless some placeholder is bound, only what was traced after a value can depend on it."""
     first = leaf.number if value.graph.is_sorted else -1
     return postorder([value], lambda each: each.number > first and each is not leaf)
 
 
-def rebuilt(value: "Traced", copies: Mapping[int, "Traced"]) -> "Traced":
+def rebuilt(value: Traced, copies: Mapping[int, Traced]) -> Traced:
     """The same operation, on the copies of its arguments where there are any."""
     arguments = [copies.get(each.number, each) for each in value.arguments]
     if all(new is old for new, old in zip(arguments, value.arguments, strict=True)):
@@ -57,7 +56,7 @@ def rebuilt(value: "Traced", copies: Mapping[int, "Traced"]) -> "Traced":
     return value.graph.apply(value.operation, *arguments)
 
 
-def evaluate(value: "Traced", known: Mapping[int, Any], otherwise: Any = 0.0) -> Any:
+def evaluate(value: Traced, known: Mapping[int, Any], otherwise: Any = 0.0) -> Any:
     """A traced value for all steps at once, given the arrays of some values by their `number`.
 
     It is `otherwise` if it depends on anything else that only the run itself can give.
