@@ -223,6 +223,11 @@ class _SeriesReader:
         return np.asarray(self.scale * (1 + self.growth) ** years.take(steps, mode="clip"))
 
     def _read_list(self, raw: Any) -> tuple[Floats, Any]:
+        if type(raw) is np.ndarray and raw.dtype.kind in "fi" and raw.ndim == 1 and len(raw):
+            numbers = raw.astype(float)
+            if np.isfinite(numbers).all():  # then no entry needs a look of its own
+                _, unit = self._numbers_and_units([(0.0, None)])
+                return numbers, np.repeat(unit, len(numbers))
         return self._numbers_and_units(read_list(raw, self.place, split_quantity))
 
     def _numbers_and_units(self, pairs: list[tuple[float, str | None]]) -> tuple[Floats, Any]:

@@ -173,8 +173,8 @@ def setting_notes(engine: Engine) -> Iterator[str]:
     if unruled := unruled_stores(case):
         what = "what is needed at it and below" if targets is None else "what the plan put to use"
         yield f"with no rule, a reservoir releases {what}, if it can: {', '.join(unruled)}"
-    if engine.compiled.is_cut_short:
-        yield "the travel times are so many steps long that releases allow for only part of them"
+    if engine.compiled.skips_steps:
+        yield "the travel times are so many steps long that releases are timed only roughly"
     if engine.compiled.unsettled.any():
         steps = case.time.name_steps(engine.compiled.unsettled)
         yield f"the allocation did not settle in {steps}, so priorities may not hold exactly there"

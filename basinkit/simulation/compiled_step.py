@@ -20,14 +20,14 @@ class CompiledStep:
 
     Attributes:
         causes: What each number in the slots ("cause", facility) stands for.
-        is_cut_short: Whether the allocation looks less far ahead than the travel times call for.
+        skips_steps: Whether the allocation looks at only some of the steps that travel takes.
         unsettled: True for each step of the last run whose repeats did not settle.
     """
 
     def __init__(self, step: TimeStep, explain: bool) -> None:
         self._time = step.setting.case.time
         allocation = Allocation(step, explain)
-        self.is_cut_short = allocation.is_cut_short
+        self.skips_steps = allocation.skips_steps
         self.unsettled = np.zeros(len(self._time), bool)
         self.causes: dict[int, Cause] = {}
         parts: list[list[Traced]] = []

@@ -43,7 +43,7 @@ class Allocation:
         programs: Those that answer the hooks' queries, and last the allocation itself. There are
             none if nobody needs water, for then each store just follows its rule.
         volume: A typical one, for the solver's tolerances.
-        is_cut_short: Whether it looks less far ahead than the travel times call for.
+        skips_steps: Whether the travel times are so long that it looks at only some steps ahead.
     """
 
     def __init__(self, step: TimeStep, explain: bool) -> None:
@@ -55,8 +55,9 @@ class Allocation:
         self._movers = self._balances.movers
         self._goals = Goals(self._balances)
         self._bindings: dict[int, tuple[Traced, Values]] = {}
+        self._futures: dict[int, Future] = {}
         self.programs: list[Linked] = []
-        self.is_cut_short = False
+        self.skips_steps = False
         inflows = [np.abs(node.inflow).mean() for node in step.setting.case.nodes.values()]
         self.volume = max(step.setting.scales.typical("volume"), 1e-3 * float(sum(inflows)))
 
@@ -200,8 +201,8 @@ class Allocation:
                 results[decision] = self._graph.leaf("result", (part, len(results)), None)
             return results[decision]
 
-        ahead = LookAhead(network, lambda: self._future, result)
-        self.is_cut_short |= ahead.horizons.is_cut_short
+        ahead = LookAhead(network, self._future, result)
+        self.skips_steps |= ahead.horizons.stride > 1
         program = Program(ahead.statements(), self._graph, needed)
         for decision in needed:
             result(decision)
@@ -221,8 +222,12 @@ class Allocation:
         for owner, cause in by_owner.items():
             self._graph.recorded["cause", owner] = cause
 
-    @functools.cached_property
-    def _future(self) -> Future:
+    def _future(self, stride: int) -> Future:
+        if stride not in self._futures:
+            self._futures[stride] = self._new_future(stride)
+        return self._futures[stride]
+
+    def _new_future(self, stride: int) -> Future:
         step = self._step
         held = set(self._balances.lineariser.known)
         for turn in step.turns.values():
@@ -232,7 +237,7 @@ class Allocation:
         inflows = {inflow.number for inflow in step.inflows.values()}
         # A plan has looked ahead already, and with foresight, for as long as its inflows come.
         is_needed = 1.0 if step.setting.targets is None else 1.0 - step.is_as_planned()
-        return Future(self._graph, step.setting.scales.time, held, inflows, is_needed)
+        return Future(self._graph, step.setting.scales.time, held, inflows, is_needed, stride)
 
     def _bind(self, is_contested: bool) -> None:
         """A placeholder that the allocation has no say in stands for the water that is there."""

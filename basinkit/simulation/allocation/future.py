@@ -21,7 +21,8 @@ from basinkit.simulation.jit.walking import postorder, rebuilt
 class Future:
     """`held` are the numbers of the values that stay as they are. `inflows` are the nodes'.
 
-    While `is_needed` is 0, the steps ahead are cut off from the present.
+    While `is_needed` is 0, the steps ahead are cut off from the present. The public methods count
+    `ahead` in strides of that many steps.
     """
 
     def __init__(
@@ -31,12 +32,14 @@ class Future:
         held: Collection[int],
         inflows: Collection[int],
         is_needed: Values,
+        stride: int,
     ) -> None:
         self._graph = graph
         self._time = time
         self._held = held
         self._inflows = inflows
         self._is_needed = is_needed
+        self._stride = stride
         self._now = np.arange(len(time))
         self._copies: dict[tuple[Passage | None, int], dict[int, Traced]] = {}
         self._steady = graph.leaf("unset", "steady flow", None)
@@ -49,9 +52,10 @@ class Future:
             return 1.0
         if self._time.cyclic:
             return self._is_needed
-        return self._is_needed * (self._now + ahead < len(self._now))
+        return self._is_needed * (self._now + ahead * self._stride < len(self._now))
 
     def value(self, values: Values, ahead: int) -> Values:
+        ahead *= self._stride
         if isinstance(values, Traced):
             return plain(self._copy(values, ahead, None))
         return values[self._steps(ahead)] if np.ndim(values) else values
@@ -64,7 +68,9 @@ class Future:
 
     def arrival(self, passage: Passage, ahead: int) -> tuple[Values, Values]:
         """The share that arrives of a steady flow from now on, and what was sent before."""
-        form = self._lineariser(self._copy(passage.arriving, ahead, passage))
+        for steps in range(max((ahead - 1) * self._stride, 0), ahead * self._stride + 1):
+            # A routed reach's storage in each step follows from that in the one before.
+            form = self._lineariser(self._copy(passage.arriving, steps, passage))
         return form.terms.get(self._steady_decision, 0.0), form.constant
 
     def _steps(self, ahead: int) -> Indices:

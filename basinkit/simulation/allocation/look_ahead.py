@@ -27,7 +27,7 @@ from basinkit.simulation.allocation.network import (
     Statement,
 )
 
-MOST_COPIES = 1500  # of nodes; a basin that needs more looks less far ahead
+MOST_COPIES = 1500  # of nodes; a basin that needs more looks at only some of the steps ahead
 
 
 class Horizons:
@@ -43,13 +43,14 @@ class Horizons:
         self.delays: dict[Passage, int] = {}
         self.ordered: set[Passage] = set()  # those whose water is sent for a later step
         self.last = dict.fromkeys(network.inflows, 0)
-        if any(passage.lag for passage, _ in self._passages):
+        self.stride = 1  # the steps from one that is looked at to the next
+        longest = max((passage.lag for passage, _ in self._passages), default=0.0)
+        while longest:
             self._count_delays(network)
             self._extend()
-        self.is_cut_short = sum(self.last.values()) > MOST_COPIES
-        while sum(self.last.values()) > MOST_COPIES:
-            most = max(self.last.values()) - 1
-            self.last = {node: min(last, most) for node, last in self.last.items()}
+            if sum(self.last.values()) <= MOST_COPIES or self.stride > longest:
+                break
+            self.stride *= 2
 
     def _count_delays(self, network: Network) -> None:
         """Round each travel time, and carry the remainder down the river."""
@@ -62,9 +63,10 @@ class Horizons:
             }
         )
         remainder = dict.fromkeys(network.inflows, 0.0)
+        self.last = dict.fromkeys(network.inflows, 0)
         for passage, node in self._passages:
             source = passage.source.node
-            self.delays[passage] = _rounded(passage.lag)
+            self.delays[passage] = self._rounded(passage.lag)
             if source not in steered:
                 continue
             steered.add(node)
@@ -72,11 +74,17 @@ class Horizons:
                 continue
             lag = remainder[source] + passage.lag
             if passage.lag:
-                self.delays[passage] = max(self.delays[passage], _rounded(lag))
-            remainder[node] = max(remainder[node], lag - self.delays[passage], key=abs)
+                self.delays[passage] = max(self.delays[passage], self._rounded(lag))
+            remainder[node] = max(
+                remainder[node], lag - self.delays[passage] * self.stride, key=abs
+            )
             self.last[node] = max(self.last[node], self.last[source] + self.delays[passage])
             if self.delays[passage]:
                 self.ordered.add(passage)
+
+    def _rounded(self, lag: float) -> int:
+        """To the nearest step, and from that up to a whole stride."""
+        return math.ceil(math.floor(lag + 0.5 + 1e-9) / self.stride)
 
     def _above(self, nodes: set[str]) -> set[str]:
         """These nodes, and all from which water can reach them."""
@@ -99,10 +107,6 @@ class Horizons:
                 self.last[node] = max(self.last[node], self.last[source])
 
 
-def _rounded(lag: float) -> int:
-    return math.floor(lag + 0.5 + 1e-9)
-
-
 def _is_steered(node: str, inflows: list[Inflow]) -> bool:
     """Whether some facility at the node moves water as the allocation says."""
     return any(each.owner != node and each.passage is None and each.form.terms for each in inflows)
@@ -115,7 +119,10 @@ class LookAhead:
     """
 
     def __init__(
-        self, network: Network, future: Callable[[], Future], chosen: Callable[[Decision], Values]
+        self,
+        network: Network,
+        future: Callable[[int], Future],
+        chosen: Callable[[Decision], Values],
     ) -> None:
         self._network = network
         self._make_future = future
@@ -127,7 +134,7 @@ class LookAhead:
 
     @functools.cached_property
     def _future(self) -> Future:
-        return self._make_future()
+        return self._make_future(self.horizons.stride)
 
     def statements(self) -> list[Statement]:
         found: list[Statement] = []

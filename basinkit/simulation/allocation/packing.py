@@ -11,7 +11,7 @@ from numba.core import event
 from basinkit._util.arrays import Floats, Mask
 from basinkit.plugin import Values
 from basinkit.simulation.allocation.linear import Cause, Decision
-from basinkit.simulation.allocation.network import Goal
+from basinkit.simulation.allocation.network import Goal, Stage
 from basinkit.simulation.allocation.program import Program, Sum, Target
 from basinkit.simulation.allocation.solver import causes, horizon, records
 from basinkit.simulation.allocation.solver.one_step import NOT_A_NUMBER, UNBOUNDED
@@ -104,6 +104,7 @@ class Linked:
             "row": index[target.row],
             "shortfall": shortfall,
             "total": shortfall if total == NONE else total,
+            "is_storage": target.goal.rank.stage is Stage.DRAWDOWN,
             "target_at": place(target.value),
             "floor_at": place(0.0 if target.goal.floor is None else target.goal.floor),
             "cause_at": NONE if cause is None else cause,

@@ -24,7 +24,11 @@ _NUDGE = 1e-5  # of the same: how much more a goal is given
 
 @compiled
 def find_causes(tableau: Tableau, goals: Records, memory: Records) -> None:
-    """Write the cause of each goal's shortage to `memory`, and leave the optimum as it was."""
+    """Write the cause of each goal's shortage to `memory`."""
+    for index in range(len(goals)):  # how stores share has no bearing, and would cost pivots
+        if goals[index]["is_storage"]:
+            set_bounds(tableau, goals[index]["row"], goals[index]["target"], float("inf"))
+    reoptimise(tableau)
     note_values(tableau)
     for index in range(len(goals)):
         goal = goals[index]

@@ -74,6 +74,7 @@ GOAL = np.dtype(
         ("cause_at", "i8"),  # NONE unless its shortage is to be explained
         ("is_open", "?"),  # whether its share is still to be found
         ("can_rise", "?"),
+        ("is_storage", "?"),
     ],
     align=True,
 )

@@ -17,6 +17,7 @@ from basinkit.simulation.allocation.solver.simplex import (
 )
 
 _INFINITY = float("inf")
+_GOALS_A_TRIAL = 6
 _NEGLIGIBLE = 1e-9  # of a slope
 
 
@@ -24,24 +25,31 @@ _NEGLIGIBLE = 1e-9  # of a slope
 def share_shortage(tableau: Tableau, goals: Records) -> int:
     """Lower the targets of one group's goals to their fair shares."""
     total = goals[0]["total"]
-    if _is_zero(tableau, total) or not _find_ceilings(tableau, goals):
-        return OPTIMAL
+    for index in range(len(goals)):
+        goals[index]["is_open"] = True
+        goals[index]["ceiling"] = goals[index]["target"]
+        goals[index]["price"] = 0.0
     share = 1.0
+    rise = 0.0
     for _ in range(20 * len(goals) + 100):
+        if _is_zero(tableau, total):
+            if share == 1.0:
+                return OPTIMAL
+            for index in range(len(goals)):
+                goals[index]["is_open"] &= goals[index]["price"] == 0.0
+                goals[index]["price"] = 0.0
+            share = min(share + rise, 1.0)
+            rise *= 2
+        elif not _lower_ceilings(tableau, goals):
+            if not _read_prices(tableau, goals):
+                return OPTIMAL  # what is left is rounding error
+            share = _share_without_shortfall(tableau, goals, tableau.variables[total]["value"])
+            # Each goal that a trial leaves short costs a pivot, so a large group rises by little.
+            rise = _GOALS_A_TRIAL / len(goals)
         _promise(tableau, goals, share)
         outcome = reoptimise(tableau)
         if outcome != OPTIMAL:
             return outcome
-        if not _is_zero(tableau, total):
-            if not _read_prices(tableau, goals):
-                return OPTIMAL  # what is left is rounding error
-            share = _share_without_shortfall(tableau, goals, tableau.variables[total]["value"])
-        elif share == 1.0:
-            return OPTIMAL
-        else:
-            for index in range(len(goals)):
-                goals[index]["is_open"] &= goals[index]["price"] == 0.0
-            share = 1.0
     return STALLED
 
 
@@ -62,15 +70,16 @@ def achieved(tableau: Tableau, goals: Records, index: int) -> float:
 
 
 @compiled
-def _is_zero(tableau: Tableau, total: int) -> bool:
-    return bool(tableau.variables[total]["value"] <= 100 * tolerance(tableau, total))
+def _is_zero(tableau: Tableau, index: int) -> bool:
+    return bool(tableau.variables[index]["value"] <= 100 * tolerance(tableau, index))
 
 
 @compiled
-def _find_ceilings(tableau: Tableau, goals: Records) -> bool:
-    """Cap each goal that cannot get more than it has, and return whether any short one can.
+def _lower_ceilings(tableau: Tableau, goals: Records) -> bool:
+    """Cap each short goal that could get no more even at the others' cost, and say if any was.
 
-    Most goals of a group do not compete at all, and this spares each of them its own trials.
+    Most goals of a group are held down by their own part of the river, and this spares each of
+    them its own trials.
     """
     total = goals[0]["total"]
     for index in range(len(goals)):
@@ -79,14 +88,13 @@ def _find_ceilings(tableau: Tableau, goals: Records) -> bool:
     for column in range(len(tableau.columns)):
         if tableau.entries[column, 0]["variable"] >= total:  # it harms no higher rank
             _mark_gains(tableau, goals, column)
-    any_can_gain = False
+    is_lowered = False
     for index in range(len(goals)):
         goal = goals[index]
-        has = achieved(tableau, goals, index)
-        goal["is_open"] = True
-        goal["ceiling"] = goal["target"] if goal["can_rise"] else min(has, goal["target"])
-        any_can_gain |= goal["can_rise"] and has < goal["target"]
-    return any_can_gain
+        if goal["is_open"] and not goal["can_rise"] and not _is_zero(tableau, goal["shortfall"]):
+            goal["ceiling"] = achieved(tableau, goals, index)
+            is_lowered = True
+    return is_lowered
 
 
 @compiled
