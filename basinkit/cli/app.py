@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from basinkit.cli import flows, plugins, report, run, studies
+from basinkit.cli import flows, importing, plugins, report, run, studies
 from basinkit.cli.launching import Command
 
 app = typer.Typer(
@@ -52,6 +52,7 @@ _VERBS: tuple[Callable[..., None], ...] = (
     run.simulate,
     report.report,
     run.example,
+    importing.import_pywr,
     *studies.VERBS,
     plugins.types,
     plugins.schema,

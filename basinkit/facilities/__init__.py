@@ -10,8 +10,11 @@ from basinkit.facilities.irrigation import Irrigation
 from basinkit.facilities.power_system import PowerSystem
 from basinkit.facilities.reservoir import Reservoir
 from basinkit.facilities.rules.balancing import Balancing
+from basinkit.facilities.rules.control import Control
 from basinkit.facilities.rules.peaking import Peaking
 from basinkit.facilities.rules.release import FinalStorage, GuideCurve, SpecifiedRelease, Standard
+from basinkit.facilities.signal import Signal
+from basinkit.facilities.signal_gauge import Gauge
 from basinkit.facilities.transfers import Canal, Export, Import
 from basinkit.plugin import Facility, Rule, hookimpl
 
@@ -22,12 +25,14 @@ __all__ = [
     "Export",
     "FloodRegion",
     "FloodRisk",
+    "Gauge",
     "Hydropower",
     "Import",
     "Instream",
     "Irrigation",
     "PowerSystem",
     "Reservoir",
+    "Signal",
 ]
 
 
@@ -38,4 +43,4 @@ def facility_types() -> list[type[Facility]]:
 
 @hookimpl
 def operating_rules() -> list[type[Rule]]:
-    return [Standard, FinalStorage, SpecifiedRelease, GuideCurve, Balancing, Peaking]
+    return [Standard, FinalStorage, SpecifiedRelease, GuideCurve, Balancing, Peaking, Control]
