@@ -103,8 +103,8 @@ def _reliability_row(run: Run, delivery: Delivery) -> tuple[Any, ...]:
     aimed, missed = failures(delivery)
     shortfall = np.where(missed, delivery.target - delivery.delivered, 0.0)
 
-    years_aimed = spans @ (np.bincount(time.year, aimed) > 0)
-    years_missed = spans @ (np.bincount(time.year, shortfall) > 0)
+    years_aimed = spans @ (np.bincount(time.year, aimed, len(spans)) > 0)
+    years_missed = spans @ (np.bincount(time.year, shortfall, len(spans)) > 0)
     total_shortfall = _total(shortfall, spans[time.year])
     total_target = _total(delivery.target, spans[time.year])
 
@@ -158,7 +158,7 @@ def _plant_row(
     spill = _total(quantities["spill"], repeats) if "spill" in quantities else np.nan
     flow = _total(quantities["flow"], repeats) if "flow" in quantities else np.nan
     whole_years = time.axis.year_shares > 1 - 1e-9
-    yearly = np.bincount(time.year, energy)[whole_years]
+    yearly = np.bincount(time.year, energy, len(time.axis.spans))[whole_years]
     figures = {
         "yearly_energy": (_total(energy, repeats) / time.years, "energy"),
         "firm_yearly_energy": (yearly.min() if len(yearly) else np.nan, "energy"),
