@@ -8,6 +8,7 @@ from typing import Any, cast
 import attrs
 import numpy as np
 
+from basinkit.facilities.licence import Licence
 from basinkit.facilities.signal_terms import Term, look_up
 from basinkit.plugin import (
     Facility,
@@ -66,9 +67,12 @@ class Signal(Facility):
     per_storage: Series | None = series(
         "volume", "The storage that counts as 1; left out, the most they may hold", default=None
     )
+    licence: str | None = reference(
+        Licence, "Source: the share of it that is left at the step's start", default=None
+    )
     flow: str | None = reference(object, "Source: its flow in the step before", default=None)
     per_flow: Series | None = series("volume/step", "The flow that counts as 1", default=None)
-    this_step: bool = flag("Read this step's flow, or the storage at its end", default=False)
+    this_step: bool = flag("Read this step's flow, or what is left at its end", default=False)
     inputs: tuple[Term, ...] = tables(Term, "Source: numbers and other signals", default=[])
     combine: str = choice(tuple(_COMBINE), "How the inputs make one number", default="product")
     delay: int | None = whole("Use the source of so many steps ago", default=None)
@@ -120,6 +124,12 @@ class Signal(Facility):
             return site.of(self.flow)["flow"] / self.per_flow
         if self.inputs:
             return functools.reduce(_COMBINE[self.combine], (term(site) for term in self.inputs))
+        if self.licence is not None:
+            other = site.of(self.licence)
+            licence = cast(Licence, other.facility)
+            if self.this_step:
+                return other["remaining"] / (licence.volume or math.inf)
+            return licence.available_share(other)
         held = full = 0.0
         for each in map(site.of, self.storage):
             store = cast(Store, each.facility)
@@ -150,8 +160,8 @@ class Signal(Facility):
     # Checks of the input.
 
     def check(self, time: Timeline, others: Mapping[str, Facility]) -> Iterator[tuple[str, str]]:
-        if sum(map(bool, (self.storage, self.flow, self.inputs))) != 1:
-            yield "inputs", "give exactly one of storage, flow and inputs"
+        if sum(map(bool, (self.storage, self.licence, self.flow, self.inputs))) != 1:
+            yield "inputs", "give exactly one of storage, licence, flow and inputs"
         if (self.flow is None) != (self.per_flow is None):
             yield "per_flow", "goes with flow, which needs it"
         if self.per_storage is not None and not self.storage:
@@ -161,7 +171,7 @@ class Signal(Facility):
             if unit is not None and not unit.all():
                 yield field, f"is zero in {time.name_steps(unit == 0)}"
         if self.this_step and (self.inputs or self.delay):
-            yield "this_step", "goes with storage or flow, and with no delay"
+            yield "this_step", "cannot go with inputs, or with a delay"
         if self.window > 1 and not self._steps_back:
             yield "window", "needs a delay, for it averages earlier steps"
         expected = len(self.thresholds) + (bool(self.thresholds) and not self.interpolate)

@@ -8,8 +8,17 @@ import numpy as np
 
 from basinkit._util.arrays import Floats
 from basinkit.importers.case_files import CaseText, Column
-from basinkit.importers.pywr.values import Signal, Term, Value, is_always, linear, name_after, power, times
 from basinkit.importers.pywr.keys import RefusedError
+from basinkit.importers.pywr.values import (
+    Signal,
+    Term,
+    Value,
+    is_always,
+    linear,
+    name_after,
+    power,
+    times,
+)
 
 FLOW = "ML/day"
 VOLUME = "ML"
@@ -62,7 +71,7 @@ class Draft:
         else:
             keys[key] = _finite(value, unit)
 
-    def share(self, facility: str, other: str, share: Value) -> None:
+    def _share(self, facility: str, other: str, share: Value) -> None:
         """Have one flow be a share of another."""
         self.watched.add(other)
         if "share" in self.controls.get(facility, {}):  # a facility can have only one rule
@@ -72,14 +81,37 @@ class Draft:
         self.control(facility, "share", share)
         self.controls[facility]["share_of"] = other
 
+    def limit(self, gauge: str, flows: list[tuple[str, float]], limits: dict[str, Value]) -> None:
+        """Give a gauge's sum a "min" or a "max". One that follows the run needs a rule."""
+        fixed = {}
+        for side, value in limits.items():
+            if isinstance(value, Term):
+                self.control(gauge, side, value)
+            else:
+                fixed[side] = _finite(value, FLOW)
+        if fixed:
+            names, factors = map(list, zip(*flows, strict=True))
+            keys: dict[str, Any] = {"type": "flow_limit", "flows": names}
+            if set(factors) != {1}:
+                keys["factors"] = factors
+            self.accounts.append(Table(self.new_name(f"{gauge} limit"), keys | fixed))
+
     def in_ratio(self, name: str, flows: list[tuple[str, Value]]) -> None:
         """Keep flows in the ratio of their factors."""
-        for _, factor in flows:
-            if np.any((factor.scale if isinstance(factor, Term) else factor) <= 0):
+        for place, (_, factor) in enumerate(flows):
+            numbers = factor.scale if isinstance(factor, Term) else factor
+            if np.any(numbers < 0 if place else numbers <= 0):
                 raise RefusedError("its factors must be above zero")
+        fixed = [Column(factor, NUMBER) for _, factor in flows if not isinstance(factor, Term)]
+        if len(fixed) == len(flows) > 1:
+            names = [flow for flow, _ in flows]
+            self.watched.update(names)
+            keys = {"type": "split", "flows": names, "shares": fixed}
+            self.accounts.append(Table(self.new_name(name), keys))
+            return
         for flow, factor in flows[1:]:
             first, first_factor = flows[0]
-            self.share(flow, first, times(factor, power(first_factor, -1)))
+            self._share(flow, first, times(factor, power(first_factor, -1)))
 
     def write(self, text: CaseText) -> None:
         names = self._signal_names()

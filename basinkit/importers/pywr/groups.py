@@ -8,7 +8,6 @@ from basinkit.importers.pywr import state
 from basinkit.importers.pywr import values as v
 from basinkit.importers.pywr.keys import RefusedError
 from basinkit.importers.pywr.model import Model, described
-from basinkit.importers.pywr.renewals import renewals
 from basinkit.importers.pywr.routes import Routes
 from basinkit.importers.pywr.values import ONE_ML, Term, Value
 
@@ -31,10 +30,8 @@ def _aggregated_node(model: Model, name: str, routes: Routes) -> None:
     for node in nodes:
         state.flow(model, node)  # refuses one that has none
     draft.gauge(label, list(zip(flows, weights, strict=True)), described(name, keys))
-    if has_least:
-        draft.control(label, "min", least)
-    if has_most:
-        draft.control(label, "max", most)
+    limits = ({"min": least} if has_least else {}) | ({"max": most} if has_most else {})
+    draft.limit(label, list(zip(flows, weights, strict=True)), limits)
     if factors:
         draft.in_ratio(f"{label} ratio", list(zip(flows, factors, strict=True)))
 
@@ -52,27 +49,10 @@ def _aggregated_storage(model: Model, name: str, routes: Routes) -> None:
 
 
 def _virtual_storage(model: Model, name: str, routes: Routes) -> None:
-    keys, steps = model.node(name), model.steps
-    routes.check_members(keys.items("nodes"))
+    routes.check_members(model.node(name).items("nodes"))
     if not v.is_always(model.read_node(name, "cost", 0), 0):
         raise RefusedError("Pywr does not apply the cost of a virtual storage; take it out")
-    least, most = model.read_node(name, "min_volume", 0), state.capacity(model, name)
-    use, start, end, _ = state.account(model, name)
-    _report(model, name, end)
-    applies = renewals(model.kind(name), keys, steps).applies
-    gap = v.minus(most, least)
-
-    def rate(volume: Value, otherwise: float) -> Value:
-        limit = v.where(applies, v.times(volume, 1 / steps.days), steps.full(otherwise))
-        if isinstance(gap, Term) or not gap.all():  # with no room between them, nothing may pass
-            return v.stepped(least, [most], [steps.full(0), limit])
-        return limit
-
-    left = v.combined("max", v.minus(start, least), steps.full(0))
-    model.draft.control(use, "max", rate(left, np.inf))
-    if any(factor < 0 for _, factor in state.drawing(model, name)):
-        room = v.combined("min", v.minus(start, most), steps.full(0))
-        model.draft.control(use, "min", rate(room, -np.inf))
+    _report(model, name, state.account(model, name).end)
 
 
 def _shadow(model: Model, name: str, routes: Routes) -> None:

@@ -89,7 +89,10 @@ class Findings:
     notes: list[str] = attrs.Factory(list)
 
     def refuse(self, source: str, place: str, cause: str) -> None:
-        parts = ("".join(c if c.isprintable() else repr(c)[1:-1] for c in text) for text in (source, place, cause))
+        parts = (
+            "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+            for text in (source, place, cause)
+        )
         problem = Problem(*parts)
         if problem not in self.problems:
             self.problems.append(problem)

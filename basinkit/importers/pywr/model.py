@@ -11,7 +11,7 @@ from basinkit.importers.pywr.draft import Draft
 from basinkit.importers.pywr.frames import Frames
 from basinkit.importers.pywr.keys import NEEDED, Findings, Keys, RefusedError, shown
 from basinkit.importers.pywr.steps import Steps
-from basinkit.importers.pywr.values import Term, Value, name_after
+from basinkit.importers.pywr.values import ONE_ML_A_DAY, Term, Value, name_after, signal
 
 
 class Indexed(NamedTuple):
@@ -108,6 +108,17 @@ class Model:
             finally:
                 self._begun.remove(key)
         return self._found[key]
+
+    def flow_of(self, facility: str) -> Value:
+        """A facility's flow in this step, in ML/day."""
+
+        def find() -> Value:
+            self.draft.watched.add(facility)
+            keys: dict[str, Any] = {"flow": facility, "per_flow": ONE_ML_A_DAY, "this_step": True}
+            return signal(self.steps.days, 1, f"{facility} flow", **keys)
+
+        value: Value = self.once(("flow of", facility), find)
+        return value
 
     def read(self, keys: Keys, key: str, default: float = NEEDED) -> Value:
         """The number or the parameter under a key."""

@@ -51,7 +51,9 @@ class Arc:
 
     @property
     def is_free(self) -> bool:
-        return self.is_open and is_always(self.least, 0) and is_always(self.cost, 0) and not self.first
+        return (
+            self.is_open and is_always(self.least, 0) and is_always(self.cost, 0) and not self.first
+        )
 
     @property
     def draws_water(self) -> bool:

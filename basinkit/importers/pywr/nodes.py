@@ -94,7 +94,9 @@ class Node:
         if share is None:
             Arc(entry, net)
             lost = Arc(entry, None, self._part("loss"), f"The loss of {self._name}")
-            self._model.draft.share(lost.name, self._name, factor)
+            self._model.draft.in_ratio(
+                f"{self._name} ratio", [(self._name, self._full(1)), (lost.name, factor)]
+            )
         else:
             loss = share if basis == "gross" else share / (1 + share)
             Arc(entry, net, self._part("gross"), f"What enters {self._name}", loss=loss)
@@ -106,7 +108,7 @@ class Node:
         self._ignore("min_flow", "max_flow", "cost")
         ports = Ports(self._junction(), self._junction())
         intake = Arc(ports.entry, None, self._part("intake"), f"What enters {self._name}")
-        flow = delayed_flow(self._model, self._keys, state.flow_of(self._model, intake.name))
+        flow = delayed_flow(self._model, self._keys, self._model.flow_of(intake.name))
         Arc(None, ports.exit, self._name, self._comment, flow, flow)
         return ports
 

@@ -67,7 +67,9 @@ def _tables_array(model: Model, keys: Keys) -> Floats:
         return _shifted(model, keys, array[:, 0])
     member = model.member(keys)
     if model.document["scenario_combinations"] or any(
-        each.get("slice") for each in model.document["scenarios"] if each["name"] == keys.raw["scenario"]
+        each.get("slice")
+        for each in model.document["scenarios"]
+        if each["name"] == keys.raw["scenario"]
     ):
         array = array[: len(model.steps)]  # Pywr then loads no row for an offset to reach
     return _shifted(model, keys, array[:, member])

@@ -1,30 +1,21 @@
 """The flows of a model's nodes and the volumes of its stores, as values that follow the run."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from basinkit.importers.case_files import Column
 from basinkit.importers.pywr import values as v
+from basinkit.importers.pywr.accounts import Account, Ledger
 from basinkit.importers.pywr.draft import VOLUME
 from basinkit.importers.pywr.keys import RefusedError
 from basinkit.importers.pywr.model import Model
-from basinkit.importers.pywr.renewals import renewals
-from basinkit.importers.pywr.values import ONE_ML, ONE_ML_A_DAY, Term, Value
+from basinkit.importers.pywr.values import ONE_ML, Term, Value
 
 RESERVOIRS = ("storage", "reservoir")
-VIRTUAL = tuple(f"{each}virtualstorage" for each in ("", "annual", "seasonal", "monthly", "rolling"))
+VIRTUAL = tuple(
+    f"{each}virtualstorage" for each in ("", "annual", "seasonal", "monthly", "rolling")
+)
 STORES = (*RESERVOIRS, *VIRTUAL, "aggregatedstorage", "shadowstorage")
 _WITHOUT_PREVIOUS_FLOW = ("aggregatednode", "breaklink", "delaynode", "losslink")
-
-
-class Account(NamedTuple):
-    """A virtual storage. `use` names the gauge of the flows that draw on it."""
-
-    use: str
-    start: Value
-    end: Value
-    share: Value
 
 
 def flow(model: Model, name: str) -> Value:
@@ -36,17 +27,7 @@ def flow(model: Model, name: str) -> Value:
         return seen if is_solved else v.earlier(seen)
     if kind in STORES:
         raise RefusedError(f"cannot translate the flow of the store {name!r}")
-    return flow_of(model, model.full_name(name))
-
-
-def flow_of(model: Model, facility: str) -> Value:
-    def find() -> Value:
-        model.draft.watched.add(facility)
-        like, name = model.steps.days, f"{facility} flow"
-        return v.signal(like, 1, name, flow=facility, per_flow=ONE_ML_A_DAY, this_step=True)
-
-    value: Value = model.once(("flow of", facility), find)
-    return value
+    return model.flow_of(model.full_name(name))
 
 
 def previous_flow(model: Model, name: str) -> Value:
@@ -142,7 +123,7 @@ def share_full(model: Model, name: str) -> Value:
         store = model.node(name).text("node")
         if not is_solved and other.kind(store) not in VIRTUAL:
             return share_full(other, store)
-        return _share(seen_volume(other, store, is_solved), capacity(other, store))
+        return v.share(seen_volume(other, store, is_solved), capacity(other, store))
     if kind in VIRTUAL:
         return account(model, name).share
 
@@ -160,7 +141,7 @@ def share_full(model: Model, name: str) -> Value:
         else:
             held = sum(initial(model, each)[0] for each in members(model, name))
             first = held / most[0] if most[0] else 1.0
-        later = _share(volume(model, name), v.earlier(most, 1))
+        later = v.share(volume(model, name), v.earlier(most, 1))
         share = v.where(model.steps.is_first, model.steps.full(first), later)
         v.name_after(share, label)
         return share
@@ -179,61 +160,9 @@ def fullness(model: Model, name: str) -> Value:
     return value
 
 
-def _share(held: Value, most: Value) -> Value:
-    """A store with no capacity counts as full."""
-    if not isinstance(most, Term):
-        return v.where(most > 0, v.times(held, 1 / np.where(most > 0, most, 1)), v.filled(most, 1))
-    some = v.filled(most, 1e-6)
-    share = v.times(held, v.power(v.combined("max", most, some), -1))
-    return v.stepped(most, [some], [share, v.filled(most, 1)])
-
-
 def account(model: Model, name: str) -> Account:
-    found: Account = model.once(("account of", name), lambda: _account(model, name))
+    def find() -> Account:
+        return Ledger(model, name, capacity(model, name), *initial(model, name)).account()
+
+    found: Account = model.once(("account of", name), find)
     return found
-
-
-def drawing(model: Model, name: str) -> list[tuple[str, float]]:
-    """The nodes that draw on a virtual storage, each with its factor."""
-    keys = model.node(name)
-    nodes = keys.items("nodes")
-    factors = keys.items("factors", [1] * len(nodes))
-    if len(factors) != len(nodes) or len(set(nodes)) < len(nodes):
-        raise RefusedError(f"{name!r} needs one factor for each of its nodes, and each node once")
-    return [(model.full_name(node), float(by)) for node, by in zip(nodes, factors, strict=True)]
-
-
-def _account(model: Model, name: str) -> Account:
-    """What is left at the end of a step is carried into the next, unless that renews it."""
-    keys, steps = model.node(name), model.steps
-    label = model.full_name(name)
-    most = capacity(model, name)
-    first, first_share = initial(model, name)
-    renews, applies = renewals(model.kind(name), keys, steps)
-    use = model.draft.new_name(f"{label} use")
-    model.draft.gauge(use, drawing(model, name), f"What draws on {label}")
-    used = v.times(flow_of(model, use), steps.days * applies)
-
-    carried = v.signal(most, v.size_of(most), f"{label} carried over", delay=1, initial=first)
-    earlier_most = v.earlier(most, 1 if isinstance(most, Term) else most[0])
-    is_parameter = not isinstance(keys.raw.get("max_volume"), int | float)
-    restarts = renews & (keys.flag("reset_to_initial_volume") | (steps.is_first & is_parameter))
-    start = v.where(renews, v.where(restarts, steps.full(first), earlier_most), carried)
-    v.name_after(start, f"{label} at start")
-    end = v.minus(start, used)
-    if model.kind(name) == "rollingvirtualstorage":
-        earlier_steps = steps.count(keys) - 1
-        if not earlier_steps or not (first_share or v.constant(most) is not None):
-            raise RefusedError(f"{name!r} needs a window of two steps, and a known first capacity")
-        already_used = (first / first_share if first_share else v.size_of(most)) - first
-        end = v.plus(end, v.earlier(used, already_used / earlier_steps, earlier_steps))
-        end = v.combined("min", v.combined("max", end, model.read_node(name, "min_volume", 0)), most)
-    if not isinstance(end, Term) or not end.is_plain or end.signal.name:
-        end = v.signal(most, v.size_of(most), inputs=[end])
-    v.name_after(end, label)
-    carried.signal.keys = {"inputs": [end]} | carried.signal.keys
-    is_as_first = restarts | (steps.is_first & ~renews)
-    share = _share(start, earlier_most)
-    if v.constant(most) is None or not np.isclose(first, first_share * v.size_of(most)):
-        share = v.where(is_as_first, steps.full(first_share), share)
-    return Account(use, start, end, share)

@@ -78,7 +78,9 @@ def read_steps(raw: object) -> Steps:
     given = keys.take("timestep")
     if end < start:
         raise RefusedError("the end is before the start")
-    found = re.fullmatch(r"(\d*)([A-Z-]+)", f"{given}D" if type(given) is int else str(given).upper())
+    found = re.fullmatch(
+        r"(\d*)([A-Z-]+)", f"{given}D" if type(given) is int else str(given).upper()
+    )
     count, unit = (int(found[1] or 1), found[2]) if found else (0, "")
     if count and unit in _SECONDS:
         length = np.timedelta64(count * _SECONDS[unit], "s")
@@ -120,7 +122,11 @@ def resampled(rows: "pd.Series[Any]", steps: Steps) -> Floats:
     """The mean of the rows in each step. Gaps are passed over, if the step has another value."""
     edges, is_fixed = _row_edges(rows)
     bounds = steps.edges
-    if edges[-1] <= bounds[-2] or edges[0] >= bounds[1] or (steps.is_fixed and edges[0] > bounds[0]):
+    if (
+        edges[-1] <= bounds[-2]
+        or edges[0] >= bounds[1]
+        or (steps.is_fixed and edges[0] > bounds[0])
+    ):
         covered, needed = (np.datetime_as_string(each[[0, -1]], "D") for each in (edges, bounds))
         raise RefusedError(f"its rows cover {' to '.join(covered)}, not {' to '.join(needed)}")
     cuts = np.union1d(edges, bounds)

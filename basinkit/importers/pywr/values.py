@@ -165,6 +165,15 @@ def picked(index: Value, values: Sequence[Value]) -> Value:
     return stepped(index, thresholds, values[::-1])
 
 
+def share(held: Value, most: Value) -> Value:
+    """How full a store is. One with no capacity counts as full."""
+    full = filled(most, 1)
+    if not isinstance(most, Term):
+        return where(most > 0, times(held, 1 / np.where(most > 0, most, 1)), full)
+    some = filled(most, 1e-6)
+    return stepped(most, [some], [times(held, power(combined("max", most, some), -1)), full])
+
+
 def earlier(value: Value, initial: float = 0.0, delay: int = 1, window: int = 1) -> Value:
     """What it was some steps ago, or its mean over a window that ended then."""
     if not isinstance(value, Term) and window == 1:
