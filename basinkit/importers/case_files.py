@@ -94,7 +94,9 @@ class CaseText:
             self._headings[values.tobytes()] = plain
             self._columns[plain] = values
         heading = self._headings[values.tobytes()]
-        return {"file": _SERIES_FILE, "column": heading, "unit": column.unit}
+        table = {"file": _SERIES_FILE, "column": heading, "unit": column.unit}
+        may_look_like_gap = ((values < 0) | (values >= 999)).any()  # as -99 and 9999 do
+        return table | {"missing": []} if may_look_like_gap else table
 
     def _monthly(self, values: Floats) -> Floats | None:
         months = self.edges[:-1].astype("datetime64[M]")

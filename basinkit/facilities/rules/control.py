@@ -4,7 +4,9 @@ import math
 from collections.abc import Iterator, Mapping
 
 import attrs
+import numpy as np
 
+from basinkit.facilities.demand import Demand
 from basinkit.facilities.signal_terms import Reading, read
 from basinkit.plugin import Facility, Rule, Series, Step, Store, Timeline, Values, reference, series
 
@@ -64,6 +66,9 @@ class Control(Rule):
         dimension, amount, least, most = self._limits(site)
         if least is not None or most is not None:
             site.require(self.name, dimension, amount, at_least=least, at_most=most)
+        user = site.facility
+        if most is not None and isinstance(user, Demand) and user.target is None:
+            site.measure("flow", dimension, amount, np.fmin(most, user.max))  # all that it wants
         if self.share is not None:
             site.require(f"{self.name} share", dimension, amount, equal_to=self._share(site))
         if self.cost is not None:

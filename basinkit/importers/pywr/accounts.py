@@ -1,5 +1,6 @@
 """Pywr's virtual storages: what is left of each, and the limit that this sets on its nodes."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -45,20 +46,16 @@ class Ledger:
         self._restarts = self._renews & from_first  # with its first volume, and not its capacity
 
     def account(self) -> Account:
+        self._model.draft.allow_for(v.size_of(self._most) / self._steps.days.min(), self._factors)
         most = v.constant(self._most) or 0
-        is_consistent = np.isclose(self._first, self._first_share * most)
+        is_fixed = 0 < most < np.inf and math.isclose(self._first, self._first_share * most)
         is_refilled = self._first == most or not self._restarts[1:].any()
         is_plain = v.is_always(self._least, 0) and min(self._factors) >= 0
-        if (
-            is_plain
-            and is_consistent
-            and is_refilled
-            and 0 <= self._first <= most < np.inf
-            and most
-        ):
-            if period := period_keys(self._kind, self._keys, self._steps):
+        if is_fixed and is_refilled and is_plain and 0 <= self._first <= most:
+            period = period_keys(self._kind, self._keys, self._steps)
+            if period is not None:
                 return self._as_licence(most, period)
-        return self._by_signals(is_consistent and most > 0)
+        return self._by_signals(is_fixed)
 
     def _as_licence(self, volume: float, period: dict[str, Any]) -> Account:
         draft, like = self._model.draft, self._steps.days

@@ -1,6 +1,7 @@
 """The case as it takes shape: its tables, the names that are taken, and its signals."""
 
 import itertools
+from collections.abc import Iterable
 from typing import Any
 
 import attrs
@@ -17,6 +18,7 @@ from basinkit.importers.pywr.values import (
     linear,
     name_after,
     power,
+    size_of,
     times,
 )
 
@@ -46,6 +48,15 @@ class Draft:
     reported: dict[str, Signal] = attrs.Factory(dict)  # by the name of the store that each tracks
     watched: set[str] = attrs.Factory(set)
     taken: set[str] = attrs.Factory(set)
+    # For a capacity that never binds: the flows that limits name, and the most that a ratio, a
+    # weight or a loss can multiply a flow by.
+    named_flow: float = 0.0
+    leverage: float = 1.0
+
+    def allow_for(self, flow: float, factors: Iterable[float]) -> None:
+        sizes = [1.0, *(abs(factor) for factor in factors if factor)]
+        self.named_flow += flow
+        self.leverage = max(self.leverage, max(sizes) / min(sizes))
 
     def new_name(self, wish: str) -> str:
         names = itertools.chain([wish], (f"{wish} {number}" for number in itertools.count(2)))
@@ -83,6 +94,7 @@ class Draft:
 
     def limit(self, gauge: str, flows: list[tuple[str, float]], limits: dict[str, Value]) -> None:
         """Give a gauge's sum a "min" or a "max". One that follows the run needs a rule."""
+        self.allow_for(sum(map(size_of, limits.values())), (factor for _, factor in flows))
         fixed = {}
         for side, value in limits.items():
             if isinstance(value, Term):
@@ -102,6 +114,7 @@ class Draft:
             numbers = factor.scale if isinstance(factor, Term) else factor
             if np.any(numbers < 0 if place else numbers <= 0):
                 raise RefusedError("its factors must be above zero")
+        self.allow_for(0, (size_of(factor) for _, factor in flows))
         fixed = [Column(factor, NUMBER) for _, factor in flows if not isinstance(factor, Term)]
         if len(fixed) == len(flows) > 1:
             names = [flow for flow, _ in flows]

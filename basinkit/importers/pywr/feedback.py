@@ -55,7 +55,7 @@ def _between_curves(model: Model, keys: Keys) -> Value:
 
 
 def _within_zones(model: Model, keys: Keys) -> Value:
-    """Each zone has a value at its top and one at its bottom, so each curve is a threshold twice."""
+    """Each zone has a value at its top and at its bottom, so each curve is a threshold twice."""
     fullness, curves = _curves(model, keys)
     top, bottom = _top(model, curves, keys.number("maximum", 1)), keys.number("minimum", 0)
     thresholds = [top, *(each for curve in curves for each in (curve, curve))]

@@ -26,7 +26,11 @@ def _aggregated_node(model: Model, name: str, routes: Routes) -> None:
     has_least = isinstance(least, Term) or bool((least > lowest).any())
     has_most = not v.is_always(most, np.inf)
     if has_least or has_most or factors:
-        routes.check_members(nodes, are_summed=has_least or has_most)
+        routes.check_members(nodes)
+    if has_least or has_most:
+        routes.check_sum(nodes)
+    if has_least or factors or min(weights) < 0:
+        routes.check_needs(nodes)
     for node in nodes:
         state.flow(model, node)  # refuses one that has none
     draft.gauge(label, list(zip(flows, weights, strict=True)), described(name, keys))

@@ -14,6 +14,7 @@ from basinkit.importers.pywr.steps import Steps
 from basinkit.importers.pywr.values import Term, Value
 
 _MARGIN = 10  # of a capacity that stands for no limit, over all the flows that the model names
+_VAST = 1e30
 
 
 class Layout:
@@ -23,7 +24,7 @@ class Layout:
         self._draft = draft
         self._steps = steps
         junctions = simplified(junctions, draft.watched)
-        self.unlimited = _unlimited_flow(junctions, steps)
+        self.unlimited = _unlimited_flow(junctions, draft, steps)
         self._names = {each: draft.new_name(f"at {each.label}") for each in junctions}
         chosen = rivers(junctions)
         for junction in junctions:
@@ -137,11 +138,12 @@ class Layout:
         self._add(arc, keys | {"cost": paid, "benefit": earned})
 
 
-def _unlimited_flow(junctions: list[Junction], steps: Steps) -> float:
+def _unlimited_flow(junctions: list[Junction], draft: Draft, steps: Steps) -> float:
     """A power of ten that is well above any flow that the model's own numbers could bring about."""
     arcs = {arc: None for junction in junctions for arc in (*junction.into, *junction.out)}
     flows = sum(max(v.size_of(arc.least), v.size_of(arc.most)) for arc in arcs)
     flows += sum(v.size_of(arc.first[0]) for arc in arcs if arc.first)
     stores = [junction.store.keys for junction in junctions if junction.store]
     volume = sum(max(v.size_of(keys["capacity"]), keys["initial"]) for keys in stores)
-    return float(10 ** math.ceil(math.log10(_MARGIN * (1 + flows + volume / steps.days.min()))))
+    total = 1 + flows + draft.named_flow + volume / steps.days.min()
+    return float(10 ** math.ceil(math.log10(min(_MARGIN * draft.leverage * total, _VAST))))

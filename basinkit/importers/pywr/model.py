@@ -193,7 +193,7 @@ class Model:
             if numbers.shape != (len(self.steps),):
                 raise RefusedError("does not give one number in each step")
             if np.isnan(numbers).any():
-                first = self.steps.dates[np.argmax(np.isnan(numbers))]
+                first = self.steps.dates[int(np.isnan(numbers).argmax())]
                 raise RefusedError(f"has no value for {first:%Y-%m-%d}")
         return found
 

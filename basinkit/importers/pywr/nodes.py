@@ -99,6 +99,7 @@ class Node:
             )
         else:
             loss = share if basis == "gross" else share / (1 + share)
+            self._model.draft.allow_for(0, [1 - loss])
             Arc(entry, net, self._part("gross"), f"What enters {self._name}", loss=loss)
         self._model.draft.watched.add(self._name)
         return Ports(entry, exit)

@@ -34,9 +34,9 @@ class Routes:
             raise RefusedError("an edge is two names, and then two slots or none")
         source, target, slot, *_ = [*raw, None]
         for name in (source, target):
-            if self._model.kind(name) in (*state.STORES, "aggregatednode", "shadownode"):
-                if self._model.kind(name) not in BUILDERS:
-                    raise RefusedError(f"no water can flow through {name!r}")
+            kind = self._model.kind(name)
+            if kind in (*state.STORES, "aggregatednode", "shadownode") and kind not in BUILDERS:
+                raise RefusedError(f"no water can flow through {name!r}")
         self._edges.append((source, target, slot))
         self._next[source].append(target)
 
@@ -62,26 +62,36 @@ class Routes:
             raise RefusedError("no edge leads to it")
         if kind != "output" and not self._next[name]:
             raise RefusedError("no edge leads from it")
-        may_circle = kind in (*_LINKS, "losslink") and not self._by_arcs
-        if may_circle and self._draws_water(ports) and name in self._reached_from(name):
-            raise RefusedError(
-                "it earns or needs a flow in a loop of links, round which Pywr lets no water go"
-            )
+        if kind in (*_LINKS, "losslink") and self._draws_water(ports):
+            self.check_needs([name])
 
     def _draws_water(self, ports: Ports) -> bool:
         return any(arc.draws_water or arc.loss for arc in (*ports.entry.out, *ports.exit.into))
 
-    def check_members(self, names: list[str], are_summed: bool = False) -> None:
+    def check_members(self, names: list[str]) -> None:
         """Refuse a limit on nodes that Pywr would not apply as it is written."""
         for name in names:
             kind = self._model.kind(name)
             if kind not in _PLAIN:
-                raise RefusedError(f"Pywr cannot limit the flow of {name!r}, which is a {kind}")
-            if self._next[name] if kind == "output" else kind in _SUPPLIES and name in self._fed:
+                raise RefusedError(f"Pywr cannot limit the flow of the {kind} {name!r}")
+            is_passed = self._next[name] if kind == "output" else name in self._fed
+            if is_passed and kind not in _LINKS:
                 raise RefusedError(f"other water passes through {name!r}, and would be counted")
-            if are_summed and not self._by_arcs and (both := self._reached_from(name) & {*names}):
+
+    def check_sum(self, names: list[str]) -> None:
+        for name in () if self._by_arcs else names:
+            if others := self._reached_from(name) & {*names} - {name}:
                 raise RefusedError(
-                    f"{name!r} and {min(both)!r} are on one route, which Pywr would count only once"
+                    f"{name!r} and {min(others)!r} are on one route, which Pywr counts only once"
+                )
+
+    def check_needs(self, names: list[str]) -> None:
+        """Water that went round a loop would meet a need for flow, and cost nothing."""
+        for name in () if self._by_arcs else names:
+            if name in self._reached_from(name):
+                raise RefusedError(
+                    f"{name!r} earns or needs a flow in a loop of links, round which Pywr lets no "
+                    "water go"
                 )
 
     def _reached_from(self, name: str) -> set[str]:

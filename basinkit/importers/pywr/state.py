@@ -153,9 +153,9 @@ def share_full(model: Model, name: str) -> Value:
 def fullness(model: Model, name: str) -> Value:
     """That share as control curves see it, which is from 0 to 1."""
     share = share_full(model, name)
-    if model.kind(name) in RESERVOIRS and _has_constant_capacity(model, name):
-        if initial(model, name)[1] <= 1:
-            return share
+    is_plain = model.kind(name) in RESERVOIRS and _has_constant_capacity(model, name)
+    if is_plain and initial(model, name)[1] <= 1:
+        return share
     value: Value = model.once(("fullness of", name), lambda: v.clipped(share, 0, 1))
     return value
 

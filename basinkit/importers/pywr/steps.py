@@ -142,7 +142,7 @@ def resampled(rows: "pd.Series[Any]", steps: Steps) -> Floats:
     weights = (np.diff(cuts) / DAY if steps.is_fixed else 1.0) * is_known
     totals = np.bincount(step, weights, len(steps))
     if not totals.all():
-        raise RefusedError(f"has no value for {steps.dates[np.argmin(totals)]:%Y-%m-%d}")
+        raise RefusedError(f"has no value for {steps.dates[int(totals.argmin())]:%Y-%m-%d}")
     shares = np.where(is_known, values, 0) * (weights / totals[step])
     return np.asarray(np.bincount(step, shares, len(steps)), dtype=float)
 
@@ -164,7 +164,7 @@ def _row_edges(rows: "pd.Series[Any]") -> tuple[Any, bool]:
         if (stamps == edges[:-1]).all() or (stamps == edges[1:] - DAY).all():
             return edges, False
     if (gaps != gaps[0]).any() or gaps[0] <= 0 * DAY:
-        uneven = rows.index[1 + np.argmax((gaps != gaps[0]) | (gaps <= 0 * DAY))]
+        uneven = rows.index[1 + int(np.argmax((gaps != gaps[0]) | (gaps <= 0 * DAY)))]
         raise RefusedError(f"its dates are not evenly spaced, as at {uneven:%Y-%m-%d}")
     edges = np.append(stamps, stamps[-1] + gaps[0])
     if not gaps[0] % DAY:

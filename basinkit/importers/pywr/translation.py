@@ -110,8 +110,8 @@ def _opening(
     text.comment(f"Imported from the Pywr model {path.name}. Run it with `basinkit simulate`.")
     text.comment(str(main["metadata"].get("description") or ""))
     text.comment(
-        "Money stands for Pywr's costs. No water can spill from a Pywr node, so an instream flow "
-        f"with max = 0 closes each node that has no river. A capacity of {unlimited:.0f} stands "
+        "Money stands for Pywr's costs. No water can spill from a Pywr node, so an instream limit "
+        f"of zero closes each node that has no river. A capacity of {unlimited:.0f} stands "
         "for no limit."
     )
     for note in notes:
