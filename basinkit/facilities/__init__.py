@@ -31,7 +31,6 @@ __all__ = [
     "Export",
     "FloodRegion",
     "FloodRisk",
-    "Gauge",
     "Hydropower",
     "Import",
     "Instream",
@@ -39,7 +38,6 @@ __all__ = [
     "Licence",
     "PowerSystem",
     "Reservoir",
-    "Signal",
 ]
 
 
@@ -53,6 +51,7 @@ def facility_types() -> list[type[Facility]]:
         FloodRegion,
         FloodRisk,
         FlowLimit,
+        Gauge,
         HandsOff,
         Hydropower,
         tiers.Import,
@@ -61,6 +60,7 @@ def facility_types() -> list[type[Facility]]:
         Licence,
         PowerSystem,
         zones.Reservoir,
+        Signal,
         Split,
     ]
 

@@ -37,25 +37,6 @@ class Signal(Facility):
 
     The source is read, then delayed and averaged, and then looked up among the thresholds.
     It moves no water, and the optimiser ignores it.
-
-    Example:
-        An invented town may take 4 MCM while its reservoir is at least half full, and else 1.
-
-        >>> import basinkit
-        >>> dam = {"type": "reservoir", "at": "river", "capacity": 10, "initial": 10}
-        >>> town = {"type": "demand", "at": "river", "target": 4}
-        >>> saving = {"type": "signal", "at": "river", "storage": ["dam"]}
-        >>> saving |= {"thresholds": [{"value": 0.5}], "values": [{"value": 1}, {"value": 0.25}]}
-        >>> ration = {"type": "control", "facility": "town", "max": 4, "max_signal": "saving"}
-        >>> case = basinkit.load({
-        ...     "units": {"flow": "MCM/step"},
-        ...     "time": {"steps_per_year": 3},
-        ...     "nodes": {"river": {"inflow": 0}},
-        ...     "facilities": {"dam": dam, "town": town, "saving": saving},
-        ...     "rules": {"ration": ration},
-        ... })
-        >>> basinkit.simulate(case).series["town.flow [MCM/step]"].round(6).tolist()
-        [4.0, 4.0, 1.0]
     """
 
     type_name = "signal"
@@ -97,13 +78,9 @@ class Signal(Facility):
         return self.delay or int(self.flow is not None and not self.this_step)
 
     def reading(self, site: Step) -> Values:
-        """Its number in this step.
-
-        Args:
-            site: The site of this facility.
-        """
+        """Its number in this step."""
         earlier = site.recall("value")
-        value = self._from_history(site, self._source(site))
+        value = self._past(site) if self._steps_back else self._source(site)
         if self.thresholds:
             thresholds = [term(site) for term in self.thresholds]
             values = [term(site) for term in self.values]
@@ -116,6 +93,10 @@ class Signal(Facility):
     def simulate(self, site: Step) -> None:
         value = site.define("value", "1", self.reading(site))
         site.remember("value", value)
+        if self._steps_back and self.window == 1:
+            site.remember("source", self._source(site))
+        elif self._steps_back:
+            site.remember("total", site.recall("total") + self._source(site))
         if self.as_storage is not None:
             site.define("storage", "volume", self.as_storage * value)
 
@@ -139,20 +120,16 @@ class Signal(Facility):
             return held / self.per_storage
         return held / np.where(full > 0, full, np.inf)
 
-    def _from_history(self, site: Step, source: Values) -> Values:
+    def _past(self, site: Step) -> Values:
         back = self._steps_back
-        if not back:
-            return source
         steps = np.arange(len(site.time))
 
         def recalled(name: str, further_back: int) -> Values:
             return site.recall(name)[np.maximum(steps - further_back, 0)]
 
         if self.window == 1:
-            site.remember("source", source)
             past = site.recall("source") if back == 1 else recalled("source", back - 1)
         else:
-            site.remember("total", site.recall("total") + source)
             total = recalled("total", back - 1) - recalled("total", back - 1 + self.window)
             past = total / np.clip(steps - back + 1, 1, self.window)
         return np.where(steps < back, self.initial, past)

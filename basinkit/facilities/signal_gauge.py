@@ -19,22 +19,6 @@ class Gauge(Facility):
     """The sum of other facilities' flows. It moves no water and limits nothing.
 
     flow = sum of factor x flow
-
-    Example:
-        Two invented towns take 1 and 2 MCM.
-
-        >>> import basinkit
-        >>> north = {"type": "demand", "at": "river", "target": 1}
-        >>> south = {"type": "demand", "at": "river", "target": 2}
-        >>> both = {"type": "gauge", "at": "river", "flows": [{"of": "north"}, {"of": "south"}]}
-        >>> case = basinkit.load({
-        ...     "units": {"flow": "MCM/step"},
-        ...     "time": {"steps_per_year": 1},
-        ...     "nodes": {"river": {"inflow": 5}},
-        ...     "facilities": {"north": north, "south": south, "both": both},
-        ... })
-        >>> basinkit.simulate(case).series["both.flow [MCM/step]"].round(6).tolist()
-        [3.0]
     """
 
     type_name = "gauge"

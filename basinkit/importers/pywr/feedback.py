@@ -154,7 +154,7 @@ def _licence(model: Model, keys: Keys, is_annual: bool) -> Value:
     steps, amount = model.steps, keys.number("amount")
     left: Value
     left = carried = v.signal(steps.days, amount, delay=1, initial=amount)
-    day = steps.dates.dayofyear.to_numpy(dtype=float)
+    day = steps.dates.day_of_year.to_numpy(dtype=float)
     if is_annual:
         is_new_year = np.diff(steps.dates.year.to_numpy(), prepend=0) != 0
         already = v.times(_previous_flow(model, keys), (day - 1) * is_new_year)

@@ -143,7 +143,7 @@ def _radial_basis(model: Model, keys: Keys) -> Floats:
 def _uniform_drawdown(model: Model, keys: Keys) -> Floats:
     """It falls from 1 on the day of renewal, to `residual_days` of use a year later."""
     renewal = pd.Timestamp(2000, keys.whole("reset_month", 1), keys.whole("reset_day", 1))
-    renewed = renewal.dayofyear - 1
+    renewed = renewal.day_of_year - 1
     dates, day = model.steps.dates, model.steps.day_of_leap_year
     is_before = day < renewed
     past_february = _FEBRUARY_28 + 2
@@ -155,7 +155,7 @@ def _uniform_drawdown(model: Model, keys: Keys) -> Floats:
 
 
 def _harmonics(model: Model, keys: Keys) -> Floats:
-    angle = (model.steps.dates.dayofyear.to_numpy() - 1) * 2 * np.pi / 365
+    angle = (model.steps.dates.day_of_year.to_numpy() - 1) * 2 * np.pi / 365
     total = model.steps.full(keys.number("mean"))
     waves = zip(keys.items("amplitudes"), keys.items("phases"), strict=True)
     for order, (amplitude, phase) in enumerate(waves, 1):

@@ -50,7 +50,7 @@ class Steps:
     @functools.cached_property
     def day_of_leap_year(self) -> Indices:
         """From 0, so that a date has the same number in every year."""
-        day = self.dates.dayofyear.to_numpy() - 1
+        day = self.dates.day_of_year.to_numpy() - 1
         return np.asarray(day + (~self.dates.is_leap_year & (day >= _LEAP_DAY)))
 
     def count(self, keys: Keys, exact: bool = False) -> int:
