@@ -183,6 +183,21 @@ def test_hdf5_is_read_without_running_its_pickles(tmp_path, monkeypatch):
     assert not (tmp_path / "ran").exists()
 
 
+def test_hdf5_in_table_format_has_its_columns_named(tmp_path):
+    rows = np.zeros(3, [("index", "i8"), ("values_block_0", "f8", 2)])
+    rows["index"] = np.arange("2020-01-01", "2020-01-04", dtype="M8[D]").astype("M8[ns]").view("i8")
+    rows["values_block_0"] = [[1, 4], [2, 5], [3, 6]]
+    with h5py.File(tmp_path / "rows.h5", "w") as file:
+        file["flows/table"] = rows
+        about = {"pandas_type": b"frame_table", "table_type": b"appendable_frame"}
+        about["non_index_axes"] = pickle.dumps([(1, ["north", "south"])], 0)
+        file["flows"].attrs.update({key: np.bytes_(value) for key, value in about.items()})
+        file["flows/table"].attrs["index_kind"] = np.bytes_("datetime64")
+        names = np.bytes_(pickle.dumps(["north", "south"], 0))
+        file["flows/table"].attrs["values_block_0_kind"] = names
+    assert flow(tmp_path, from_file("rows.h5", column="south")) == pytest.approx([4, 5, 6])
+
+
 def test_all_that_cannot_be_translated_is_refused_at_once(tmp_path):
     (tmp_path / "code.py").write_text(f"open({str(tmp_path / 'ran')!r}, 'w')")
     (tmp_path / "rows.pkl").write_bytes(pickle.dumps(Trap(tmp_path / "ran")))

@@ -82,7 +82,7 @@ def read_steps(raw: object) -> Steps:
         r"(\d*)([A-Z-]+)", f"{given}D" if type(given) is int else str(given).upper()
     )
     count, unit = (int(found[1] or 1), found[2]) if found else (0, "")
-    if count and unit in _SECONDS:
+    if unit in _SECONDS and 0 < count * _SECONDS[unit] <= 366 * _SECONDS["D"]:
         length = np.timedelta64(count * _SECONDS[unit], "s")
         whole = np.timedelta64(_SECONDS[unit], "s")
         start -= (start - np.datetime64(0, "s")) % whole
@@ -103,7 +103,7 @@ def read_steps(raw: object) -> Steps:
         monday = day - begun * DAY
         weeks = (end - monday) // (7 * DAY) + 1
         return Steps(monday + np.arange(weeks + 1) * 7 * DAY, "week", is_fixed=False)
-    raise RefusedError(f"cannot translate the timestep {shown(given)}; use days, hours, W, M or Y")
+    raise RefusedError(f"cannot translate the timestep {shown(given)}; use up to 366 days, W, M or Y")
 
 
 def _moment(keys: Keys, key: str) -> Any:

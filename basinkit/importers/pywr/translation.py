@@ -60,6 +60,8 @@ def _steps(main: Document, documents: list[Document], findings: Findings) -> Ste
         lengths = [each["timestepper"].get("timestep") for each in documents or [main]]
         if any(length != lengths[0] for length in lengths):
             raise RefusedError("the coupled models have different time steps")
+        if not main["timestepper"]:
+            raise RefusedError("is missing")
         return read_steps(main["timestepper"] | {"timestep": lengths[0]})
     for document in documents:
         document.lacks_steps = True
