@@ -43,7 +43,12 @@ class Ledger:
         self._renews, self._applies = renewals(self._kind, keys, self._steps)
         is_parameter = not isinstance(keys.raw.get("max_volume"), int | float)
         restarts = keys.flag("reset_to_initial_volume")
-        if self._kind == "monthlyvirtualstorage" and self._renews[0] and is_parameter and not restarts:
+        if (
+            self._kind == "monthlyvirtualstorage"
+            and self._renews[0]
+            and is_parameter
+            and not restarts
+        ):
             raise RefusedError("Pywr would refill it before its max_volume has a value")
         from_first = restarts | (self._steps.is_first & is_parameter)
         self._restarts = self._renews & from_first  # with its first volume, and not its capacity

@@ -54,7 +54,9 @@ def _opened(path: Path) -> Iterator[Any]:
         with h5py.File(path, "r") as file:
             yield file
     except (OSError, RuntimeError) as error:
-        hint = "; its compression may need: pip install hdf5plugin" if "plugin" in str(error) else ""
+        hint = (
+            "; its compression may need: pip install hdf5plugin" if "plugin" in str(error) else ""
+        )
         raise RefusedError(f"{path.name} cannot be read as HDF5: {error}{hint}") from error
 
 

@@ -103,7 +103,9 @@ def read_steps(raw: object) -> Steps:
         monday = day - begun * DAY
         weeks = (end - monday) // (7 * DAY) + 1
         return Steps(monday + np.arange(weeks + 1) * 7 * DAY, "week", is_fixed=False)
-    raise RefusedError(f"cannot translate the timestep {shown(given)}; use up to 366 days, W, M or Y")
+    raise RefusedError(
+        f"cannot translate the timestep {shown(given)}; use up to 366 days, W, M or Y"
+    )
 
 
 def _moment(keys: Keys, key: str) -> Any:
