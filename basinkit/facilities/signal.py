@@ -27,7 +27,6 @@ from basinkit.plugin import (
     whole,
 )
 
-_ROUNDING = 1e-9  # a storage that is on a threshold must not miss it by its last digit
 _COMBINE: dict[str, Any] = {"product": np.multiply, "sum": np.add, "min": np.fmin, "max": np.fmax}
 
 
@@ -84,7 +83,7 @@ class Signal(Facility):
         if self.thresholds:
             thresholds = [term(site) for term in self.thresholds]
             values = [term(site) for term in self.values]
-            value = look_up(value, thresholds, values, self.interpolate, _ROUNDING)
+            value = look_up(value, thresholds, values, self.interpolate)
         if self.ratchet:
             value = np.where(np.arange(len(site.time)) > 0, np.fmax(value, earlier), value)
         return value

@@ -9,6 +9,7 @@ import numpy as np
 from basinkit.plugin import Series, Step, Values, quantity, reference, series
 
 _VAST = 1e300
+_ROUNDING = 1e-9  # a storage that is on a threshold must not miss it by its last digit
 
 
 @runtime_checkable
@@ -46,7 +47,6 @@ def look_up(
     thresholds: Sequence[Values],
     values: Sequence[Values],
     interpolate: bool,
-    tolerance: float = 0.0,
 ) -> Values:
     """The value of the first threshold that x reaches, or the last value if it reaches none.
 
@@ -59,6 +59,6 @@ def look_up(
             width = thresholds[index - 1] - threshold
             share = np.fmax(x - threshold, 0.0) / np.where(width > 0, width, 1.0)
             value = value + share * (values[index - 1] - value)
-        margin = tolerance * (1 + np.abs(threshold)) if tolerance else 0.0
+        margin = _ROUNDING * (1 + np.abs(threshold))
         found = np.where(x >= threshold - margin, value, found)
     return found

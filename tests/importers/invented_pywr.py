@@ -49,6 +49,8 @@ PROFILES = {
     "day": parameter("CurrentOrdinalDayThreshold", threshold=737450, predicate=">", values=[1, 2]),
     "median": parameter("Aggregated", agg_func="median", parameters=[MONTHLY, DAILY, 6, 7]),
     "area": parameter("InterpolatedQuadrature", upper_parameter=DAILY, x=[0, 6, 9], y=[1, 3, 2]),
+    "table": parameter("Interpolated", parameter=DAILY, x=[0, 6, 7, 9], y=[1, 3, 8, 2]),
+    "tariff": parameter("PiecewiseIntegral", parameter=DAILY, x=[5.5, 8], y=[2, 3]),
     "ramp": parameter("Rectifier", value=0.5, min_output=1, max_output=3),
     "logistic": parameter("Logistic", value=0.5, growth_rate=2),
 }

@@ -11,7 +11,6 @@ import attrs
 import numpy as np
 
 from basinkit._util.arrays import Floats, Mask
-from basinkit.facilities.signal_terms import look_up
 
 ONE_ML = "1 ML"
 ONE_ML_A_DAY = "1 ML/day"
@@ -141,15 +140,25 @@ def where(mask: Mask, chosen: Value, otherwise: Value) -> Value:
 def stepped(
     x: Value, thresholds: Sequence[Value], values: Sequence[Value], interpolate: bool = False
 ) -> Value:
-    """As `look_up`: the value of the first threshold that x reaches."""
+    """A signal's table: the value of the first threshold that x reaches, or else the last."""
     if not thresholds:
         return values[0]
     if not any(isinstance(each, Term) for each in (x, *thresholds, *values)):
-        return np.asarray(look_up(x, thresholds, values, interpolate), dtype=float)
+        return _looked_up(np.asarray(x), np.array(thresholds), np.array(values), interpolate)
     keys: dict[str, Any] = {"inputs": [x], "thresholds": list(thresholds), "values": list(values)}
     if interpolate:
         keys["interpolate"] = True
     return signal(x, max(map(size_of, values)), **keys)
+
+
+def _looked_up(x: Floats, thresholds: Floats, values: Floats, interpolate: bool) -> Floats:
+    """The thresholds and the values each have a row for each entry, and a column for each step."""
+    choices = values[: len(thresholds)].copy()
+    if interpolate:
+        widths = thresholds[:-1] - thresholds[1:]
+        shares = (x - thresholds[1:]) / np.where(widths > 0, widths, 1)
+        choices[1:] += shares * (values[:-1] - values[1:])
+    return np.asarray(np.select(list(x >= thresholds), list(choices), values[-1]), dtype=float)
 
 
 def picked(index: Value, values: Sequence[Value]) -> Value:
