@@ -14,9 +14,12 @@ from basinkit.facilities.licence import Licence
 from basinkit.facilities.power_system import PowerSystem
 from basinkit.facilities.reservoir import Reservoir
 from basinkit.facilities.rules.balancing import Balancing
+from basinkit.facilities.rules.control import Control
 from basinkit.facilities.rules.peaking import Peaking
 from basinkit.facilities.rules.release import FinalStorage, GuideCurve, SpecifiedRelease, Standard
 from basinkit.facilities.rules.restrictions import Restrictions
+from basinkit.facilities.signal import Signal
+from basinkit.facilities.signal_gauge import Gauge
 from basinkit.facilities.split import Split
 from basinkit.facilities.transfers import Canal, Export, Import
 from basinkit.plugin import Facility, Rule, hookimpl
@@ -48,6 +51,7 @@ def facility_types() -> list[type[Facility]]:
         FloodRegion,
         FloodRisk,
         FlowLimit,
+        Gauge,
         HandsOff,
         Hydropower,
         tiers.Import,
@@ -56,10 +60,20 @@ def facility_types() -> list[type[Facility]]:
         Licence,
         PowerSystem,
         zones.Reservoir,
+        Signal,
         Split,
     ]
 
 
 @hookimpl
 def operating_rules() -> list[type[Rule]]:
-    return [Standard, FinalStorage, SpecifiedRelease, GuideCurve, Balancing, Peaking, Restrictions]
+    return [
+        Standard,
+        FinalStorage,
+        SpecifiedRelease,
+        GuideCurve,
+        Balancing,
+        Peaking,
+        Restrictions,
+        Control,
+    ]
