@@ -178,7 +178,7 @@ def test_hdf5_is_read_without_running_its_pickles(tmp_path, monkeypatch):
         group["index"].attrs["freq"] = np.bytes_(pickle.dumps(Trap(tmp_path / "ran"), 0))
     with monkeypatch.context() as patch:
         patch.setitem(sys.modules, "h5py", None)
-        assert "basinkit[hdf5]" in refusals(tmp_path, from_file("rows.h5"))["parameters.x_"]
+        assert "pip install h5py" in refusals(tmp_path, from_file("rows.h5"))["parameters.x_"]
     assert flow(tmp_path, from_file("rows.h5")) == pytest.approx([4, 5, 6])
     assert not (tmp_path / "ran").exists()
 

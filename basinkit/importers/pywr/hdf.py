@@ -47,7 +47,7 @@ def _opened(path: Path) -> Iterator[Any]:
     try:
         import h5py
     except ImportError as error:
-        raise RefusedError(f"{path.name} needs h5py: pip install 'basinkit[hdf5]'") from error
+        raise RefusedError(f"{path.name} needs h5py: pip install h5py") from error
     with contextlib.suppress(ImportError):
         importlib.import_module("hdf5plugin")  # which adds Blosc and other compressions to h5py
     try:
