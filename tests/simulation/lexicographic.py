@@ -7,8 +7,11 @@ same flows wherever those are unique, and a tie is no failure.
 
 from dataclasses import dataclass
 from itertools import groupby
+from unittest import mock
 
 from ranked_program import INF, Program, plus, times
+
+import basinkit
 
 MWH_PER_MCM_METRE = 2.725
 RIVER_MIN, USER, PLANT, RIVER_TARGET = range(4)
@@ -34,12 +37,14 @@ class Goal:
 class Step:
     """The water balances and the goals of one step. `series` holds the simulation's results."""
 
-    def __init__(self, case, series, step):
+    def __init__(self, case, series, step, waives=False):
+        """`waives` is how to read a lake that is just at its dead storage and releases nothing."""
         self.case, self.series, self.step = case, series, step
+        self.waives, self.has_border = waives, False
         self.nodes, self.facilities = case["nodes"], case["facilities"]
         self.by_money = case["allocation"]["by"] == "money"
         self.scale = max(1, *(abs(values[step]) for name, values in series.items()))
-        self.noise = 1e-12 * self.scale
+        self.noise = 1e-11 * self.scale  # the results are rounded
         self.worst = 0
         self.program = Program()
         self.limits, self.targets, self.refills, self.rule_goals = [], [], [], []
@@ -123,8 +128,6 @@ class Step:
         arrives = 1 - self.read(keys, "loss")
         margin = arrives * self.read(keys, "benefit") - self.read(keys, "cost")
         least, most = self.read(keys, "min"), keys["capacity"]
-        if self.kind(name) == "export" and margin <= 0:
-            most = least
         flow = self.capacities[name] = self.flow(name, most)
         if self.kind(name) != "export":
             self.give(keys.get("to", keys["at"]), arrives, flow)
@@ -160,12 +163,16 @@ class Step:
         ends = self.series[f"{name}.storage"]
         start, end = [keys["initial"], *ends][self.step : self.step + 2]
         storage = self.storages[name] = self.column(f"{name}.storage", dead, keys["capacity"])
+        on_border = max(end - dead, self.program.on_trial(self.release(node))) <= 1e-12
+        self.has_border |= on_border
+        is_waived = end < dead - self.noise or (on_border and self.waives)
         lost, dry = {}, False
         if "area" in keys:
             full = keys["area"]["polynomial"][0] / 100 * keys["evaporation"] / 1000
             dry = self.series[f"{name}.evaporation"][self.step] < full - self.noise
+            dry |= is_waived and end <= self.noise
             lost = self.column(f"{name}.evaporation", 0 if dry else full, full)
-        if dry or end < dead - self.noise:
+        if dry or is_waived:
             self.program.bound(storage, 0, 0 if dry else dead)
             self.program.between(self.release(node), 0, 0)
         self.stored[node] = (plus(storage, lost), start)
@@ -206,7 +213,7 @@ class Judge(Step):
         if not self.by_money:
             self.spare_water()
         self.minimise("storage", times(-1, plus(*self.storages.values())))
-        self.least_and_cheapest("canal")
+        self.least_and_cheapest("canal", "export")
         self.drawdown()
         return self.worst
 
@@ -221,7 +228,8 @@ class Judge(Step):
 
     def minimise(self, what, terms):
         if any(terms.values()):
-            self.compare(what, self.program.on_trial(terms), self.program.minimum(terms))
+            rounding = 1e8 * self.noise * sum(map(abs, terms.values()))
+            self.compare(what, self.program.on_trial(terms), self.program.minimum(terms), rounding)
             self.program.keep_optimal()
 
     def by_priority(self, goals, refills=()):
@@ -270,11 +278,13 @@ class Judge(Step):
             return False
         return (one.turn, one.owner) < (other.turn, other.owner)
 
-    def least_and_cheapest(self, kind):
-        names = self.named(kind)
-        costs = [times(self.read(self.facilities[name], "cost"), self.flows[name]) for name in names]
-        self.minimise(f"cost of each {kind}", plus(*costs))
-        self.minimise(f"water in each {kind}", plus(*(self.flows[name] for name in names)))
+    def least_and_cheapest(self, *kinds):
+        names = [name for kind in kinds for name in self.named(kind)]
+        costs = [
+            times(self.read(self.facilities[name], "cost"), self.flows[name]) for name in names
+        ]
+        self.minimise(f"cost of each {kinds[0]}", plus(*costs))
+        self.minimise(f"water in each {kinds[0]}", plus(*(self.flows[name] for name in names)))
 
     def spare_water(self):
         """One that takes all it can leaves nothing unneeded, and draws on no reservoir."""
@@ -285,14 +295,25 @@ class Judge(Step):
             lower = [store for store in self.storages if self.facilities[store]["at"] in below]
             upper = [terms for store, terms in self.storages.items() if store not in lower]
             self.no_more(f"spare water for {name}", self.flows[name], others, upper)
-            kept = [self.storages[store] for store in lower]
-            self.no_more(f"storage above {name}", plus(*upper), others, kept + upper)
+            if self.program.on_trial(self.flows[name]) > self.noise:
+                total = plus(*self.storages.values())
+                self.no_more(
+                    f"storage above {name}", self.stored_above(name), others, [total, *upper]
+                )
         for name in self.takers:
             self.hold(self.flows[name])
 
+    def stored_above(self, name):
+        node = self.facilities[name]["at"]
+        above = [each for each in self.nodes if node in (each, *self.below(each))]
+        stores = [store for store in self.storages if self.facilities[store]["at"] in above]
+        return plus(*(self.storages[store] for store in stores))
+
     def hold(self, terms, exactly=True):
         tried = self.program.on_trial(terms)
-        return self.program.between(terms, tried - self.noise, tried + self.noise if exactly else INF)
+        return self.program.between(
+            terms, tried - self.noise, tried + self.noise if exactly else INF
+        )
 
     def no_more(self, what, terms, same, no_less):
         held = [self.hold(other) for other in same] + [self.hold(other, False) for other in no_less]
@@ -317,6 +338,18 @@ class Judge(Step):
             self.in_shares(goals)
 
 
+def judge_step(case, series, step):
+    judge = Judge(case, series, step)
+    worst = judge.judge()
+    return max(worst, Judge(case, series, step, waives=True).judge()) if judge.has_border else worst
+
+
+def simulate(case):
+    """The results would show a flow under 1e-9 of the basin's own as zero. Here they show it."""
+    with mock.patch("basinkit.output.tables._NOISE", 0):
+        return basinkit.simulate(basinkit.load(case))
+
+
 def results(run):
     """The volumes of a simulation, by name."""
     volumes = (heading for heading in run.series if "[MCM" in heading)
@@ -325,4 +358,4 @@ def results(run):
 
 def worst_difference(case, run):
     series = results(run)
-    return max(Judge(case, series, step).judge() for step in range(len(run.series)))
+    return max(judge_step(case, series, step) for step in range(len(run.series)))

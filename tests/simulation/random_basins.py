@@ -181,3 +181,18 @@ class Basin:
 
 def random_basin(seed):
     return Basin(seed).case()
+
+
+def slow_basin(seed):
+    """The same over eight days, with travel times on some reaches and canals."""
+    case = random_basin(seed)
+    draw = random.Random(seed)
+    case["time"] = {"steps_per_year": STEPS, "years": 2, "step": "24 h", "cyclic": False}
+    canals = [keys for keys in case["facilities"].values() if keys["type"] == "canal"]
+    reaches = [keys for keys in case["nodes"].values() if "to" in keys]
+    for keys in canals + reaches:
+        if draw.random() < 0.4:
+            keys["travel_time"] = draw.choice([6, 18, 24, 36, 48])
+        elif keys in reaches and draw.random() < 0.1:
+            keys |= {"muskingum_k": draw.choice([10, 30]), "muskingum_x": 0.2}
+    return case

@@ -25,14 +25,8 @@ class Program:
 
     def __init__(self):
         self.highs = highspy.Highs()
-        for option, value in {
-            "output_flag": False,
-            "presolve": "off",
-            "threads": 1,
-            "primal_feasibility_tolerance": 1e-9,
-            "dual_feasibility_tolerance": 1e-10,
-        }.items():
-            self.highs.setOptionValue(option, value)
+        self.highs.setOptionValue("output_flag", False)
+        self.highs.setOptionValue("presolve", "off")
         self.bounds = []
         self.tried = []
         self.rows = []
@@ -78,14 +72,15 @@ class Program:
         costs = np.zeros(len(self.tried))
         costs[list(terms)] = list(terms.values())
         self.highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-        self.highs.run()
-        if self.highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
-            self.highs.clearSolver()
+        for tolerance in (1e-9, 1e-8, 1e-7):  # it can stall where magnitudes are far apart
+            self.highs.setOptionValue("primal_feasibility_tolerance", tolerance)
+            self.highs.setOptionValue("dual_feasibility_tolerance", tolerance / 10)
             self.highs.run()
-        status = self.highs.getModelStatus()
-        if status != highspy.HighsModelStatus.kOptimal:
-            raise ArithmeticError(f"HiGHS ended with {status}")
-        return self.highs.getObjectiveValue()
+            status = self.highs.getModelStatus()
+            if status == highspy.HighsModelStatus.kOptimal:
+                return self.highs.getObjectiveValue()
+            self.highs.clearSolver()
+        raise ArithmeticError(f"HiGHS ended with {status}")
 
     def keep_optimal(self):
         """Allow only the optima of the last objective, by complementary slackness.
