@@ -269,7 +269,7 @@ class Judge(Step):
         """A node that only a canal feeds counts as the canal's intake."""
         canals = [self.facilities[name] for name in self.named("canal")]
         intakes = [canal["at"] for canal in canals if canal["to"] == node]
-        return intakes[0] if node.startswith("off") else node
+        return intakes[0] if intakes and node.startswith("off") else node
 
     def precedes(self, one, other):
         if one.node != other.node:
@@ -284,7 +284,12 @@ class Judge(Step):
             times(self.read(self.facilities[name], "cost"), self.flows[name]) for name in names
         ]
         self.minimise(f"cost of each {kinds[0]}", plus(*costs))
-        self.minimise(f"water in each {kinds[0]}", plus(*(self.flows[name] for name in names)))
+        self.minimise(f"water in each {kinds[0]}", plus(*map(self.counted, names)))
+
+    def counted(self, name):
+        """An import counts as what it delivers, and a canal as what it takes in."""
+        loss = self.read(self.facilities[name], "loss") if self.kind(name) == "import" else 0
+        return times(1 - loss, self.flows[name])
 
     def spare_water(self):
         """One that takes all it can leaves nothing unneeded, and draws on no reservoir."""

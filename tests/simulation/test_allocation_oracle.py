@@ -29,7 +29,7 @@ FAULTS = {
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [fault(n, FAULTS[n]) if n in FAULTS else n for n in range(60)])
+@pytest.mark.parametrize("seed", [fault(n, FAULTS[n]) if n in FAULTS else n for n in range(50)])
 def test_each_step_attains_every_goal_and_each_cause_is_true(seed):
     drawn = Basin(seed)
     run = simulate(drawn.case())

@@ -138,6 +138,32 @@ def test_no_water_is_pumped_merely_to_evaporate():
     expect(case, town_flow=[0], pump_flow=[0])
 
 
+@fault("the goal of refilling counts what evaporates as kept")
+def test_nothing_is_imported_into_a_lake_that_stays_dry():
+    pipe = {"type": "import", "at": "a", "capacity": 1, "cost": 1}
+    case = basin(line(a=0), pipe=pipe, store=dam("a", 0, priority=1, **evaporating(2)))
+    expect(case, store_storage=[0], pipe_flow=[0])
+
+
+@fault("an uphill pump is ranked at the node where it delivers")
+def test_a_pump_s_min_stands_at_its_intake():
+    works = {"pump": canal("c", "a", min=2), "river": gauge("b", max=6)}
+    expect(basin(line(a=0, b=6, c=0), **works), pump_flow=[0])
+
+
+@fault("all pumping is charged to each tunnel's spare flow, ahead of the stores below it")
+def test_a_dry_tunnel_does_not_stop_a_pump_from_refilling_a_reservoir():
+    works = {"plant": tunnel("a", "c", 6), "pump": canal("c", "b", 2), "dam": dam("b", 0)}
+    expect(basin(line(a=0, b=0, c=3), **works), dam_storage=[2])
+
+
+@fault("the stores above a tunnel are filled first, even from those below it")
+def test_water_is_not_pumped_from_one_reservoir_to_another_for_nothing():
+    works = {"plant": tunnel("b", "d", 2), "pump": canal("c", "a", 1)}
+    case = basin(line(a=0, b=0, c=0, d=0), top=dam("a"), low=dam("c"), **works)
+    expect(case, pump_flow=[0])
+
+
 @fault("the rule's upper bound is waived at a full reservoir, and water is then pushed through")
 def test_a_dam_above_does_not_make_a_ruled_one_spill():
     works = {"top": dam("a"), "dam": dam("b", 10, 10), "town": user("b", 4)}
