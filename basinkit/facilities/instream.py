@@ -62,7 +62,8 @@ class Instream(WaterUse):
     def request(self, site: Step) -> None:
         site.reserve(self.min)
         if self.target is not None:
-            site.ask(self.needed())
+            planned = site.planned("outflow")  # it accepts the shortage that a plan chose
+            site.ask(self.needed() if planned is None else np.fmin(self.needed(), planned))
 
     @hookimpl
     def add_goals(self, site: Step) -> None:

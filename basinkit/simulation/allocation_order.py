@@ -6,7 +6,7 @@ Among users of equal priority, it is also the order in which they are served.
 import functools
 import math
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, NoReturn
 
 import attrs
@@ -30,6 +30,7 @@ class Turns:
     stores: list[str] = attrs.Factory(list)  # reservoirs
     takers: list[str] = attrs.Factory(list)  # users and tunnels, which withdraw
     passers: list[str] = attrs.Factory(list)  # plants in the river, which use the outflow
+    pumps: list[str] = attrs.Factory(list)  # they act at a node above, and draw here as takers do
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.early + self.stores + self.takers + self.passers)
@@ -93,6 +94,27 @@ class AllocationOrder:
     def below(self, node: str) -> list[str]:
         return downstream_of(node, self._case.nodes)
 
+    def reached_from(self, nodes: Iterable[str]) -> set[str]:
+        """These nodes, and all that their water can get to by river or through facilities."""
+        reached = set(nodes)
+        waiting = list(reached)
+        while waiting:
+            node = waiting.pop()
+            ends = [end for name in self.drawing_at(node) for end in self.reaches[name]]
+            new = {*ends, self._case.nodes[node].to} - reached
+            waiting += filter(None, new)
+            reached.update(filter(None, new))
+        return reached
+
+    def drawing_at(self, node: str) -> list[str]:
+        """The facilities that move water at a node, with the pumps among the takers."""
+        turns = self.turns[node]
+        early = [name for name in turns.early if name not in self.uphill]
+        takers = turns.takers
+        if turns.pumps:
+            takers = sorted(takers + turns.pumps, key=self._precedence)
+        return early + turns.stores + takers + turns.passers
+
     def priority(self, name: str) -> int:
         return self._case.facilities[name].priority
 
@@ -149,6 +171,7 @@ class AllocationOrder:
         elif first_node != node:
             self.uphill.append(name)
             self.turns[first_node].early.append(name)
+            turns.pumps.append(name)
         elif isinstance(probe.facility, Store):
             turns.stores.append(name)
         elif probe.passing:

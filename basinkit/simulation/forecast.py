@@ -10,6 +10,7 @@ from typing import cast
 import numpy as np
 
 from basinkit.plugin import Step, Turbine, Values
+from basinkit.simulation.jit.tracing import Traced
 from basinkit.simulation.step_state import StepState
 
 
@@ -28,8 +29,13 @@ def forecast(
             offers[name] = water[node]
             if name in releases:
                 water[node] = releases[name](water[node])
+        water[node] = water[node] - step.river.pumped.get(node, 0.0)
         for name in turns.takers:
             offers[name] = np.fmax(water[node] - step.reserved(node), 0)
+            if schedule.reaches[name] and isinstance(step.sites[name].facility, Turbine):
+                asked = step.sites[name].requested()[0]
+                spare = np.fmax(offers[name] - _bypassed_need(step, name, water), asked)
+                offers[name] = np.fmin(offers[name], spare)
             taken = np.fmin(offers[name], _would_take(step, name))
             water[node] = water[node] - taken
             for end, share in schedule.returns[name].items():
@@ -42,6 +48,19 @@ def forecast(
             reach = step.reaches[node]
             water[reach.to] = water[reach.to] + reach.surviving(leaving)
     return offers
+
+
+def _bypassed_need(step: StepState, tunnel: str, water: Mapping[str, Values]) -> Values:
+    """What the users between a tunnel's two ends need from its intake."""
+    schedule = step.schedule
+    river = schedule.below(step.sites[tunnel].facility.at)
+    ends = [river.index(end) for end in schedule.reaches[tunnel] if end in river]
+    need: Values = 0.0
+    for node in reversed(river[: min(ends, default=len(river))]):
+        asked = [step.sites[name].requested()[0] for name in schedule.turns[node].takers]
+        if any(isinstance(volume, Traced) for volume in (need, *asked, step.reserved(node))):
+            need = np.fmax(np.fmax(need, step.reserved(node)) + sum(asked) - water[node], 0.0)
+    return need
 
 
 def _would_take(step: StepState, name: str) -> Values:

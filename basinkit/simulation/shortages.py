@@ -11,9 +11,9 @@ from basinkit.case.case import Case
 from basinkit.plugin import Step, Store
 from basinkit.simulation import performance
 from basinkit.simulation.allocation.balances import NO_WATER
+from basinkit.simulation.allocation.following import RULE
 from basinkit.simulation.allocation.goals import CAPACITY, SENIOR_USER
 from basinkit.simulation.allocation.linear import Cause
-from basinkit.simulation.allocation.operation import RULE
 from basinkit.simulation.engine import Engine
 from basinkit.simulation.postprocess import TOLERANCE, Delivery, Run
 
@@ -100,7 +100,7 @@ class _Causes:
         if self._is_store(name):
             codes[self._is_empty(name)] = self._code(NO_WATER)
         found = self._run.slots.get(("cause", name), np.zeros(steps))
-        for number in np.unique(found[found > 0]):
+        for number in np.unique(found[found != 0]):
             codes[found == number] = self._code(self._solved.get(int(number), NO_WATER))
         return codes
 

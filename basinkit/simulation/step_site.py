@@ -254,7 +254,8 @@ class StepSite(SimulatedSite):
         outflow = self.planned("outflow")
         if outflow is None:
             return None
-        takers = self._step.schedule.turns[self.facility.at].takers
+        turns = self._step.schedule.turns[self.facility.at]
+        takers = turns.takers + turns.pumps
         release = self._graph.lift(outflow) + sum(self._sites[n].requested()[0] for n in takers)
         storage = None if self.volume_stock is None else self.planned(self.volume_stock)
         if storage is None or not isinstance(self.facility, Store):

@@ -24,6 +24,7 @@ class River:
     """The water so far in the step, filled in as the nodes take their turns."""
 
     water: dict[str, Values]  # at each node
+    pumped: dict[str, Values] = attrs.Factory(dict)  # what pumps have yet to draw at each
     outflows: dict[str, Traced] = attrs.Factory(dict)  # of the nodes that have had their turn
     arrivals: dict[str, Traced] = attrs.Factory(dict)  # what those bring to the next node
 
@@ -134,7 +135,7 @@ class StepState:
 
     def available_at(self, node: str) -> Values:
         """The water at a node and in its stores' live storage, less what is reserved."""
-        spare = self.river.water[node] - self.reserved(node)
+        spare = self.river.water[node] - self.river.pumped.get(node, 0.0) - self.reserved(node)
         for name in self.schedule.turns[node].stores:
             site = cast(Step, self.sites[name])
             store = cast(Store, site.facility)

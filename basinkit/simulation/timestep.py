@@ -109,6 +109,7 @@ class TimeStep(StepState):
             water[node] = water[node] + recorded["not lost", node]
         for name in turns.stores:
             self._take_turn(name, water[node])
+        water[node] = water[node] - self.river.pumped.pop(node, 0.0)
         for name in turns.takers:
             self._take_turn(name, np.fmax(water[node], 0), is_rationed=True)
         recorded["reserved", node] = self.graph.lift(self.reserved(node))
@@ -152,4 +153,7 @@ class TimeStep(StepState):
         site.requested()
         site.take_turn()
         for node, volume in site.withdrawals:
-            self.river.water[node] = self.river.water[node] - volume
+            if node == site.facility.at and name in self.schedule.uphill:
+                self.river.pumped[node] = self.river.pumped.get(node, 0.0) + volume
+            else:
+                self.river.water[node] = self.river.water[node] - volume

@@ -11,10 +11,6 @@ import basinkit
 pytestmark = pytest.mark.slow
 
 
-def fault(reason):
-    return pytest.mark.xfail(strict=True, reason=reason)
-
-
 def planned(case):
     return basinkit.solve(case, starts=1, jobs=1)
 
@@ -46,19 +42,16 @@ def test_a_random_basin_with_travel_times_gives_back_its_ledger(seed):
     assert_gives_back_its_ledger(without_limits(slow_basin(seed)))
 
 
-@fault("an instream target asks for all of it, though the plan left it short")
 def test_a_river_target_that_the_plan_missed_is_missed_again():
     town = user("a", 6, shortage_cost=3, priority=2)
     assert_gives_back_its_ledger(basin(line(a=8), town=town, fish=gauge("a", target=6)))
 
 
-@fault("a reservoir's priority comes before what the plan's users took")
 def test_a_reservoir_s_priority_does_not_undo_the_plan():
     town = user("a", 2, shortage_cost=3, priority=2)
     assert_gives_back_its_ledger(basin(line(a=0), dam=dam("a", 4, 7, priority=1), town=town))
 
 
-@fault("a reservoir's priority fills it beyond the plan's storage")
 def test_a_reservoir_s_priority_runs_no_pump_that_the_plan_left_idle():
     nodes = {"river": {"inflow": 4}, "lake": {}}
     works = {"pump": canal("river", "lake", cost=2), "dam": dam("lake", 9, 12, priority=1)}

@@ -17,19 +17,8 @@ VALLEY = basin(
 WITH_DAMS = changed(VALLEY, facilities__upper=dam("a", 5, 5), facilities__lower=dam("b", 5, 5))
 
 
-def fault(seed, reason):
-    return pytest.param(seed, marks=pytest.mark.xfail(strict=True, reason=reason))
-
-
-FAULTS = {
-    18: "a tunnel's spare flow is drawn from the reservoir above it",
-    38: "a canal is run for a dry lake's evaporation",
-    48: "with equal shares, the cause is one that binds another user",
-}
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [fault(n, FAULTS[n]) if n in FAULTS else n for n in range(50)])
+@pytest.mark.parametrize("seed", range(50))
 def test_each_step_attains_every_goal_and_each_cause_is_true(seed):
     drawn = Basin(seed)
     run = simulate(drawn.case())

@@ -7,19 +7,12 @@ from days import basin, dam, expect, line, tunnel, user
 import basinkit
 
 
-def fault(reason):
-    return pytest.mark.xfail(strict=True, reason=reason)
-
-
 def plugin(kind, at, need=2, **keys):
     return {"type": kind, "at": at, "need": need, **keys}
 
 
 def below_a_dam(facility, **others):
     return basin(line(a=0, b=0, c=0), 4, dam=dam("a"), it=facility, **others)
-
-
-ASKS_FOR_MORE = fault("a request is cut to what it would withdraw on balance")
 
 
 @pytest.mark.parametrize(
@@ -31,8 +24,8 @@ ASKS_FOR_MORE = fault("a request is cut to what it would withdraw on balance")
         (plugin(types.Wheel, "b"), 2, 2),
         (plugin(types.Quota, "b"), [2, 2, 2, 1], [2, 2, 2, 1]),
         (user("b", 4, type=types.ThriftyTown), 2, 2),
-        pytest.param(plugin(types.Skimmer, "b"), 2, 4, marks=ASKS_FOR_MORE),
-        pytest.param(plugin(types.Cooler, "b"), 2, 2, marks=ASKS_FOR_MORE),
+        (plugin(types.Skimmer, "b"), 2, 4),
+        (plugin(types.Cooler, "b"), 2, 2),
     ],
 )
 def test_a_dam_releases_what_a_type_asks_for(facility, taken, released):
@@ -81,13 +74,11 @@ def test_a_store_releases_what_is_wanted():
     expect(case, tank_storage=[3, 1, 0], town_flow=[3, 3, 2])
 
 
-@fault("the share that the store would keep flips between 0 and 1, and the step does not settle")
 def test_a_dam_serves_a_town_through_a_store_that_has_run_empty():
     case = below_a_dam(plugin(types.Tank, "b", 4), town=user("c", 3))
     expect(case, town_flow=3, dam_release=[0, 2, 3, 3])
 
 
-@fault("`wanted` leaves out a later store that asks too, and so does not count on its water")
 def test_the_lower_of_two_stores_is_drawn_first():
     tanks = {"top": plugin(types.Tank, "a", 8), "low": plugin(types.Tank, "b", 4)}
     case = basin(line(a=0, b=0), 2, town=user("b", 3), **tanks)

@@ -8,7 +8,7 @@ from small_types import made, seller
 
 import basinkit
 from basinkit.plugin import positive_part, reference
-from basinkit.simulation.allocation import look_ahead, packing
+from basinkit.simulation.allocation import horizons, packing
 
 DAM = {"type": "reservoir", "capacity": 20, "initial": 20}
 TOWN = {"type": "demand", "target": 6}
@@ -111,7 +111,7 @@ def test_a_step_that_never_settles_is_noted_and_still_conserves_water():
 
 
 def test_a_travel_time_of_too_many_steps_is_allowed_for_roughly(monkeypatch):
-    monkeypatch.setattr(look_ahead, "MOST_COPIES", 2)
+    monkeypatch.setattr(horizons, "MOST_COPIES", 2)
     case = changed(
         river([0] * 8, dam=DAM),
         time__step="1 h",

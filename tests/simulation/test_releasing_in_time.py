@@ -12,10 +12,6 @@ import basinkit
 DEMAND = [2] * 5 + [8] * 4 + [3] * 5
 
 
-def fault(reason):
-    return pytest.mark.xfail(strict=True, reason=reason)
-
-
 def reaches(*hours, **keys):
     """A dry river from `top` to `end`, with these travel times between its nodes."""
     nodes = line(top=0, **{f"mid{n}": 0 for n in range(1, len(hours))}, end=0)
@@ -60,13 +56,8 @@ def test_a_slow_canal_takes_in_its_loss_too():
         by_canal(30),
         routed(24, 0.2),
         routed(48, 0.2),
-        pytest.param(
-            supplied(reaches(*[8] * 6)), marks=fault("a chain's spread is not allowed for")
-        ),
-        pytest.param(
-            supplied(reaches(30, 40)), marks=fault("a release stops while its early part is needed")
-        ),
-        pytest.param(routed(48, 0.3), marks=fault("where C0 is zero, a placeholder is left unset")),
+        supplied(reaches(30, 40)),
+        routed(48, 0.3),
     ],
 )
 def test_the_town_is_served_once_water_can_arrive_and_little_is_wasted(case):
@@ -75,15 +66,19 @@ def test_the_town_is_served_once_water_can_arrive_and_little_is_wasted(case):
     assert column(run, "end.outflow").sum() < 0.3 * sum(DEMAND)  # spread water comes early and late
 
 
+def test_a_chain_of_short_reaches_spreads_a_rise_over_a_few_steps():
+    flows = column(basinkit.simulate(supplied(reaches(*[8] * 6))), "town.flow")
+    assert (flows[3:] > 0.8 * np.array(DEMAND[3:])).all()
+    assert flows[8:] == pytest.approx(DEMAND[8:], rel=1e-3)
+
+
 @pytest.mark.parametrize(
     "case",
     [
         *(supplied(reaches(hours), 5) for hours in (3, 12, 18, 36, 42)),
-        pytest.param(
-            supplied(reaches(11), 5), marks=fault("each release makes up for the last in full")
-        ),
-        pytest.param(by_canal(12, 4), marks=fault("a canal's half step is rounded down")),
-        pytest.param(by_canal(36, 4), marks=fault("a canal's half step is rounded down")),
+        supplied(reaches(11), 5),
+        by_canal(12, 4),
+        by_canal(36, 4),
     ],
 )
 def test_a_steady_demand_gets_a_steady_release(case):
@@ -95,7 +90,6 @@ def test_no_flood_is_let_go_for_the_little_that_arrives_sooner():
     assert causes(run, "town") == [("travel time", "")]
 
 
-@fault("with no early part there is no cap to blame, so the row is simply infeasible")
 def test_a_whole_step_of_travel_is_named_as_the_cause():
     assert causes(basinkit.simulate(supplied(reaches(24))), "town") == [("travel time", "")]
 
@@ -111,13 +105,11 @@ def test_a_senior_s_need_ahead_comes_before_a_junior_s_today():
     expect(case, farm_flow=10 - np.array([*DEMAND[2:], 0, 0]), town_flow=[0, 0, *DEMAND[2:]])
 
 
-@fault("a junior on the way gives up all it has for a senior that a release could have served")
 def test_nobody_goes_short_below_a_full_dam_when_a_senior_s_demand_ends():
     case = supplied(reaches(30, 40), [4] * 9 + [0] * 5, farm=user("mid1", 3, priority=2))
     assert column(basinkit.simulate(case), "farm.flow")[1:] == pytest.approx(3)
 
 
-@fault("shares are equal only among the goals of one step, and the earlier step comes first")
 def test_equal_shares_hold_across_a_travel_time():
     nodes = changed(reaches(48), top__inflow=10)
     users = {"farm": user("top", 10), "town": user("end", 10)}
@@ -164,9 +156,7 @@ def test_an_import_bridges_the_time_until_the_dam_s_water_arrives():
     expect(supplied(reaches(48), pipe=pipe), pipe_flow=[2, 2] + [0] * 12, town_flow=DEMAND)
 
 
-@pytest.mark.parametrize(
-    "hours", [6, 48, pytest.param(36, marks=fault("a limit does not see a release's early part"))]
-)
+@pytest.mark.parametrize("hours", [6, 48, 36])
 def test_a_rule_s_release_is_cut_in_time_for_a_flood_limit(hours):
     town = {"type": "flood_region", "at": "end", "max_flow": [8] * 6 + [2] * 3 + [8] * 5}
     run = basinkit.simulate(basin(reaches(hours), 14, standard(7), dam=dam("top"), town=town))
@@ -178,7 +168,7 @@ def test_a_rule_s_release_is_cut_in_time_for_a_flood_limit(hours):
     "users",
     [
         {"town": user("lake", 0.001)},
-        pytest.param({}, marks=fault("only the way to a limit or a target is looked ahead along")),
+        {},
     ],
 )
 def test_a_slow_canal_fills_a_reservoir_and_stops_in_time(users):

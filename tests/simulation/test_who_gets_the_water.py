@@ -19,10 +19,6 @@ SHARE = {"ties": "share"}
 APART = {"river": {"inflow": 10}, "lake": {}}
 
 
-def fault(reason):
-    return pytest.mark.xfail(strict=True, reason=reason)
-
-
 def test_a_senior_user_downstream_is_served_first():
     case = basin(line(a=10, b=0), farm=user("a", 10, priority=2), city=user("b", 10))
     run = expect(case, city_flow=[10], farm_flow=[0])
@@ -118,59 +114,50 @@ def test_a_tunnel_takes_what_is_spare_before_the_reservoir_that_it_passes():
     expect(case, town_flow=[2], plant_flow=[3], dam_storage=[0])
 
 
-@fault("both stores count in one total, so the tunnel's wish comes before the order of drawdown")
 def test_a_tunnel_draws_on_no_reservoir_though_another_would_catch_the_water():
     stores = {"top": dam("a", 8, 10), "low": dam("b", 0, 10)}
     case = basin(line(a=0, b=0), 2, plant=tunnel("a", "b", 4), town=user("a", 4), **stores)
     expect(case, plant_flow=0, town_flow=4)
 
 
-@fault("an uphill pump takes its turn before the reservoir, so it is no part of the release")
 def test_what_a_pump_lifts_from_a_reservoir_is_part_of_its_release():
     works = {"dam": dam("b"), "pump": canal("b", "a"), "town": user("a", 2)}
     expect(basin(line(a=0, b=0), rules=standard(1), **works), town_flow=[1], dam_storage=[499])
 
 
-@fault("where the canal can just meet the evaporation, dead storage is not waived")
 def test_no_water_is_pumped_merely_to_evaporate():
     lake = dam("lake", 0, **evaporating(1))
     case = basin(APART, pump=canal("river", "lake", 1, cost=2), store=lake, town=user("lake", 5))
     expect(case, town_flow=[0], pump_flow=[0])
 
 
-@fault("the goal of refilling counts what evaporates as kept")
 def test_nothing_is_imported_into_a_lake_that_stays_dry():
     pipe = {"type": "import", "at": "a", "capacity": 1, "cost": 1}
     case = basin(line(a=0), pipe=pipe, store=dam("a", 0, priority=1, **evaporating(2)))
     expect(case, store_storage=[0], pipe_flow=[0])
 
 
-@fault("an uphill pump is ranked at the node where it delivers")
 def test_a_pump_s_min_stands_at_its_intake():
     works = {"pump": canal("c", "a", min=2), "river": gauge("b", max=6)}
     expect(basin(line(a=0, b=6, c=0), **works), pump_flow=[0])
 
 
-@fault("all pumping is charged to each tunnel's spare flow, ahead of the stores below it")
 def test_a_dry_tunnel_does_not_stop_a_pump_from_refilling_a_reservoir():
     works = {"plant": tunnel("a", "c", 6), "pump": canal("c", "b", 2), "dam": dam("b", 0)}
     expect(basin(line(a=0, b=0, c=3), **works), dam_storage=[2])
 
 
-@fault("the stores above a tunnel are filled first, even from those below it")
 def test_water_is_not_pumped_from_one_reservoir_to_another_for_nothing():
     works = {"plant": tunnel("b", "d", 2), "pump": canal("c", "a", 1)}
     case = basin(line(a=0, b=0, c=0, d=0), top=dam("a"), low=dam("c"), **works)
     expect(case, pump_flow=[0])
 
 
-@fault("the rule's upper bound is waived at a full reservoir, and water is then pushed through")
 def test_a_dam_above_does_not_make_a_ruled_one_spill():
     works = {"top": dam("a"), "dam": dam("b", 10, 10), "town": user("b", 4)}
     expect(basin(line(a=0, b=1), rules=standard(1), **works), town_flow=[1], top_storage=[500])
 
 
-@fault("`wanted` counts the water that would make a ruled reservoir below overflow")
 def test_a_rule_lets_nothing_go_for_a_user_behind_another_rule():
     rules = standard(1) | {"on_demand": {"type": "standard", "reservoir": "top"}}
     stores = {"top": dam("a"), "mid": dam("b", 8, 10), "dam": dam("c", 8, 10)}
@@ -178,7 +165,6 @@ def test_a_rule_lets_nothing_go_for_a_user_behind_another_rule():
     expect(case, town_flow=[1], top_storage=[500], mid_storage=[5])
 
 
-@fault("`forecast` has the tunnel take water that the allocation gives to the farm")
 def test_balancing_meets_its_flow_below_a_tunnel():
     rules = {"even": {"type": "balancing", "reservoirs": ["top", "dam"], "user": "town", "flow": 4}}
     works = {"plant": tunnel("a", "c", 3), "farm": user("b", 2), "town": user("c", 4)}
@@ -213,14 +199,12 @@ def test_a_rule_and_an_empty_lake_are_told_apart():
     assert causes(run, "town") == [("rule", "fixed"), ("no water", "")]
 
 
-@fault("forcing the user up breaks the lake's evaporation first, which reads as no water")
 def test_a_full_canal_to_a_drying_lake_is_the_cause():
     lake = dam("lake", 0, **evaporating(1))
     case = basin(APART, pump=canal("river", "lake", 3), store=lake, town=user("lake", 5))
     assert causes(expect(case, town_flow=[2]), "town") == [("capacity", "pump")]
 
 
-@fault("the row that proves the infeasibility is the group's total, which holds the other's cap")
 def test_with_equal_shares_a_user_on_another_river_is_not_the_cause():
     nodes = {"wet": {"inflow": [0, 6]}, "dry": {}}
     case = basin(nodes, 2, allocation=SHARE, farm=user("wet", 1), town=user("dry", [6, 1]))

@@ -1,16 +1,17 @@
 """Joining a traced step to its allocation: the programs' results become the hooks' offers."""
 
-import collections
 import functools
 import math
-from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Any, cast
 
+import attrs
 import numpy as np
 
 from basinkit.plugin import Values
 from basinkit.plugin.simulation_protocols import has_refill_priority
 from basinkit.simulation.allocation.balances import Balances
+from basinkit.simulation.allocation.explaining import record_causes
+from basinkit.simulation.allocation.following import RULE, RuledStore, aims_of, follow_plan
 from basinkit.simulation.allocation.future import Future
 from basinkit.simulation.allocation.goals import CAPACITY, Goals
 from basinkit.simulation.allocation.linear import Cause, Decision, Linear
@@ -19,21 +20,31 @@ from basinkit.simulation.allocation.movers import Kind, Mover, bound_by_appetite
 from basinkit.simulation.allocation.network import (
     Goal,
     Network,
-    Objective,
-    Rank,
     Row,
     Stage,
     Statement,
 )
-from basinkit.simulation.allocation.operation import RULE, Operation, aims_of, is_ruled
 from basinkit.simulation.allocation.program import Program
 from basinkit.simulation.allocation.queries import Queries
-from basinkit.simulation.jit.tracing import Traced
+from basinkit.simulation.allocation.spare_water import SpareWater
+from basinkit.simulation.allocation.storing import storing
+from basinkit.simulation.jit.tracing import Graph, Traced
 from basinkit.simulation.jit.walking import substituted
 from basinkit.simulation.timestep import TimeStep
 
 if TYPE_CHECKING:
     from basinkit.simulation.allocation.packing import Linked
+
+
+class _Results(dict[Decision, Traced]):
+    """What stands for each decision of one program, made when it is first wanted."""
+
+    def __init__(self, graph: Graph) -> None:
+        self._graph = graph
+
+    def __missing__(self, decision: Decision) -> Traced:
+        self[decision] = self._graph.leaf("result", object(), None)
+        return self[decision]
 
 
 class Allocation:
@@ -69,7 +80,10 @@ class Allocation:
             self._mark_caps()
             stated += self._balances.network.statements
             stated += self._restricted_plants(stated)
-            stated += Operation(self._balances, self._goals).statements()
+            for store in self._ruled_stores:
+                stated += store.goals()
+            stated += follow_plan(self._balances)
+            stated += storing(self._balances)
             self._answer(queries, stated)
         if is_contested:
             self._allocate([*stated, *asked])
@@ -84,7 +98,7 @@ class Allocation:
                 return True
             if mover.kind is Kind.STORE:
                 has_priority = has_refill_priority(mover.site.facility)
-                if has_priority or (follows_plan and not is_ruled(mover)):
+                if has_priority or (follows_plan and not mover.is_ruled):
                     return True
         if self._claimed_plants(statements):
             return True
@@ -92,6 +106,11 @@ class Allocation:
             isinstance(each, Goal) and each.owner in stores and each.rank.stage is Stage.REQUIREMENT
             for each in statements
         )
+
+    @functools.cached_property
+    def _ruled_stores(self) -> list[RuledStore]:
+        stores = self._balances.of_kind(Kind.STORE)
+        return [RuledStore(self._balances, store) for store in stores if store.is_ruled]
 
     @functools.cached_property
     def _plants(self) -> dict[Decision, Mover]:
@@ -128,35 +147,51 @@ class Allocation:
         """At those nodes, each plant is a user of the outflow."""
         claimed = self._claimed_plants(statements)
         passing = {node: Linear.of(self._balances.outflows[node]) for node in sorted(claimed)}
-        found: list[Statement] = []
         for decision, plant in self._plants.items():
             if plant.node in claimed:
                 bound_by_appetite(plant)
                 plant.kind = Kind.USER
                 passing[plant.node] -= Linear.of(decision)
-                rank = Rank(Stage.TIE, 1, place=self._goals.places[plant.name])
-                found.append(Objective(node=plant.node, rank=rank, form=Linear({decision: -1.0})))
-        return found + [Row(node=node, form=form) for node, form in passing.items()]
+        return [Row(node=node, form=form) for node, form in passing.items()]
 
     def _answer(self, queries: list[tuple[Any, Traced]], stated: list[Statement]) -> None:
         networks = Queries(self._balances, self._goals, stated) if queries else None
         for query, answer in queries:
             network, supply = cast(Queries, networks).network(query, self.volume)
-            results = self._add_program(network, [supply])
+            results = self._add_program(network, [supply], _Results(self._graph))
             self._bindings[answer.number] = answer, results[supply]
 
     def _allocate(self, statements: list[Statement]) -> None:
-        stores = [mover for mover in self._movers.values() if mover.kind is Kind.STORE]
+        statements += self._spare_water(statements)
+        results = _Results(self._graph)
+        for ruled in self._ruled_stores:
+            if ruled.can_be_made_to_spill():
+                statements += ruled.spill_unasked(results.__getitem__)
+        stores = self._balances.of_kind(Kind.STORE)
         releases = {store.name: self._release(store, statements) for store in stores}
         told = [each for each in self._movers.values() if each.kind in (Kind.USER, Kind.CONVEYOR)]
         needed = [mover.decision for mover in told]
         needed += [decision for release in releases.values() for decision in release.terms]
         needed += self._balances.outflows.values()
-        results = self._add_program(Network(self._balances.network.inflows, statements), needed)
+        self._add_program(Network(self._balances.network.inflows, statements), needed, results)
         for store in stores:
             self._tell(store, releases[store.name].at(results))
         for mover in told:
             self._tell(mover, self._offer(mover, results[mover.decision]))
+
+    def _spare_water(self, statements: list[Statement]) -> list[Statement]:
+        spare = SpareWater(self._balances)
+        found: list[Statement] = list(spare.objectives())
+        if users := spare.before_stores:
+            unexplained = [
+                attrs.evolve(each, is_explained=False) if isinstance(each, Goal) else each
+                for each in statements
+            ]
+            network = spare.passing_network(unexplained)
+            decisions = [user.decision for user in users]
+            passing = self._add_program(network, decisions, _Results(self._graph))
+            found += [spare.takes_what_passes(user, passing[user.decision]) for user in users]
+        return found
 
     def _release(self, store: Mover, statements: list[Statement]) -> Linear:
         """A store is told its release, so that it keeps whatever a user above turns down."""
@@ -173,10 +208,7 @@ class Allocation:
         if mover.name in self._step.schedule.uphill:
             # Its water has yet to come down the river, but the allocation says that it will.
             return np.where(self._runs_dry, np.fmin(allocated, mover.turn.water), allocated)
-        takes_all = mover.moved.operation == "fmin" and any(
-            argument is mover.told for argument in mover.moved.arguments
-        )
-        if mover.kind is Kind.USER and not takes_all:
+        if mover.kind is Kind.USER and not mover.takes_its_offer:
             # One that has all it could want is shown the river, since its hook may look at that.
             unreserved = np.fmax(mover.turn.water - mover.site.reserved, allocated)
             allocated = np.where(allocated >= mover.decision.upper, unreserved, allocated)
@@ -190,37 +222,17 @@ class Allocation:
         told = cast(Traced, mover.told)
         self._bindings[told.number] = told, volume
 
-    def _add_program(self, network: Network, needed: list[Decision]) -> Mapping[Decision, Traced]:
+    def _add_program(self, network: Network, needed: list[Decision], results: _Results) -> _Results:
         from basinkit.simulation.allocation.packing import Linked  # numba is slow to import
 
-        part = len(self.programs)
-        results: dict[Decision, Traced] = {}
-
-        def result(decision: Decision) -> Traced:
-            if decision not in results:
-                results[decision] = self._graph.leaf("result", (part, len(results)), None)
-            return results[decision]
-
-        ahead = LookAhead(network, self._future, result)
+        ahead = LookAhead(network, self._future, results.__getitem__)
         self.skips_steps |= ahead.horizons.stride > 1
         program = Program(ahead.statements(), self._graph, needed)
-        for decision in needed:
-            result(decision)
-        outputs = {each: value for each, value in results.items() if each in program.variables}
-        self.programs.append(Linked(program, outputs, dict(self._causes(program))))
+        wanted = [*needed, *results]
+        outputs = {each: results[each] for each in wanted if each in program.variables}
+        causes = record_causes(program, self._graph) if self._explain else {}
+        self.programs.append(Linked(program, outputs, causes))
         return results
-
-    def _causes(self, program: Program) -> Iterator[tuple[Goal, Traced]]:
-        """Record for each facility the cause of the shortage in its first goal that has one."""
-        targets = [*program.others, *(each for group in program.groups.values() for each in group)]
-        goals = [target.goal for target in targets if target.goal.is_explained and self._explain]
-        by_owner: dict[str, Values] = collections.defaultdict(float)
-        for number, goal in enumerate(sorted(goals, key=lambda goal: goal.rank, reverse=True)):
-            cause = self._graph.leaf("result", ("cause", number), None)
-            by_owner[goal.owner] = np.where(cause, cause, by_owner[goal.owner])
-            yield goal, cause
-        for owner, cause in by_owner.items():
-            self._graph.recorded["cause", owner] = cause
 
     def _future(self, stride: int) -> Future:
         if stride not in self._futures:

@@ -1,5 +1,6 @@
 """The water that enters and leaves each node, in terms of the allocation's decisions."""
 
+import functools
 import math
 from typing import cast
 
@@ -9,7 +10,7 @@ from basinkit.case.reach import Reach
 from basinkit.plugin import Values
 from basinkit.simulation.allocation.linear import Cause, Decision, Linear, Lineariser, is_number
 from basinkit.simulation.allocation.movers import Kind, Mover, absorbed_share, mean_lag, mover_of
-from basinkit.simulation.allocation.network import Goal, Inflow, Network, Passage, Rank, Stage
+from basinkit.simulation.allocation.network import Goal, Inflow, Network, Passage, Rank, Row, Stage
 from basinkit.simulation.jit.tracing import Traced
 from basinkit.simulation.timestep import TimeStep
 
@@ -22,6 +23,8 @@ class Balances:
     Attributes:
         movers: By name, in the order of their turns.
         outflows: By node, its outflow's decision.
+        places: By facility, its place among equals, from the top of the river down.
+        limit_places: The same for limits.
         levels: By a store's storage, which is a decision only until a claim on it is read.
     """
 
@@ -32,12 +35,15 @@ class Balances:
         self.movers = {
             name: mover_of(step, name) for turns in step.schedule.turns.values() for name in turns
         }
+        self.places = self._places(river_first=False)
+        self.limit_places = self._places(river_first=True)
         self.levels: dict[Decision, Mover] = {}
         self.lineariser = Lineariser(
             (step.river.outflows[node], Linear.of(each)) for node, each in self.outflows.items()
         )
         for mover in self.movers.values():
             self._identify(mover)
+        self._recyclers: dict[str, Mover] = {}
         self._shortfalls: list[tuple[str, str, Decision, int]] = []
         for node, inflow in step.inflows.items():
             self.network.inflows[node].append(Inflow(node, Linear({}, inflow)))
@@ -45,6 +51,39 @@ class Balances:
             self._add_node(node)
         for node, owner, unmet, first in self._shortfalls:
             self._add_unless_dry(node, owner, unmet, first)
+        for user in self._recyclers.values():  # it cannot take what it has yet to give back
+            self.network.statements.append(Row(node=user.node, form=self.release_of(user)))
+
+    def _places(self, river_first: bool) -> dict[str, int]:
+        """At a node, users draw above the river that flows on from it.
+
+        But its least flow is set aside before their own least flows.
+        """
+        schedule = self.step.schedule
+        watchers: dict[str, list[str]] = {node: [] for node in schedule.turns}
+        for name in schedule.bystanders:
+            watchers[self.step.sites[name].facility.at].append(name)
+        order = []
+        for node in schedule.turns:
+            movers = schedule.drawing_at(node)
+            order += watchers[node] + movers if river_first else movers + watchers[node]
+        return {name: place for place, name in enumerate(order, 1)}
+
+    def of_kind(self, kind: Kind) -> list[Mover]:
+        return [mover for mover in self.movers.values() if mover.kind is kind]
+
+    @functools.cached_property
+    def supplied_nodes(self) -> set[str]:
+        """Those to which a conveyor, or a store that releases on demand, can send water."""
+        schedule = self.step.schedule
+        ends = [end for conveyor in self.of_kind(Kind.CONVEYOR) for end in conveyor.ends()]
+        for store in self.of_kind(Kind.STORE):
+            if not store.is_ruled:
+                ends += schedule.below(store.node)[:1]
+                ends += [
+                    end for n in schedule.drawing_at(store.node) for end in schedule.reaches[n]
+                ]
+        return schedule.reached_from(ends)
 
     def _identify(self, mover: Mover) -> None:
         """Let the values that it moves and sets be read as its decision."""
@@ -83,10 +122,10 @@ class Balances:
                 return Linear.of(store.decision).plus(-kept).times(slope)
         return self.without_levels(form)
 
-    def release_of(self, store: Mover) -> Linear:
-        """All that leaves a store's node after its turn."""
-        inflows = self.network.inflows[store.node]
-        own = next(index for index, each in enumerate(inflows) if each.owner == store.name)
+    def release_of(self, mover: Mover) -> Linear:
+        """All the water that it leaves at its node, once it has kept or taken its own."""
+        inflows = self.network.inflows[mover.node]
+        own = next(index for index, each in enumerate(inflows) if each.owner == mover.name)
         return Linear.total(each.form for each in inflows[own + 1 :]).times(-1.0)
 
     def _add_node(self, node: str) -> None:
@@ -94,11 +133,15 @@ class Balances:
         turns = step.schedule.turns[node]
         inflows = self.network.inflows
         for name in turns.early:
-            self._add_mover(self.movers[name])
+            if name not in step.schedule.uphill:
+                self._add_own_move(self.movers[name])
+            self._add_gains(self.movers[name])
         if step.setting.case.nodes[node].losing:
             self._add_shortfall(node, node, np.fmax(-step.inflows[node], 0.0))
-        for name in turns.stores + turns.takers:
-            self._add_mover(self.movers[name])
+        for name in turns.stores + turns.pumps + turns.takers:
+            self._add_own_move(self.movers[name])
+            if name not in turns.pumps:
+                self._add_gains(self.movers[name])
         outflow = self.outflows[node]
         inflows[node].append(Inflow(node, Linear({outflow: -1.0})))
         if node in step.reaches:
@@ -107,14 +150,21 @@ class Balances:
             passage = Passage(outflow, step.river.outflows[node], arriving, _lag(reach))
             inflows[reach.to].append(Inflow(node, self.form(arriving), passage))
 
-    def _add_mover(self, mover: Mover) -> None:
+    def _add_own_move(self, mover: Mover) -> None:
         inflows = self.network.inflows
         if mover.kind is Kind.FREE:
             self._add_free(mover)
         else:
             own = Linear({mover.decision: -mover.sign})
             inflows[mover.node].append(Inflow(mover.name, own))
-        for node, gain in mover.elsewhere():
+
+    def _add_gains(self, mover: Mover) -> None:
+        inflows = self.network.inflows
+        for node, gain in mover.gains():
+            if node == mover.node:
+                inflows[node].append(Inflow(mover.name, self.form(gain)))
+                self._recyclers[mover.name] = mover
+                continue
             if mover.kind in (Kind.FREE, Kind.STORE) or mover.chosen is None:
                 inflows[node].append(Inflow(mover.name, Linear({}, gain)))
                 continue

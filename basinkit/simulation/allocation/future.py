@@ -15,7 +15,7 @@ from basinkit.plugin import Values
 from basinkit.simulation.allocation.linear import Decision, Linear, Lineariser, plain
 from basinkit.simulation.allocation.network import Passage
 from basinkit.simulation.jit.tracing import Graph, Traced
-from basinkit.simulation.jit.walking import postorder, rebuilt
+from basinkit.simulation.jit.walking import postorder, rebuilt, substituted
 
 
 class Future:
@@ -71,7 +71,8 @@ class Future:
         for steps in range(max((ahead - 1) * self._stride, 0), ahead * self._stride + 1):
             # A routed reach's storage in each step follows from that in the one before.
             form = self._lineariser(self._copy(passage.arriving, steps, passage))
-        return form.terms.get(self._steady_decision, 0.0), form.constant
+        under_way = substituted(self._graph.lift(form.constant), self._steady, 0.0)
+        return form.terms.get(self._steady_decision, 0.0), plain(under_way)
 
     def _steps(self, ahead: int) -> Indices:
         if self._time.cyclic:

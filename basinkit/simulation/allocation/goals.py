@@ -28,26 +28,10 @@ class Goals:
         allocation = step.setting.case.allocation
         self._shares = allocation.ties == "share"
         self.by_money = allocation.by == "money" and step.setting.targets is None
-        self.places = self._places(river_first=False)
-        self._limit_places = self._places(river_first=True)
-
-    def _places(self, river_first: bool) -> dict[str, int]:
-        """The order among equals. At a node, users draw above the river that flows on from it.
-
-        But its least flow is set aside before their own least flows.
-        """
-        schedule = self._step.schedule
-        watchers: dict[str, list[str]] = {node: [] for node in schedule.turns}
-        for name in schedule.bystanders:
-            watchers[self._step.sites[name].facility.at].append(name)
-        order = []
-        for node, turns in schedule.turns.items():
-            order += [*watchers[node], *turns] if river_first else [*turns, *watchers[node]]
-        return {name: place for place, name in enumerate(order, 1)}
 
     def stated(self) -> Iterator[Statement]:
         """All that comes of `add_goals`, and of `reserve`."""
-        for name in self.places:
+        for name in self._balances.places:
             site = self._step.sites[name]
             mover = self._balances.movers.get(name)
             if mover and mover.kind is Kind.FREE and isinstance(site.facility, Store):
@@ -63,7 +47,7 @@ class Goals:
         """The goals that come of `ask`. `instead` replaces some facilities' requests."""
         follows_plan = self._step.setting.targets is not None
         passing: dict[str, Values] = {}  # by node, what its plants have asked for so far
-        for name in self.places:
+        for name in self._balances.places:
             site = self._step.sites[name]
             node = site.facility.at
             volume = instead.get(name, site.requested()[0])
@@ -78,13 +62,18 @@ class Goals:
                 yield self._planned_flow(site, mover.decision, volume, mover.sign < 0)
             elif mover.kind is not Kind.FREE:
                 yield from self.target(site, Linear.of(mover.decision), volume)
+                states_goals = self._step.setting.hooks.implements(name, "add_goals")
+                if mover.kind is Kind.USER and not (mover.takes_its_offer or states_goals):
+                    # It may have to be offered more than it takes.
+                    on_offer = self._balances.release_of(mover) + Linear.of(mover.decision)
+                    yield from self.target(site, on_offer, volume)
 
     def _planned_flow(
         self, site: StepSite, decision: Decision, volume: Values, is_supply: bool
     ) -> Goal:
         """A canal has no need of its own, so what the plan sent gives way to every user."""
         rank = Rank(Stage.SUPPLY, -1) if is_supply else Rank(Stage.PLAN, 1)
-        rank = rank._replace(place=self.places[site.name])
+        rank = rank._replace(place=self._balances.places[site.name])
         form = Linear.of(decision).plus(-volume)
         return Goal(node=site.facility.at, owner=site.name, rank=rank, form=form)
 
@@ -102,12 +91,13 @@ class Goals:
             return
         name = site.name
         stage = Stage.LIMIT if is_limit else Stage.PRIORITY
-        place = 2 * (self._limit_places if is_limit else self.places)[name]
+        place = 2 * (self._balances.limit_places if is_limit else self._balances.places)[name]
         rank = Rank(stage, priority or self._step.schedule.priority(name), place=place)
         is_refill = any(decision.is_storage for decision in form.terms)
         shares = self._shares and not is_refill
         if is_refill:
             rank = rank._replace(kind=REFILL, place=0)
+            form = self._within_plan(form)
         elif shares:
             rank = rank._replace(place=0)
         yield Goal(
@@ -119,6 +109,13 @@ class Goals:
             floor=-volume.constant if shares else None,
             is_explained=not is_refill,
         )
+
+    def _within_plan(self, form: Linear) -> Linear:
+        """A target for one store's storage, which must not undo a plan that is followed."""
+        for store in self._balances.of_kind(Kind.STORE):
+            if form.terms.keys() == {store.decision} and is_number(form.terms[store.decision], 1.0):
+                return Linear(form.terms, -store.within_plan(-form.constant))
+        return form
 
     def _claimed(self, site: StepSite, claim: Claim, number: int) -> Iterator[Goal]:
         linear = self._balances.lineariser
@@ -139,10 +136,10 @@ class Goals:
         if claim.requirement is None:
             stage = Stage.LIMIT if claim.is_limit else Stage.PRIORITY
             priority = claim.priority or self._step.schedule.priority(name)
-            place = (self._limit_places if claim.is_limit else self.places)[name]
+            place = (self._balances.limit_places if claim.is_limit else self._balances.places)[name]
             rank = Rank(stage, priority, place=2 * place + 1)  # after its own least flows
         else:
-            rank = Rank(Stage.REQUIREMENT, place=1000 * self.places[name] + number)
+            rank = Rank(Stage.REQUIREMENT, place=1000 * self._balances.places[name] + number)
         yield Goal(
             node=site.facility.at,
             owner=name,

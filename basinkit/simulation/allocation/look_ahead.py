@@ -13,7 +13,8 @@ import numpy as np
 
 from basinkit.plugin import Values
 from basinkit.simulation.allocation.future import Future
-from basinkit.simulation.allocation.linear import Cause, Decision, Linear, is_number
+from basinkit.simulation.allocation.horizons import LEAST_DELAY, Horizons
+from basinkit.simulation.allocation.linear import Decision, Linear, is_number
 from basinkit.simulation.allocation.network import (
     Goal,
     Inflow,
@@ -26,90 +27,6 @@ from basinkit.simulation.allocation.network import (
     Stage,
     Statement,
 )
-
-MOST_COPIES = 1500  # of nodes; a basin that needs more looks at only some of the steps ahead
-
-
-class Horizons:
-    """How many whole steps each passage counts as, and how far each node looks ahead."""
-
-    def __init__(self, network: Network) -> None:
-        self._passages = [
-            (inflow.passage, node)
-            for node, inflows in network.inflows.items()
-            for inflow in inflows
-            if inflow.passage is not None
-        ]
-        self.delays: dict[Passage, int] = {}
-        self.ordered: set[Passage] = set()  # those whose water is sent for a later step
-        self.last = dict.fromkeys(network.inflows, 0)
-        self.stride = 1  # the steps from one that is looked at to the next
-        longest = max((passage.lag for passage, _ in self._passages), default=0.0)
-        while longest:
-            self._count_delays(network)
-            self._extend()
-            if sum(self.last.values()) <= MOST_COPIES or self.stride > longest:
-                break
-            self.stride *= 2
-
-    def _count_delays(self, network: Network) -> None:
-        """Round each travel time, and carry the remainder down the river."""
-        steered = {node for node, inflows in network.inflows.items() if _is_steered(node, inflows)}
-        serving = self._above(
-            {
-                each.node
-                for each in network.statements
-                if not isinstance(each, Row) and each.rank.stage <= Stage.PRIORITY
-            }
-        )
-        remainder = dict.fromkeys(network.inflows, 0.0)
-        self.last = dict.fromkeys(network.inflows, 0)
-        for passage, node in self._passages:
-            source = passage.source.node
-            self.delays[passage] = self._rounded(passage.lag)
-            if source not in steered:
-                continue
-            steered.add(node)
-            if node not in serving:
-                continue
-            lag = remainder[source] + passage.lag
-            if passage.lag:
-                self.delays[passage] = max(self.delays[passage], self._rounded(lag))
-            remainder[node] = max(
-                remainder[node], lag - self.delays[passage] * self.stride, key=abs
-            )
-            self.last[node] = max(self.last[node], self.last[source] + self.delays[passage])
-            if self.delays[passage]:
-                self.ordered.add(passage)
-
-    def _rounded(self, lag: float) -> int:
-        """To the nearest step, and from that up to a whole stride."""
-        return math.ceil(math.floor(lag + 0.5 + 1e-9) / self.stride)
-
-    def _above(self, nodes: set[str]) -> set[str]:
-        """These nodes, and all from which water can reach them."""
-        count = 0
-        while len(nodes) > count:
-            count = len(nodes)
-            for passage, node in reversed(self._passages):
-                if node in nodes:
-                    nodes.add(passage.source.node)
-        return nodes
-
-    def _extend(self) -> None:
-        """A step ahead needs all the nodes that send it water, and all that those send to."""
-        total = -1
-        while sum(self.last.values()) > total:
-            total = sum(self.last.values())
-            for passage, node in [*reversed(self._passages), *self._passages]:
-                source = passage.source.node
-                self.last[source] = max(self.last[source], self.last[node] - self.delays[passage])
-                self.last[node] = max(self.last[node], self.last[source])
-
-
-def _is_steered(node: str, inflows: list[Inflow]) -> bool:
-    """Whether some facility at the node moves water as the allocation says."""
-    return any(each.owner != node and each.passage is None and each.form.terms for each in inflows)
 
 
 class LookAhead:
@@ -129,8 +46,9 @@ class LookAhead:
         self._chosen = chosen
         self.horizons = Horizons(network)
         self._copies: dict[tuple[Decision, int], Decision] = {}
-        self._early: dict[Passage, Decision] = {}
+        self._early: dict[Passage, Linear] = {}
         self._added: list[Statement] = []
+        self._uncounted: dict[tuple[Passage, int], Linear] = {}  # early water that users ignore
 
     @functools.cached_property
     def _future(self) -> Future:
@@ -158,11 +76,12 @@ class LookAhead:
             return
         for ahead in range(last + 1):
             moved = self._moved_goal(statement, ahead)
-            if statement.span is Span.EACH:
+            shares = isinstance(moved, Goal) and moved.floor is not None
+            if statement.span is Span.EACH and not shares:
                 yield attrs.evolve(moved, rank=moved.rank._replace(ahead=ahead))
-            elif statement.span is Span.TOTAL:
+            elif statement.span is not Span.LAST:
                 yield moved
-            elif isinstance(moved, Goal) and moved.floor is not None:
+            elif shares:
                 if ahead == last:
                     yield moved
             else:  # the last step that is still joined to the present
@@ -170,10 +89,12 @@ class LookAhead:
                 yield _weighted(moved, self._future.is_joined(ahead) - beyond)
 
     def _moved_goal(self, goal: Goal | Objective, ahead: int) -> Goal | Objective:
-        if not ahead:
-            return goal
         form = self._moved(goal.form, ahead)
         if isinstance(goal, Objective):
+            return attrs.evolve(goal, form=form)
+        if goal.rank.stage is Stage.LIMIT:
+            form = form + self._beyond_upper_limit(goal.form, ahead)
+        if not ahead:
             return attrs.evolve(goal, form=form)
         later = functools.partial(self._future.value, ahead=ahead)
         return attrs.evolve(
@@ -182,7 +103,8 @@ class LookAhead:
             weight=later(goal.weight),
             unless=None if goal.unless is None else self._moved(goal.unless, ahead),
             floor=None if goal.floor is None else later(goal.floor),
-            is_explained=False,
+            is_explained=goal.is_explained and ahead == self.horizons.last[goal.node],
+            is_ahead=True,
         )
 
     def _moved(self, form: Linear, ahead: int) -> Linear:
@@ -234,34 +156,80 @@ class LookAhead:
     def _arriving(self, inflow: Inflow, passage: Passage, ahead: int) -> Linear:
         """What is under way, and a share of what is sent from now on, as if that stayed steady."""
         delay = self.horizons.delays[passage]
-        is_early = ahead < delay and passage in self.horizons.ordered
-        if not ahead and not is_early:
+        is_ordered = passage in self.horizons.ordered
+        if not ahead and not is_ordered:
             return inflow.form
         share, under_way = self._future.arrival(passage, ahead)
-        if is_number(share, 0.0):
-            return Linear({}, under_way)
-        sent = self._early_part(passage) if is_early else self._copy(passage.source, ahead - delay)
-        return Linear({sent: share * self._future.is_joined(ahead)}, under_way)
+        joined = self._future.is_joined(ahead)
+        sent = Linear.of(self._copy(passage.source, ahead - delay))
+        arriving = sent.times(share * joined).plus(under_way)
+        early_share = self._future.arrival(passage, min(ahead, delay - 1))[0] if is_ordered else 0.0
+        if is_number(early_share, 0.0):
+            return arriving
+        counted = (
+            self._early_part(passage) if ahead < delay else self._kept_up(passage, ahead - delay)
+        )
+        uncounted = self._uncounted[passage, ahead] = (sent - counted).times(early_share * joined)
+        return arriving - uncounted
 
-    def _early_part(self, passage: Passage) -> Decision:
+    def _early_part(self, passage: Passage) -> Linear:
         """How much of what is sent now is counted on before the bulk of it arrives.
 
-        Little arrives so soon, and counting on it all would release a flood for the sake of a
-        trickle. So it can keep a flow up, but never raise it.
+        If little arrives so soon, counting on it all would release a flood for the sake of a
+        trickle. Then it can keep a flow up, but never raise it.
         """
         if passage not in self._early:
             source = passage.source
             anyway = self._chosen(source)
             most = np.fmax(anyway, self._future.previous(passage.sent))
-            early = self._early[passage] = Decision(source.node, 0.0, most, Cause("travel time"))
-            form = Linear.of(early)
-            kept_up = form.times(-1.0).plus(anyway)
-            self._added += [
-                Row(node=source.node, form=Linear.of(source) - form),
-                Goal(node=source.node, owner="", rank=Rank(Stage.SUPPLY, 9), form=kept_up),
-                Objective(node=source.node, rank=Rank(Stage.TIE), form=form.times(-1.0)),
-            ]
+            is_mostly_prompt = LEAST_DELAY <= passage.lag < 0.5 - 1e-9
+            form = self._part_of([source], math.inf if is_mostly_prompt else most)
+            # It arrives again with the bulk, so a store below must not take it for a gain.
+            rank = Rank(Stage.SUPPLY, 2)
+            unforced = form.times(-1.0).plus(anyway)
+            self._added.append(Goal(node=source.node, owner="", rank=rank, form=unforced))
+            self._early[passage] = form
         return self._early[passage]
+
+    def _kept_up(self, passage: Passage, ahead: int) -> Linear:
+        """What is sent in a step and again in the next, whose early part arrives with its bulk."""
+        sent = self._copy(passage.source, ahead)
+        following = self._copy(passage.source, ahead + 1)
+        return Linear.of(sent) if following is sent else self._part_of([sent, following], math.inf)
+
+    def _part_of(self, flows: list[Decision], most: Values) -> Linear:
+        """A new decision that is as near as it can be to the least of some flows."""
+        node = flows[0].node
+        part = Linear.of(Decision(node, 0.0, most))
+        self._added += [Row(node=node, form=Linear.of(flow) - part) for flow in flows]
+        self._added.append(Objective(node=node, rank=Rank(Stage.TIE), form=part.times(-1.0)))
+        return part
+
+    def _beyond_upper_limit(self, form: Linear, ahead: int) -> Linear:
+        """An upper limit must reckon with the early water that users do not count on."""
+        return Linear.total(
+            self._uncounted_at(decision.node, ahead).times(slope)
+            for decision, slope in form.terms.items()
+            if self._uncounted and isinstance(slope, float) and slope < 0
+        )
+
+    def _uncounted_at(self, node: str, ahead: int) -> Linear:
+        """All of it that would flow on from a node. A store on the way may hold it back."""
+        parts = []
+        waiting = [(node, ahead)]
+        seen = set(waiting)
+        while waiting:
+            node, ahead = waiting.pop()
+            inflows = self._network.inflows[node]
+            if any(decision.is_storage for each in inflows for decision in each.form.terms):
+                continue
+            for passage in (each.passage for each in inflows if each.passage is not None):
+                parts.append(self._uncounted.get((passage, ahead), Linear()))
+                above = (passage.source.node, ahead - self.horizons.delays[passage])
+                if above[1] >= 0 and above not in seen:
+                    seen.add(above)
+                    waiting.append(above)
+        return Linear.total(parts)
 
 
 def _weighted(goal: Goal | Objective, weight: Values) -> Goal | Objective:

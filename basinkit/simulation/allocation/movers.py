@@ -68,12 +68,39 @@ class Mover:
     def node(self) -> str:
         return self.site.facility.at
 
-    def elsewhere(self) -> Iterator[tuple[str, Traced]]:
-        """Each other node at which it moves water, and what that node gains."""
-        graph = self.moved.graph
-        for node, volume in self.site.withdrawals:
-            if node != self.node:
-                yield node, -graph.lift(volume)
+    @property
+    def is_ruled(self) -> bool:
+        return "release" in self.site.aims or "storage" in self.site.aims
+
+    @property
+    def takes_its_offer(self) -> bool:
+        """Whether it plainly takes the lesser of its offer and something else."""
+        is_least = self.moved.operation in ("fmin", "minimum")
+        return is_least and any(argument is self.told for argument in self.moved.arguments)
+
+    def ends(self) -> list[str]:
+        """The nodes that it brings water to."""
+        return [self.node] if self.sign < 0 else [node for node, _ in self.gains()]
+
+    def gains(self) -> Iterator[tuple[str, Traced]]:
+        """What it gives to nodes beside `moved`. A user may give some back at its own."""
+        site = self.site
+        for move in site.withdrawals:
+            node, volume = move
+            is_returned = self.kind is Kind.USER and not any(move is a for a in site.abstractions)
+            if node != self.node or is_returned:
+                yield node, -self.moved.graph.lift(volume)
+
+    def live_range(self) -> tuple[Values, Values]:
+        return cast(Store, self.site.facility).live_range(cast(Step, self.site))
+
+    def held(self) -> Values:
+        return cast(Store, self.site.facility).held(cast(Step, self.site))
+
+    def within_plan(self, kept: Values) -> Values:
+        """What a store wants to keep, but no more than a plan that is followed had it keep."""
+        planned = self.site.planned(cast(str, self.site.volume_stock))
+        return kept if planned is None else np.fmin(kept, self.site.kept_at(planned))
 
 
 def mover_of(step: TimeStep, name: str) -> Mover:
@@ -92,9 +119,10 @@ def mover_of(step: TimeStep, name: str) -> Mover:
         if mover.kind is Kind.CONVEYOR and not site.abstractions:
             mover.sign = -1.0
             mover.moved = step.graph.lift(sum(-volume for volume in volumes))
-    elif turn.offer is not turn.water and depends_on(moved, turn.offer):
+    elif turn.offer is not turn.water and depends_on(site.withdrawn, turn.offer):
         mover.kind = Kind.USER
         mover.told = turn.offer
+        mover.moved = site.withdrawn
     if mover.told is not None:
         mover.decision = Decision(node, is_storage=mover.kind is Kind.STORE)
         _find_chosen(mover, mover.told)
@@ -126,11 +154,10 @@ def _find_chosen(mover: Mover, told: Traced) -> None:
 
 def _bound_store(mover: Mover, is_losing: bool) -> None:
     site = mover.site
-    store = cast(Store, site.facility)
     if site.volume_stock is None or mover.chosen is None:
         raise site.cannot_be_allocated("a store needs one stock of volume, whose gain it withdraws")
-    lowest, highest = store.live_range(cast(Step, site))
-    held = store.held(cast(Step, site))
+    lowest, highest = mover.live_range()
+    held = mover.held()
     mover.decision.loss = site.kept_at(held)
     # Losses may take it below its lowest storage, and a losing reach may take all that it holds.
     least = -held if is_losing else site.kept_at(lowest)
@@ -169,6 +196,9 @@ def absorbed_share(mover: Mover, typical: float) -> Values:
         return 0.0
     extra = _PROBE * typical
     slope = (substituted(mover.moved, water, water + extra) - mover.moved) / extra
+    # Where it has just got all that it passes on, that water must still count as passing.
+    backward = (mover.moved - substituted(mover.moved, water, water - extra)) / extra
+    slope = np.where(water >= extra, np.fmin(slope, backward), slope)
     slope = np.clip(np.floor(slope * 1e4 + 0.5) / 1e4, 0.0, 1.0)  # so that rounding lets it settle
     # One that keeps all for now, but is soon satisfied, does let more water through.
     is_satiable = False if mover.site.stocks else _appetite(mover) < math.inf
@@ -192,8 +222,8 @@ def mean_lag(arriving: Traced, sent: Traced) -> float:
     now = Decision("")
     steps = np.arange(graph.steps)
     known = [(sent, Linear.of(now)), *((leaf, Linear.of(each)) for each, leaf in lagged.items())]
-    total = 0.0
-    weighted = 0.0
+    total = np.zeros(len(steps))
+    weighted = np.zeros(len(steps))
     for decision, coefficient in Lineariser(known)(arriving).terms.items():
         share = np.abs(evaluate(graph.lift(coefficient), {}))
         lag = 0 * steps
@@ -202,6 +232,7 @@ def mean_lag(arriving: Traced, sent: Traced) -> float:
             gain = Lineariser(known)(graph.recorded[slot]).terms.get(now, 0.0)
             share = share * np.abs(evaluate(graph.lift(gain), {}))
             lag = (steps - sources) % len(steps)
-        total += float(np.sum(share + 0 * steps))
-        weighted += float(np.sum(share * lag))
-    return weighted / total if total else 0.0
+        total += share
+        weighted += share * lag
+    # In the first steps only the quicker part has arrived, which would shorten a mean.
+    return float(np.median(weighted[total > 0] / total[total > 0])) if total.any() else 0.0

@@ -21,9 +21,10 @@ class Stage(enum.IntEnum):
     PRIORITY = enum.auto()
     SUPPLY = enum.auto()  # the least from outside the basin
     PLAN = enum.auto()
-    STORAGE = enum.auto()  # and between its parts, the users who take whatever is spare
+    STORAGE = enum.auto()
     CONVEYANCE = enum.auto()  # the least of it
     DRAWDOWN = enum.auto()  # which stores give the water
+    SPARE = enum.auto()  # the users who take whatever is left
     TIE = enum.auto()
 
 
@@ -62,6 +63,7 @@ class Goal:
     is_switchable: bool = False  # whether that may be brought to zero for the sake of a waiver
     floor: Values | None = None  # if it shares a shortage: its terms' value at a share of zero
     is_explained: bool = False
+    is_ahead: bool = False  # whether it is for a later step
     is_from_rule: bool = False
 
 

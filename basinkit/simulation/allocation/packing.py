@@ -10,6 +10,8 @@ from numba.core import event
 
 from basinkit._util.arrays import Floats, Mask
 from basinkit.plugin import Values
+from basinkit.simulation.allocation.balances import NO_WATER
+from basinkit.simulation.allocation.explaining import TRAVEL_TIME
 from basinkit.simulation.allocation.linear import Cause, Decision
 from basinkit.simulation.allocation.network import Goal, Stage
 from basinkit.simulation.allocation.program import Program, Sum, Target
@@ -54,6 +56,7 @@ class Linked:
                 "sense": sense,
                 "is_row": isinstance(variable, Sum),
                 "is_capped": variable.cap is not None,
+                "is_physical": program.causes.get(variable, ("",))[0] == NO_WATER.kind,
                 "lower_at": place(variable.lower),
                 "upper_at": place(variable.upper),
                 "goal": NONE,
@@ -103,7 +106,7 @@ class Linked:
         return {
             "row": index[target.row],
             "shortfall": shortfall,
-            "total": shortfall if total == NONE else total,
+            "total": total,
             "is_storage": target.goal.rank.stage is Stage.DRAWDOWN,
             "target_at": place(target.value),
             "floor_at": place(0.0 if target.goal.floor is None else target.goal.floor),
@@ -112,6 +115,7 @@ class Linked:
 
     def cause_names(self) -> Iterator[tuple[int, Cause]]:
         """What each number that the solver gives as a cause stands for."""
+        yield TRAVEL_TIME, Cause("travel time")
         for number, variable in enumerate(self.program.variables):
             if variable in self.program.causes:
                 yield 2 * number + causes.HARMED, self.program.causes[variable]

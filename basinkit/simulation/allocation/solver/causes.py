@@ -1,5 +1,6 @@
 """Why a goal is short: what would have to give way for it to get a little more."""
 
+from basinkit.simulation.allocation.explaining import NO_WATER
 from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau, compiled, expanded
 from basinkit.simulation.allocation.solver.sharing import achieved
 from basinkit.simulation.allocation.solver.simplex import (
@@ -12,9 +13,8 @@ from basinkit.simulation.allocation.solver.simplex import (
     set_bounds,
 )
 
-# A cause is one of the first two, or else 2 x a variable's index + one of the last two.
+# A cause is NOT_SHORT or NO_WATER, or else 2 x a variable's index + HARMED or CAPPED.
 NOT_SHORT = 0
-NO_WATER = 1
 HARMED = 2  # that variable would be the first to lose
 CAPPED = 3  # its bound is in the way
 
@@ -28,6 +28,11 @@ def find_causes(tableau: Tableau, goals: Records, memory: Records) -> None:
     for index in range(len(goals)):  # how stores share has no bearing, and would cost pivots
         if goals[index]["is_storage"]:
             set_bounds(tableau, goals[index]["row"], goals[index]["target"], float("inf"))
+    reoptimise(tableau)
+    for index in range(len(tableau.variables)):  # so that what lies behind them is found
+        variable = tableau.variables[index]
+        if variable["is_physical"]:
+            set_bounds(tableau, index, 0.0, max(variable["value"], 0.0))
     reoptimise(tableau)
     note_values(tableau)
     for index in range(len(goals)):
@@ -47,14 +52,11 @@ def _cause(tableau: Tableau, goals: Records, index: int, forced: float) -> int:
     """Force a goal up to a value, see what stands in the way, and then let it go again."""
     goal = goals[index]
     row = goal["row"]
-    total = goal["total"]
     lower = tableau.variables[row]["lower"]
     upper = tableau.variables[row]["upper"]
     if forced > upper:
         return int(2 * row + CAPPED)
-    if total != NONE:  # neither it nor any that it shares with may fall further short
-        others = tableau.variables[total]["value"] - tableau.variables[goal["shortfall"]]["value"]
-        set_bounds(tableau, total, 0.0, max(others, 0.0))
+    if goal["shortfall"] != NONE:
         set_bounds(tableau, goal["shortfall"], 0.0, 0.0)
     set_bounds(tableau, row, forced, upper)
 
@@ -65,8 +67,7 @@ def _cause(tableau: Tableau, goals: Records, index: int, forced: float) -> int:
     elif outcome != STALLED:
         cause = _blocking_bound(tableau, outcome)
 
-    if total != NONE:
-        set_bounds(tableau, total, 0.0, float("inf"))
+    if goal["shortfall"] != NONE:
         set_bounds(tableau, goal["shortfall"], 0.0, float("inf"))
     set_bounds(tableau, row, lower, upper)
     reoptimise(tableau)

@@ -79,7 +79,7 @@ def _read_bounds(tableau: Tableau, goals: Goals, memory: Records) -> bool:
         variable["lower"] = memory[variable["lower_at"]]
         variable["upper"] = memory[variable["upper_at"]]
         if variable["lower"] == float("inf"):  # an endless request
-            variable["lower"] = 1e-4 * FAR * tableau.volume
+            variable["lower"] = 1e-7 * FAR * tableau.volume
         are_numbers &= variable["lower"] <= variable["upper"]
     for index in range(len(goals.goals)):
         goal = goals.goals[index]

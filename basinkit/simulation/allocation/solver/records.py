@@ -33,6 +33,7 @@ VARIABLE = np.dtype(
         ("is_row", "?"),
         ("is_queued", "?"),
         ("is_capped", "?"),  # whether its bound, if it blocks a goal, is a cause to report
+        ("is_physical", "?"),  # whether it is the breach of a limit that only means "no water"
         ("lower_at", "u4"),
         ("upper_at", "u4"),
         ("goal", "i4"),  # the place in its group of the goal whose row or shortfall it is

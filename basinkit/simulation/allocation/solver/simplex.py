@@ -24,7 +24,7 @@ from basinkit.simulation.allocation.solver.records import (
 OPTIMAL = -1
 STALLED = -2  # any other outcome is the variable that cannot be brought within its bounds
 
-FAR = 1e10  # typical volumes, which stand in for an infinite bound
+FAR = 1e13  # typical volumes, which stand in for an infinite bound
 _LARGE = 1e4  # typical volumes, past which a move costs the other values too many digits
 _CANCELLED = 1e-9  # a difference that is this small a share of its terms is rounding error
 _ROUNDING = 1e-13  # of a value's terms
