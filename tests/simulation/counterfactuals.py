@@ -6,6 +6,7 @@ from lexicographic import DisagreementError, Step, results
 from ranked_program import INF, times
 
 CAUSES = ("senior user", "capacity", "rule", "money")
+SHARE = "equal share"
 
 
 class Counterfactual(Step):
@@ -20,11 +21,11 @@ class Counterfactual(Step):
         for goal in self.earlier_goals():
             cause = "capacity" if goal.turn is None else "senior user"
             if self.shares_with(goal):
-                cause = "equal share"
+                cause = SHARE
             self.keep(cause, goal.owner, goal.terms, goal.level)
         for name, flow in self.capacities.items():
             self.obstacles.append(("capacity", name, flow, 0))
-        for name, column in self.rule_bounds.items():
+        for name, column in [*self.rule_bounds.items(), *self.spills.items()]:
             self.obstacles.append(("rule", f"rule_{name}", column, -INF))
         if self.goal in self.targets:
             for goal in self.rule_goals:
@@ -56,8 +57,8 @@ class Counterfactual(Step):
 
     def gains(self, giving_way):
         bounds = [self.program.bounds[min(column)] for _, _, column, _ in giving_way]
-        for _, _, column, least in giving_way:
-            self.program.bound(column, least, 10 * self.scale)
+        for cause, _, column, least in giving_way:
+            self.program.bound(column, least, INF if cause == "money" else 10 * self.scale)
         most = -self.program.minimum(times(-1, self.goal.terms))
         for (_, _, column, _), (lower, upper) in zip(giving_way, bounds, strict=True):
             self.program.bound(column, lower, upper)
@@ -68,11 +69,11 @@ class Counterfactual(Step):
         if cause == "no water":
             kinds = ([each for each in self.obstacles if each[0] == kind] for kind in CAUSES)
             return not any(self.gains(kind) for kind in kinds)
-        kinds = (cause, "equal share") if cause == "senior user" else (cause,)
+        kinds = (cause, SHARE) if cause == "senior user" else (cause,)
         named = [each for each in self.obstacles if each[0] in kinds and each[1] in by.split(", ")]
         if self.gains(named):
             return True
-        for order in permutations(CAUSES):
+        for order in (each for rest in permutations(CAUSES) for each in (rest, (SHARE, *rest))):
             for direction in (1, -1):
                 others = [each for each in self.obstacles[::direction] if each not in named]
                 not_enough = []

@@ -38,7 +38,7 @@ class Step:
     """The water balances and the goals of one step. `series` holds the simulation's results."""
 
     def __init__(self, case, series, step, waives=False):
-        """`waives` is how to read a lake that is just at its dead storage and releases nothing."""
+        """`waives` is how to read a lake that is just at its dead storage, or one that spills."""
         self.case, self.series, self.step = case, series, step
         self.waives, self.has_border = waives, False
         self.nodes, self.facilities = case["nodes"], case["facilities"]
@@ -49,7 +49,7 @@ class Step:
         self.program = Program()
         self.limits, self.targets, self.refills, self.rule_goals = [], [], [], []
         self.money, self.flows, self.storages, self.takers = {}, {}, {}, []
-        self.capacities, self.rule_bounds = {}, {}
+        self.capacities, self.rule_bounds, self.spills = {}, {}, {}
         self.outflow = {name: self.column(f"{name}.outflow") for name in self.nodes}
         self.taken = {name: {} for name in self.nodes}
         self.given = {name: {} for name in self.nodes}
@@ -190,13 +190,28 @@ class Step:
         rivers = [self.facilities[river] for river in self.named("instream")]
         most = max([target] + [self.read(river, "min") for river in rivers if river["at"] == node])
         if released > most + self.noise:
+            self.bound_spill(name, node, released)
             self.rule_bounds[name] = self.program.between(storage, keys["capacity"], INF)
         else:
             self.rule_bounds[name] = self.program.between(release, -INF, most)
-        if end - dead < target - released:
+        if end - dead <= self.noise < target - released:
             self.rule_goals.append(Goal(name, "rule", times(-1, storage), -dead, 0, node, None))
         else:
             self.rule_goals.append(Goal(name, "rule", release, target, 0, node, None))
+
+    def bound_spill(self, name, node, released):
+        """No water is sent to make it spill. So it spills less, or else any more serves nobody."""
+        self.has_border = True
+        may_harm = any(
+            self.kind(other) == "flood_region" or (self.kind(other) == "instream" and "max" in keys)
+            for other, keys in self.facilities.items()
+        )
+        least = -INF
+        if self.waives and not may_harm:
+            least = released - self.noise
+            kept, start = self.stored[node]
+            self.stored[node] = (plus(kept, self.program.column(0, INF, 0)), start)
+        self.spills[name] = self.program.between(self.release(node), least, released + self.noise)
 
 
 class Judge(Step):
@@ -331,7 +346,8 @@ class Judge(Step):
         sites = {name: self.facilities[name]["at"] for name in self.storages}
 
         def dams_above(name):
-            return sum(sites[name] in self.below(node) for node in sites.values())
+            above = [other for other, node in sites.items() if sites[name] in self.below(node)]
+            return max((1 + dams_above(other) for other in above), default=0)
 
         for _, names in groupby(sorted(sites, key=dams_above), dams_above):
             goals = []

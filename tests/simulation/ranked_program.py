@@ -80,6 +80,11 @@ class Program:
             if status == highspy.HighsModelStatus.kOptimal:
                 return self.highs.getObjectiveValue()
             self.highs.clearSolver()
+        self.highs.setOptionValue("presolve", "on")
+        self.highs.run()
+        self.highs.setOptionValue("presolve", "off")
+        if self.highs.getModelStatus() == highspy.HighsModelStatus.kOptimal:
+            return self.highs.getObjectiveValue()
         raise ArithmeticError(f"HiGHS ended with {status}")
 
     def keep_optimal(self):

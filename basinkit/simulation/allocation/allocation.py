@@ -162,11 +162,11 @@ class Allocation:
             self._bindings[answer.number] = answer, results[supply]
 
     def _allocate(self, statements: list[Statement]) -> None:
-        statements += self._spare_water(statements)
         results = _Results(self._graph)
         for ruled in self._ruled_stores:
             if ruled.can_be_made_to_spill():
                 statements += ruled.spill_unasked(results.__getitem__)
+        statements += self._spare_water(statements)
         stores = self._balances.of_kind(Kind.STORE)
         releases = {store.name: self._release(store, statements) for store in stores}
         told = [each for each in self._movers.values() if each.kind in (Kind.USER, Kind.CONVEYOR)]

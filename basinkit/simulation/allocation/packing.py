@@ -83,10 +83,13 @@ class Linked:
             "waivers": [
                 {
                     "zero_at": place(waiver.zero),
+                    "is_spill": waiver.goal.is_from_rule and waiver.goal.rank.stage < Stage.RULE,
                     "excess": index[waiver.excess],
                     "condition": index[waiver.condition],
                     "breach": index[waiver.breach],
-                    "rank": index[program.ranked[waiver.rank]] if waiver.is_switchable else NONE,
+                    "rank": index[program.ranked[waiver.goal.rank]]
+                    if waiver.goal.is_switchable
+                    else NONE,
                 }
                 for waiver in program.waivers
             ],

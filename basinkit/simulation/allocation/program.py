@@ -31,8 +31,7 @@ class Waiver(NamedTuple):
     condition: Sum
     zero: Values
     breach: Decision
-    rank: Rank
-    is_switchable: bool
+    goal: Goal
 
 
 class Target(NamedTuple):
@@ -75,7 +74,7 @@ class Program:
         for statement in kept:
             self._add(statement)
         self.groups = dict(sorted(self.groups.items()))
-        self.waivers.sort(key=lambda waiver: waiver.rank)
+        self.waivers.sort(key=lambda waiver: waiver.goal.rank)
         for rank in sorted(self._objectives):
             self._rank(rank)
         sums = [*self._rows, *(each for each in self.variables if isinstance(each, Sum))]
@@ -124,9 +123,7 @@ class Program:
             condition = Sum(goal.unless.terms, cap=goal.cause)
             self._rows.append(condition)
             zero = negated(goal.unless.constant)
-            self.waivers.append(
-                Waiver(excess, condition, zero, shortfall, goal.rank, goal.is_switchable)
-            )
+            self.waivers.append(Waiver(excess, condition, zero, shortfall, goal))
         target = Target(goal, row, shortfall, row.lower)
         if goal.floor is not None and self._counts[goal.rank] > 1:
             self.groups[goal.rank].append(target)

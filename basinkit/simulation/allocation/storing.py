@@ -56,13 +56,12 @@ def _refill(store: Mover, stored: Linear) -> Goal:
 def _drawdown(balances: Balances, stored: dict[str, Linear]) -> Iterator[Goal]:
     """On one river the lowest store is drawn first. Those side by side keep equal shares."""
     nodes = balances.step.setting.case.nodes
-    unruled: dict[str, list[Mover]] = {name: [] for name in nodes}
+    stores: dict[str, list[Mover]] = {name: [] for name in nodes}
     for store in balances.of_kind(Kind.STORE):
-        if not store.is_ruled:
-            unruled[store.node].append(store)
-    stores_above = dict.fromkeys(nodes, 0)
+        stores[store.node].append(store)
+    stores_above = dict.fromkeys(nodes, 0)  # in the longest chain
     for name, node in nodes.items():
-        for store in unruled[name]:
+        for store in (each for each in stores[name] if not each.is_ruled):
             form = stored[store.name]
             empty = store.site.kept_at(store.live_range()[0])
             for turn, span in enumerate((Span.LAST, Span.NOW_TOO)):
@@ -75,5 +74,5 @@ def _drawdown(balances: Balances, stored: dict[str, Linear]) -> Iterator[Goal]:
                     span=span,
                 )
         if node.to is not None:
-            above = stores_above[name] + bool(unruled[name])
+            above = stores_above[name] + bool(stores[name])
             stores_above[node.to] = max(stores_above[node.to], above)

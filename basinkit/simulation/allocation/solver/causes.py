@@ -18,21 +18,19 @@ NOT_SHORT = 0
 HARMED = 2  # that variable would be the first to lose
 CAPPED = 3  # its bound is in the way
 
+_INFINITY = float("inf")
 _SHORT = 1e-8  # of the volumes at hand: the least shortage that is explained
 _NUDGE = 1e-5  # of the same: how much more a goal is given
 
 
 @compiled
-def find_causes(tableau: Tableau, goals: Records, memory: Records) -> None:
+def find_causes(tableau: Tableau, goals: Records, waivers: Records, memory: Records) -> None:
     """Write the cause of each goal's shortage to `memory`."""
     for index in range(len(goals)):  # how stores share has no bearing, and would cost pivots
         if goals[index]["is_storage"]:
-            set_bounds(tableau, goals[index]["row"], goals[index]["target"], float("inf"))
+            set_bounds(tableau, goals[index]["row"], goals[index]["target"], _INFINITY)
     reoptimise(tableau)
-    for index in range(len(tableau.variables)):  # so that what lies behind them is found
-        variable = tableau.variables[index]
-        if variable["is_physical"]:
-            set_bounds(tableau, index, 0.0, max(variable["value"], 0.0))
+    _hold_excesses(tableau, waivers)
     reoptimise(tableau)
     note_values(tableau)
     for index in range(len(goals)):
@@ -45,6 +43,22 @@ def find_causes(tableau: Tableau, goals: Records, memory: Records) -> None:
         if goal["target"] - has > _SHORT * scale:
             cause = _cause(tableau, goals, index, min(has + _NUDGE * scale, goal["target"]))
         memory[goal["cause_at"]] = cause
+
+
+@expanded
+def _hold_excesses(tableau: Tableau, waivers: Records) -> None:
+    """Keep what is no cause in itself from being found as one."""
+    variables = tableau.variables
+    for index in range(len(variables)):
+        if variables[index]["is_physical"]:
+            set_bounds(tableau, index, 0.0, max(variables[index]["value"], 0.0))
+    for index in range(len(waivers)):  # a store that spills may as well spill less
+        waiver = waivers[index]
+        if waiver["is_spill"] and waiver["switches"] % 2:
+            set_bounds(
+                tableau, waiver["excess"], 0.0, max(variables[waiver["excess"]]["value"], 0.0)
+            )
+            set_bounds(tableau, waiver["condition"], -_INFINITY, waiver["zero"] + tableau.volume)
 
 
 @expanded
@@ -65,10 +79,12 @@ def _cause(tableau: Tableau, goals: Records, index: int, forced: float) -> int:
     if outcome == OPTIMAL:
         cause = 2 * first_harmed(tableau) + HARMED
     elif outcome != STALLED:
-        cause = _blocking_bound(tableau, outcome)
+        capped = _blocking_bound(tableau, outcome)
+        if capped != NONE and _helps_to_raise(tableau, capped):
+            cause = 2 * capped + CAPPED
 
     if goal["shortfall"] != NONE:
-        set_bounds(tableau, goal["shortfall"], 0.0, float("inf"))
+        set_bounds(tableau, goal["shortfall"], 0.0, _INFINITY)
     set_bounds(tableau, row, lower, upper)
     reoptimise(tableau)
     return cause
@@ -76,17 +92,29 @@ def _cause(tableau: Tableau, goals: Records, index: int, forced: float) -> int:
 
 @compiled
 def _blocking_bound(tableau: Tableau, stuck: int) -> int:
-    """Of the bounds that keep a variable out of its own, one that is worth reporting."""
+    """Of the bounds that keep a variable out of its own, one worth reporting, or NONE."""
     variables = tableau.variables
     if variables[stuck]["is_capped"] and variables[stuck]["value"] > variables[stuck]["upper"]:
-        return 2 * stuck + CAPPED
+        return stuck
     for column in range(len(tableau.columns)):
         index = tableau.columns[column]["variable"]
         variable = variables[index]
         is_at_cap = variable["is_capped"] and variable["value"] >= variable["upper"]
         if is_at_cap and tableau.touches[stuck, column] and _would_help(tableau, stuck, column):
-            return int(2 * index + CAPPED)
-    return NO_WATER
+            return int(index)
+    return NONE
+
+
+@compiled
+def _helps_to_raise(tableau: Tableau, capped: int) -> bool:
+    """A bound is no cause if the water would be lacking without it too."""
+    variable = tableau.variables[capped]
+    upper = variable["upper"]
+    set_bounds(tableau, capped, variable["lower"], upper + tableau.volume + abs(upper))
+    outcome = reoptimise(tableau)
+    helps = outcome < 0 or _blocking_bound(tableau, outcome) != NONE
+    set_bounds(tableau, capped, variable["lower"], upper)
+    return helps
 
 
 @compiled

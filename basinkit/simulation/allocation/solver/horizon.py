@@ -90,7 +90,7 @@ def run_horizon(
                 break
         if explain:
             tableau, goals = _program(programs, count - 1)
-            find_causes(tableau, goals.goals, memory)
+            find_causes(tableau, goals.goals, goals.waivers, memory)
         if programs.flags[IS_FULL]:
             return STALLED, step
         hooks(count, step, arrays, address)

@@ -57,6 +57,7 @@ WAIVER = np.dtype(
         ("breach", "i8"),
         ("rank", "i8"),  # the variable by which the breach is minimised, or NONE to let it stand
         ("switches", "i8"),
+        ("is_spill", "?"),  # whether it lets a full store release more than its rule says
     ],
     align=True,
 )
