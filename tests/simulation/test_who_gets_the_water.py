@@ -210,3 +210,11 @@ def test_with_equal_shares_a_user_on_another_river_is_not_the_cause():
     case = basin(nodes, 2, allocation=SHARE, farm=user("wet", 1), town=user("dry", [6, 1]))
     run = expect(case, farm_flow=[0, 1], town_flow=0)
     assert causes(run, "town") == [("no water", "")]
+
+
+def test_a_flood_limit_is_relieved_through_a_ruled_dam_that_spills():
+    town = {"type": "flood_region", "at": "d", "safe_flow": 1, "max_flow": 4, "damage_rate": 1}
+    works = {"dam": dam("c", 2, 3), "relief": canal("a", "b", 3, loss=0.2), "town": town}
+    case = basin(line(a=20, b=0, c=0, d=0), 1, standard(2), **works)
+    run = expect(case, relief_flow=[3], d_outflow=[18.4])
+    assert not [note for note in run.notes if "settle" in note]

@@ -51,7 +51,7 @@ class RuledStore:
         return self._store.node in self._balances.supplied_nodes
 
     def spill_unasked(self, result: Callable[[Decision], Values]) -> Iterator[Goal]:
-        """Let those below count only on the spill that the step's last repeat had anyway.
+        """Let those below count only on the spill that the step's earlier repeats had anyway.
 
         Any more overflows out of the program, and so serves nobody.
         """
@@ -63,8 +63,11 @@ class RuledStore:
         released = self._release.at(
             {decision: result(decision) for decision in self._release.terms}
         )
-        most = np.fmax(self._aim, released + result(overflow))
-        unreleased = self._release.times(-1.0).plus(most)
+        # It never falls between repeats, or else an overflow could hide a flood in every other one.
+        most = Decision(store.node)
+        spilt = np.fmax(released + result(overflow), result(most))
+        most.lower = most.upper = np.fmax(self._aim, spilt)
+        unreleased = Linear.of(most) - self._release
         yield self._goal(self._requirement(0), unreleased, None)
         yield self._goal(self._requirement(2), Linear({overflow: -1.0}), unreleased + self._room)
 
