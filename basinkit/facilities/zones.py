@@ -70,5 +70,5 @@ class Reservoir(reservoir.Reservoir):
         for number, zone in enumerate(self.zones, 1):
             if zone.storage is not None and (zone.storage > self.capacity.max).any():
                 yield f"number {number} is above the capacity"
-            if self.priority is not None and zone.priority > self.priority:
+            if self._states_priority() and zone.priority > self.priority:
                 yield f"number {number} has a lower priority than the reservoir as a whole"

@@ -81,6 +81,9 @@ class Facility:
     )
     linked_costs: tuple[LinkedCost, ...] = declarations.declare(LINKED_COSTS)
 
+    def _states_priority(self) -> bool:
+        return self.priority is not Priority.UNSTATED
+
     def check(self, time: Timeline, others: Mapping[str, "Facility"]) -> Iterator[tuple[str, str]]:
         """Find contradictions between fields that are each valid alone, as a case is read.
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Protocol, runtime_checkable
 
-from basinkit.plugin.facility import Facility, Priority
+from basinkit.plugin.facility import Facility
 from basinkit.plugin.protocols import Site, Values
 
 
@@ -256,7 +256,7 @@ class Store(Protocol):
 
 def has_refill_priority(facility: Facility) -> bool:
     """Whether it is a store that is refilled ahead of some users."""
-    return isinstance(facility, Store) and facility.priority is not Priority.UNSTATED
+    return isinstance(facility, Store) and facility._states_priority()
 
 
 @runtime_checkable

@@ -217,4 +217,4 @@ def test_a_flood_limit_is_relieved_through_a_ruled_dam_that_spills():
     works = {"dam": dam("c", 2, 3), "relief": canal("a", "b", 3, loss=0.2), "town": town}
     case = basin(line(a=20, b=0, c=0, d=0), 1, standard(2), **works)
     run = expect(case, relief_flow=[3], d_outflow=[18.4])
-    assert not [note for note in run.notes if "settle" in note]
+    assert not [note for note in run.summary["notes"] if "settle" in note]

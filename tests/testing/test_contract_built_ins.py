@@ -146,6 +146,14 @@ class TestHandsOff(BuiltIn):
     case = basin("hands_off", {"town": TOWN}, users="town", flow=3)
 
 
+class TestGauge(BuiltIn):
+    case = basin("gauge", USERS, flows=[{"of": "town"}, {"of": "farm", "factor": 2}])
+
+
+class TestSignal(BuiltIn):
+    case = basin("signal", {"town": TOWN}, flow="town", per_flow=2)
+
+
 def test_no_built_in_type_is_left_out():
     checked = {each.case["facilities"]["works"]["type"] for each in BuiltIn.__subclasses__()}
     assert checked == {cls.type_name for cls in facilities.facility_types()}

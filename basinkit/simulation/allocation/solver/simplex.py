@@ -137,6 +137,10 @@ def _pivot_to_optimum(tableau: Tableau) -> int:
         bound = min(max(variable["value"], variable["lower"]), variable["upper"])
         change = bound - variable["value"]
         column = _cheapest_column(tableau, leaving, change)
+        if column == NONE and is_imprecise:
+            refresh(tableau)
+            is_imprecise = False
+            continue
         if column == NONE:
             if abs(change) > _DRIFT * (variable["size"] + tableau.volume):
                 return leaving
