@@ -1,8 +1,10 @@
 """The built-in types when water is short, and water conserved on generated basins."""
 
+import runpy
+
 import numpy as np
 import pytest
-from helpers import changed, column, river
+from helpers import TESTS, changed, column, river
 from numpy.testing import assert_allclose
 from small_cases import town
 
@@ -328,3 +330,11 @@ def test_a_shortage_that_the_alphabet_decides_is_noted():
     assert "only because of their names" in " ".join(basinkit.simulate(case).summary["notes"])
     ordered = basinkit.simulate(changed(case, facilities__farm__priority=2))
     assert "their names" not in " ".join(ordered.summary["notes"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [1, 2])
+def test_rounding_does_not_stall_fifty_years_of_days(seed, monkeypatch):
+    monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # the benchmark sets it, and this undoes that
+    network = runpy.run_path(str(TESTS / "benchmarks" / "allocation.py"))["network"]
+    assert basinkit.simulate(network(20, seed)).summary["water_imbalance"] < 1e-9

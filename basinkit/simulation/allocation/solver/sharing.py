@@ -32,7 +32,7 @@ def share_shortage(tableau: Tableau, goals: Records) -> int:
     share = 1.0
     rise = 0.0
     for _ in range(20 * len(goals) + 100):
-        if _is_zero(tableau, total):
+        if _are_met(tableau, goals):
             if share == 1.0:
                 return OPTIMAL
             for index in range(len(goals)):
@@ -70,8 +70,22 @@ def achieved(tableau: Tableau, goals: Records, index: int) -> float:
 
 
 @compiled
-def _is_zero(tableau: Tableau, index: int) -> bool:
-    return bool(tableau.variables[index]["value"] <= 100 * tolerance(tableau, index))
+def _are_met(tableau: Tableau, goals: Records) -> bool:
+    total = goals[0]["total"]
+    if tableau.variables[total]["value"] <= 100 * tolerance(tableau, total):
+        return True
+    short = 0
+    for index in range(len(goals)):
+        short += _is_short(tableau, goals, index)
+    return short == 0
+
+
+@compiled
+def _is_short(tableau: Tableau, goals: Records, index: int) -> bool:
+    """A shortfall below the last digits of its goal's sum could never be taken off the promise."""
+    goal = goals[index]
+    rounding = 100 * tolerance(tableau, goal["shortfall"]) + tolerance(tableau, goal["row"])
+    return bool(tableau.variables[goal["shortfall"]]["value"] > rounding)
 
 
 @compiled
@@ -91,7 +105,7 @@ def _lower_ceilings(tableau: Tableau, goals: Records) -> bool:
     is_lowered = False
     for index in range(len(goals)):
         goal = goals[index]
-        if goal["is_open"] and not goal["can_rise"] and not _is_zero(tableau, goal["shortfall"]):
+        if goal["is_open"] and not goal["can_rise"] and _is_short(tableau, goals, index):
             goal["ceiling"] = achieved(tableau, goals, index)
             is_lowered = True
     return is_lowered
