@@ -218,3 +218,14 @@ def test_a_flood_limit_is_relieved_through_a_ruled_dam_that_spills():
     case = basin(line(a=20, b=0, c=0, d=0), 1, standard(2), **works)
     run = expect(case, relief_flow=[3], d_outflow=[18.4])
     assert not [note for note in run.summary["notes"] if "settle" in note]
+
+
+def test_a_pump_does_not_let_a_tunnel_keep_the_dam_above_it_from_filling():
+    works = {"dam": dam("a", 5, 8), "plant": tunnel("b", "c", 5), "pump": canal("c", "a", 0)}
+    expect(basin(line(a=4, b=0, c=0), **works), dam_storage=[8], plant_flow=[1])
+
+
+def test_a_senior_user_of_a_ruled_dams_spill_is_the_cause_above_it():
+    users = {"farm": user("a", 6, priority=2), "town": user("c", 7)}
+    case = basin(line(a=8, b=3, c=0), 1, standard(2), dam=dam("b", 12, 12), **users)
+    assert causes(expect(case, farm_flow=[4]), "farm") == [("senior user", "town")]

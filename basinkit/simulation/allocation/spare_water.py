@@ -52,7 +52,7 @@ class SpareWater:
         turns = dict.fromkeys(self._schedule.turns, 0)  # by node, the users before its stores
         for turn, user in enumerate(self.before_stores):
             kept.append(_most_for(user, Rank(Stage.STORAGE, turn, 1)))
-            for node in self._schedule.reached_from(self._next_nodes(user)) - {user.node}:
+            for node in self._nodes_below(user, self._next_nodes(user)):
                 turns[node] = turn + 1
         for store in self._stores:
             form = Linear({store.decision: -1.0})
@@ -68,12 +68,22 @@ class SpareWater:
     def _next_nodes(self, user: Mover) -> list[str]:
         return [*self._schedule.below(user.node)[:1], *self._schedule.reaches[user.name]]
 
+    def _nodes_below(self, user: Mover, first: list[str]) -> set[str]:
+        """Those that water reaches from the first, but not those above that a pump lifts it to."""
+        schedule = self._schedule
+        downstream = {node for each in first for node in (each, *schedule.below(each))}
+        return {
+            node
+            for node in schedule.reached_from(first) - {user.node}
+            if node in downstream or user.node not in schedule.reached_from([node])
+        }
+
     def _deprives_a_store(self, user: Mover) -> bool:
         if user.site.passing:
             return False
         schedule = self._schedule
         ends = [end for end, share in schedule.returns[user.name].items() if np.all(share > 0.999)]
-        deprived = schedule.reached_from(schedule.below(user.node)[:1]) - {user.node}
+        deprived = self._nodes_below(user, schedule.below(user.node)[:1])
         if ends:
             deprived -= {ends[0], *schedule.below(ends[0])}
         return any(store.node in deprived for store in self._stores)

@@ -8,6 +8,7 @@ from basinkit.simulation.allocation.solver.simplex import (
     STALLED,
     entry,
     first_harmed,
+    is_better,
     note_values,
     reoptimise,
     set_bounds,
@@ -52,13 +53,23 @@ def _hold_excesses(tableau: Tableau, waivers: Records) -> None:
     for index in range(len(variables)):
         if variables[index]["is_physical"]:
             set_bounds(tableau, index, 0.0, max(variables[index]["value"], 0.0))
-    for index in range(len(waivers)):  # a store that spills may as well spill less
-        waiver = waivers[index]
-        if waiver["is_spill"] and waiver["switches"] % 2:
-            set_bounds(
-                tableau, waiver["excess"], 0.0, max(variables[waiver["excess"]]["value"], 0.0)
-            )
-            set_bounds(tableau, waiver["condition"], -_INFINITY, waiver["zero"] + tableau.volume)
+    for index in range(len(waivers)):
+        if waivers[index]["is_spill"] and waivers[index]["switches"] % 2:
+            _let_spill_less(tableau, waivers, index)
+
+
+@expanded
+def _let_spill_less(tableau: Tableau, waivers: Records, index: int) -> None:
+    """A store that spills need not stay full, unless it would be drawn down against its rule."""
+    waiver = waivers[index]
+    spilt = max(tableau.variables[waiver["excess"]]["value"], 0.0)
+    set_bounds(tableau, waiver["excess"], 0.0, spilt)
+    reoptimise(tableau)
+    note_values(tableau)
+    set_bounds(tableau, waiver["condition"], -_INFINITY, waiver["zero"] + tableau.volume)
+    reoptimise(tableau)
+    if is_better(tableau):
+        set_bounds(tableau, waiver["condition"], -_INFINITY, waiver["zero"])
 
 
 @expanded

@@ -192,6 +192,17 @@ def first_harmed(tableau: Tableau) -> int:
 
 
 @compiled
+def is_better(tableau: Tableau) -> bool:
+    """Whether the first variable that has changed since `note_values` has improved."""
+    for index in range(first_harmed(tableau)):
+        variable = tableau.variables[index]
+        gain = variable["sense"] * (variable["noted"] - variable["value"])
+        if gain > 100 * tolerance(tableau, index):
+            return True
+    return False
+
+
+@compiled
 def entry(tableau: Tableau, index: int, column: int) -> float:
     """How much a variable rises for each unit of a column's nonbasic variable."""
     for place in range(tableau.columns[column]["length"]):

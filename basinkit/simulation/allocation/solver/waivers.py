@@ -8,7 +8,7 @@ only where both are at zero and the switch helps, so nothing is done merely to h
 from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau, compiled, expanded
 from basinkit.simulation.allocation.solver.simplex import (
     OPTIMAL,
-    first_harmed,
+    is_better,
     note_values,
     prefers_upper,
     reoptimise,
@@ -55,22 +55,11 @@ def _try_waiving(tableau: Tableau, waivers: Records, index: int) -> bool:
     """Bring the condition of a limit to zero, unless that is impossible or worse."""
     note_values(tableau)
     _switch(tableau, waivers, index)
-    if reoptimise(tableau) == OPTIMAL and _is_better(tableau):
+    if reoptimise(tableau) == OPTIMAL and is_better(tableau):
         return True
     _switch(tableau, waivers, index)
     reoptimise(tableau)
     waivers[index]["switches"] = _MOST_SWITCHES
-    return False
-
-
-@compiled
-def _is_better(tableau: Tableau) -> bool:
-    """Whether the first variable that has changed since `note_values` has improved."""
-    for index in range(first_harmed(tableau)):
-        variable = tableau.variables[index]
-        gain = variable["sense"] * (variable["noted"] - variable["value"])
-        if gain > 100 * tolerance(tableau, index):
-            return True
     return False
 
 
