@@ -12,8 +12,11 @@ from typing import Any
 import attrs
 import numpy as np
 
+from basinkit.case.allocation import BY_PRIORITY
 from basinkit.case.case import Case
 from basinkit.fields.declarations import declared_fields, is_default
+from basinkit.plugin import Facility
+from basinkit.plugin.simulation_protocols import has_refill_priority
 
 
 def fingerprint(case: Case, with_rules: bool = False) -> str:
@@ -23,16 +26,27 @@ def fingerprint(case: Case, with_rules: bool = False) -> str:
     axis = time.axis
     steps = [time.hours, time.host, time.event, axis.year, axis.year_shares, axis.spans, axis.edges]
     _feed(digest, [case.units.currency, case.units.chosen, steps])
-    facilities = {
-        name: facility if with_rules else attrs.evolve(facility, priority=1)
-        for name, facility in case.facilities.items()
-    }
+    facilities = {name: _counted(each, with_rules) for name, each in case.facilities.items()}
     _feed(digest, [case.economics, case.nodes, facilities])
     if axis.stated_cyclic is not None:
         _feed(digest, {"cyclic": axis.stated_cyclic})
     if with_rules and case.rules:
         _feed(digest, case.rules)
+    if with_rules and case.allocation != BY_PRIORITY:
+        _feed(digest, case.allocation)
+    refilled = [name for name, facility in case.facilities.items() if has_refill_priority(facility)]
+    if with_rules and refilled:  # for a store, a priority of 1 is not the same as none
+        _feed(digest, refilled)
     return digest.hexdigest()
+
+
+def _counted(facility: Facility, with_rules: bool) -> Facility:
+    """A built-in type's `_as_planned` leaves out any more that only a simulation reads."""
+    if with_rules:
+        return facility
+    if hasattr(facility, "_as_planned"):
+        facility = facility._as_planned()
+    return attrs.evolve(facility, priority=1)
 
 
 def _feed(digest: Any, value: Any) -> None:

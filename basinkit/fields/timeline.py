@@ -145,6 +145,11 @@ class Timeline:
         return np.asarray(self.host - first_of_year + 1)
 
     @property
+    def dates(self) -> Dates | None:
+        """When each step begins, or None with no calendar. A flood has the step before's date."""
+        return None if self.axis.edges is None else self.axis.edges[self.host]
+
+    @property
     def starts_year(self) -> Mask:
         """True for the first step of each year."""
         return np.asarray(np.diff(self.year, prepend=-1) > 0)
@@ -322,7 +327,7 @@ class Timeline:
             return list(range(1, len(self) + 1))
         whole_days = (edges == edges.astype("datetime64[D]")).all()
         starts = edges[self.host + self.inserted]  # a flood begins where its host step ends
-        return list(map(str, np.datetime_as_string(starts, "D" if whole_days else "s")))
+        return list(np.datetime_as_string(starts, "D" if whole_days else "s").tolist())
 
     def year_labels(self) -> Indices:
         """Each year's number from 1, or the calendar year in which it begins."""

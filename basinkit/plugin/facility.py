@@ -1,5 +1,6 @@
 """The base class of every facility type."""
 
+import enum
 from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
@@ -9,6 +10,12 @@ from basinkit.fields import declarations
 from basinkit.fields.linked_costs import LINKED_COSTS, LinkedCost
 from basinkit.fields.sizes import Size
 from basinkit.fields.timeline import Timeline
+
+
+class Priority(enum.IntEnum):
+    """A store that is given no priority is refilled last, though a hook reads 1, as of any type."""
+
+    UNSTATED = 1
 
 
 @attrs.frozen(eq=False)
@@ -69,8 +76,13 @@ class Facility:
     om_fraction: float | None = declarations.quantity(
         "1", "In place of the case's", default=None, at_most=0.99
     )
-    priority: int = declarations.whole("In a simulation, 1 is served first at its node", default=1)
+    priority: int = declarations.whole(
+        "In a simulation, 1 is served first. A store that is given none is refilled last", default=1
+    )
     linked_costs: tuple[LinkedCost, ...] = declarations.declare(LINKED_COSTS)
+
+    def _states_priority(self) -> bool:
+        return self.priority is not Priority.UNSTATED
 
     def check(self, time: Timeline, others: Mapping[str, "Facility"]) -> Iterator[tuple[str, str]]:
         """Find contradictions between fields that are each valid alone, as a case is read.

@@ -42,20 +42,25 @@ class Registry:
 
     def add(self, types: Iterable[type[Facility]], origin: str) -> None:
         for cls in types:
-            if self.types.setdefault(cls.type_name, cls) is not cls:
+            name = cls.type_name
+            if name not in self.types or _gives_way(self.types[name]):
+                self.types[name] = cls
+                self.origins[name] = origin
+            elif self.types[name] is not cls and not _gives_way(cls):
                 raise PluginError(
-                    f"the facility type {cls.type_name!r} is offered by both "
-                    f"{self.origins[cls.type_name]} and {origin}"
+                    f"the facility type {name!r} is offered by both "
+                    f"{self.origins[name]} and {origin}"
                 )
-            self.origins.setdefault(cls.type_name, origin)
 
     def add_rules(self, rules: Iterable[type[Rule]], origin: str) -> None:
         for cls in rules:
-            first = self.rules.setdefault(cls.type_name, cls)
-            if first is not cls:
+            name = cls.type_name
+            if name not in self.rules or _gives_way(self.rules[name]):
+                self.rules[name] = cls
+            elif self.rules[name] is not cls and not _gives_way(cls):
                 raise PluginError(
-                    f"the operating rule {cls.type_name!r} is offered by both "
-                    f"{first.__module__} and {origin}"
+                    f"the operating rule {name!r} is offered by both "
+                    f"{self.rules[name].__module__} and {origin}"
                 )
 
     def find(self, raw: object, place: Place) -> Any:
@@ -73,6 +78,12 @@ class Registry:
             end = "?" if "did you mean" in hint else "."
             place.fail(f"unknown type {name!r}{hint}{end} It may need a plugin.{failures}")
         return known[name]
+
+
+def _gives_way(cls: type) -> bool:
+    """A plugin may have had a name before basinkit did, and must go on working."""
+    is_built_in = cls.__module__.startswith(f"{PROJECT}.")
+    return is_built_in and getattr(cls, "_gives_way_to_plugins", False)
 
 
 def _offered(module: object) -> tuple[list[type[Facility]], list[type[Rule]]]:
