@@ -54,7 +54,7 @@ class AllocationOrder:
     """
 
     def __init__(self, setting: Setting) -> None:
-        case = self._case = setting.case
+        self._case = setting.case
         probes, order = in_reading_order(functools.partial(_probe, setting))
         self.leaders = order.leaders
         self.dimensions = {name: dict(probe.dimensions) for name, probe in probes.items()}
@@ -81,7 +81,7 @@ class AllocationOrder:
         self.conveyors = {
             name for name, probe in probes.items() if self.reaches[name] and probe.is_conveyor()
         }
-        governed = {name for rule in case.rules.values() for name in rule.governs()}
+        governed = setting.rule_of
         self.stepwise = [
             name for name in self.bystanders if name in governed or probes[name].needs_a_turn()
         ]

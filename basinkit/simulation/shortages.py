@@ -66,8 +66,7 @@ class _Causes:
         self._run = run
         self._solved = engine.compiled.causes
         self.known: list[Cause] = []
-        rules = run.setting.case.rules
-        self._rules = {name: rule for rule in rules.values() for name in rule.governs()}
+        self._rules = run.setting.rule_of
 
     def of(self, delivery: Delivery) -> Indices:
         rule = self._run.setting.case.rules.get(delivery.owner)

@@ -1,5 +1,6 @@
 """The base class of the simulator's sites, and the setting that they share."""
 
+import functools
 import math
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
@@ -31,6 +32,11 @@ class Setting:
     targets: Targets | None
     hooks: HookCaller
     scales: Scales
+
+    @functools.cached_property
+    def rule_of(self) -> Mapping[str, Rule]:
+        """The one rule that governs each facility that has any."""
+        return _rules_by_facility(self.case)
 
     def step_hook(self, name: str) -> str | None:
         """The hook that decides a facility's time step: `simulate`, or else `operate`, or none."""
@@ -156,9 +162,13 @@ class SimulatedSite(SiteBase):
         return targets.series(self.name, name, dimension, stock=name in self.stocks)
 
 
+def _rules_by_facility(case: Case) -> dict[str, Rule]:
+    return {name: rule for rule in case.rules.values() for name in rule.governs()}
+
+
 def unruled_stores(case: Case) -> list[str]:
     """The stores that no operating rule governs."""
-    governed = {name for rule in case.rules.values() for name in rule.governs()}
+    governed = _rules_by_facility(case)
     stores = (name for name, facility in case.facilities.items() if isinstance(facility, Store))
     return [name for name in stores if name not in governed]
 

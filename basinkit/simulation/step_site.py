@@ -103,14 +103,14 @@ class StepSite(SimulatedSite):
 
     def _check_follows_rule(self) -> None:
         """Refuse a rule whose aims the facility never reads, as it would have no effect."""
-        rules = [rule for rule in self._case.rules.values() if self.name in rule.governs()]
+        rule = self.setting.rule_of.get(self.name)
         followed = [*self._aims_read]
         if self.allocation is not None and isinstance(self.facility, Store):
             followed += ["release", "storage"]  # the allocation does that for it
         ignored = [aim for aim in self.aims if aim not in followed]
-        if rules and (ignored or self.name in self._step.undecided):
+        if rule is not None and (ignored or self.name in self._step.undecided):
             cause = f"{self.name!r} ({self.facility.type_name}) does not follow such a rule"
-            raise InputError(Problem(self._case.name, f"rules.{rules[0].name}", cause))
+            raise InputError(Problem(self._case.name, f"rules.{rule.name}", cause))
 
     def cannot_be_allocated(self, cause: str) -> PluginError:
         return PluginError(f"{self.name!r} ({self.facility.type_name}) reads `allocated`: {cause}")
@@ -348,10 +348,10 @@ class StepSite(SimulatedSite):
             if self.name in self._step.schedule.reads[other] and not site.has_had_turn:
                 site._request = None
 
-    def _ruled_with(self) -> list[str]:
+    def _ruled_with(self) -> Sequence[str]:
         """The facilities that its rule governs, itself included."""
-        rules = self._case.rules.values()
-        return [name for rule in rules if self.name in rule.governs() for name in rule.governs()]
+        rule = self.setting.rule_of.get(self.name)
+        return () if rule is None else rule.governs()
 
     def _initial_stock(self, name: str, stock: Stock) -> float | None:
         """The stock at the horizon's start: as given, or else the plan's, or else full.

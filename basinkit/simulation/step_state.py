@@ -62,7 +62,7 @@ class StepState:
         self.queries: dict[object, tuple[Query, Traced]] = {}  # each with its pending answer
         self.is_over = False  # whether all the water has been moved
         # By the facility that it governs, each rule that has yet to set its aims for the step.
-        self.undecided = {name: rule for rule in case.rules.values() for name in rule.governs()}
+        self.undecided = dict(setting.rule_of)
 
     def keep(self, values: Values) -> Traced:
         """A value that the allocation will need, as a traced one."""

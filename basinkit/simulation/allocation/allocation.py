@@ -124,13 +124,12 @@ class Allocation:
         return [pair for pair in self._step.queries.values() if pair[1].number in needed]
 
     def _mark_caps(self) -> None:
-        rules = self._step.setting.case.rules.values()
-        ruled_by = {name: rule.name for rule in rules for name in rule.governs()}
+        rule_of = self._step.setting.rule_of
         for name, mover in self._movers.items():
             if mover.kind is not Kind.STORE:
-                is_ruled = name in ruled_by and "release" in mover.site.aims
+                is_ruled = name in rule_of and "release" in mover.site.aims
                 mover.decision.cap = (
-                    Cause(RULE, ruled_by[name]) if is_ruled else Cause(CAPACITY, name)
+                    Cause(RULE, rule_of[name].name) if is_ruled else Cause(CAPACITY, name)
                 )
 
     def _claimed_plants(self, statements: list[Statement]) -> set[str]:

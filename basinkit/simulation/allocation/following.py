@@ -27,8 +27,7 @@ class RuledStore:
     def __init__(self, balances: Balances, store: Mover) -> None:
         self._balances = balances
         self._store = store
-        rules = balances.step.setting.case.rules.values()
-        self._cause = Cause(RULE, next(rule.name for rule in rules if store.name in rule.governs()))
+        self._cause = Cause(RULE, balances.step.setting.rule_of[store.name].name)
         self._aim, self._ceiling = aims_of(store)
         self._release = balances.release_of(store)
         top = store.site.kept_at(np.clip(self._ceiling, *store.live_range()))

@@ -1,5 +1,7 @@
 """Why a goal is short: what would have to give way for it to get a little more."""
 
+import math
+
 from basinkit.simulation.allocation.explaining import NO_WATER
 from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau, compiled, expanded
 from basinkit.simulation.allocation.solver.sharing import achieved
@@ -19,7 +21,6 @@ NOT_SHORT = 0
 HARMED = 2  # that variable would be the first to lose
 CAPPED = 3  # its bound is in the way
 
-_INFINITY = float("inf")
 _SHORT = 1e-8  # of the volumes at hand: the least shortage that is explained
 _NUDGE = 1e-5  # of the same: how much more a goal is given
 
@@ -29,7 +30,7 @@ def find_causes(tableau: Tableau, goals: Records, waivers: Records, memory: Reco
     """Write the cause of each goal's shortage to `memory`."""
     for index in range(len(goals)):  # how stores share has no bearing, and would cost pivots
         if goals[index]["is_storage"]:
-            set_bounds(tableau, goals[index]["row"], goals[index]["target"], _INFINITY)
+            set_bounds(tableau, goals[index]["row"], goals[index]["target"], math.inf)
     reoptimise(tableau)
     _hold_excesses(tableau, waivers)
     reoptimise(tableau)
@@ -66,10 +67,10 @@ def _let_spill_less(tableau: Tableau, waivers: Records, index: int) -> None:
     set_bounds(tableau, waiver["excess"], 0.0, spilt)
     reoptimise(tableau)
     note_values(tableau)
-    set_bounds(tableau, waiver["condition"], -_INFINITY, waiver["zero"] + tableau.volume)
+    set_bounds(tableau, waiver["condition"], -math.inf, waiver["zero"] + tableau.volume)
     reoptimise(tableau)
     if is_better(tableau):
-        set_bounds(tableau, waiver["condition"], -_INFINITY, waiver["zero"])
+        set_bounds(tableau, waiver["condition"], -math.inf, waiver["zero"])
 
 
 @expanded
@@ -95,7 +96,7 @@ def _cause(tableau: Tableau, goals: Records, index: int, forced: float) -> int:
             cause = 2 * capped + CAPPED
 
     if goal["shortfall"] != NONE:
-        set_bounds(tableau, goal["shortfall"], 0.0, _INFINITY)
+        set_bounds(tableau, goal["shortfall"], 0.0, math.inf)
     set_bounds(tableau, row, lower, upper)
     reoptimise(tableau)
     return cause

@@ -1,5 +1,7 @@
 """Solving one program for the numbers of one time step."""
 
+import math
+
 from basinkit.simulation.allocation.solver.records import (
     IS_FULL,
     IS_UNCHECKED,
@@ -78,7 +80,7 @@ def _read_bounds(tableau: Tableau, goals: Goals, memory: Records) -> bool:
         variable = tableau.variables[index]
         variable["lower"] = memory[variable["lower_at"]]
         variable["upper"] = memory[variable["upper_at"]]
-        if variable["lower"] == float("inf"):  # an endless request
+        if variable["lower"] == math.inf:  # an endless request
             variable["lower"] = 1e-7 * FAR * tableau.volume
         are_numbers &= variable["lower"] <= variable["upper"]
     for index in range(len(goals.goals)):

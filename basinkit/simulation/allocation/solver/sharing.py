@@ -5,6 +5,8 @@ the total shortfall is zero. The goals that then hold it down keep it, and the o
 higher one. Only bounds change, so each trial takes a few pivots.
 """
 
+import math
+
 from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau, compiled
 from basinkit.simulation.allocation.solver.simplex import (
     OPTIMAL,
@@ -16,7 +18,6 @@ from basinkit.simulation.allocation.solver.simplex import (
     tolerance,
 )
 
-_INFINITY = float("inf")
 _GOALS_A_TRIAL = 6
 _NEGLIGIBLE = 1e-9  # of a slope
 
@@ -56,7 +57,7 @@ def share_shortage(tableau: Tableau, goals: Records) -> int:
 @compiled
 def restore_targets(tableau: Tableau, goals: Records) -> None:
     for index in range(len(goals)):
-        set_bounds(tableau, goals[index]["row"], goals[index]["target"], _INFINITY)
+        set_bounds(tableau, goals[index]["row"], goals[index]["target"], math.inf)
 
 
 @compiled
@@ -134,7 +135,7 @@ def _promise(tableau: Tableau, goals: Records, share: float) -> None:
         goal = goals[index]
         if goal["is_open"]:
             promised = goal["floor"] + share * _span(goals, index)
-            set_bounds(tableau, goal["row"], min(promised, goal["ceiling"]), _INFINITY)
+            set_bounds(tableau, goal["row"], min(promised, goal["ceiling"]), math.inf)
 
 
 @compiled
@@ -165,7 +166,7 @@ def _share_without_shortfall(tableau: Tableau, goals: Records, shortfall: float)
         if goals[index]["price"] > 0:
             budget += goals[index]["price"] * tableau.variables[goals[index]["row"]]["lower"]
     # A goal at its ceiling leaves more for the others, so the share rises until none is added.
-    share = -_INFINITY
+    share = -math.inf
     for _ in range(len(goals)):
         left = budget
         slope = 0.0

@@ -5,6 +5,8 @@ convex. Each step starts with every such limit in force. A limit is switched wit
 only where both are at zero and the switch helps, so nothing is done merely to have one waived.
 """
 
+import math
+
 from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau, compiled, expanded
 from basinkit.simulation.allocation.solver.simplex import (
     OPTIMAL,
@@ -17,7 +19,6 @@ from basinkit.simulation.allocation.solver.simplex import (
 )
 
 _MOST_SWITCHES = 6  # of one limit in a step; more would be cycling at a degenerate point
-_INFINITY = float("inf")
 
 
 @compiled
@@ -68,8 +69,8 @@ def _switch(tableau: Tableau, waivers: Records, index: int) -> None:
     waiver = waivers[index]
     waiver["switches"] += 1
     is_waived = waiver["switches"] % 2 == 1
-    set_bounds(tableau, waiver["excess"], 0.0, _INFINITY if is_waived else 0.0)
-    set_bounds(tableau, waiver["condition"], -_INFINITY, waiver["zero"] if is_waived else _INFINITY)
+    set_bounds(tableau, waiver["excess"], 0.0, math.inf if is_waived else 0.0)
+    set_bounds(tableau, waiver["condition"], -math.inf, waiver["zero"] if is_waived else math.inf)
 
 
 @compiled
