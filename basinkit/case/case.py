@@ -51,6 +51,8 @@ class Case:
     overrides: Mapping[str, Any] = attrs.Factory(dict)
     rules: Mapping[str, Rule] = attrs.Factory(dict)  # for simulation alone
     allocation: AllocationMethod = BY_PRIORITY  # likewise
+    # By "facility.stock", what a stock starts with if its initial value is cyclic or free.
+    starts: Mapping[str, float] = attrs.Factory(dict)
 
     def __repr__(self) -> str:
         counts = f"{len(self.nodes)} nodes, {len(self.facilities)} facilities"

@@ -1,15 +1,15 @@
 """A case over some of its years."""
 
-from typing import Any, TypeVar
+from typing import Any
 
 import attrs
 import numpy as np
 
 from basinkit.case.case import Case
+from basinkit.case.network import Node
+from basinkit.fields.declarations import declared_fields
 from basinkit.fields.timeline import Axis, Timeline
 from basinkit.fields.units import Periods
-
-Part = TypeVar("Part")
 
 
 def window(case: Case, first_year: int, years: int) -> Case:
@@ -30,16 +30,24 @@ def window(case: Case, first_year: int, years: int) -> Case:
         spans=axis.spans[first_year : first_year + years],
         stated_cyclic=axis.stated_cyclic,
         cyclic=axis.cyclic,
+        goes_on=axis.goes_on,
     )
 
-    def cut(part: Part) -> Part:
-        fields: dict[str, Any] = attrs.asdict(part, recurse=False)  # type: ignore[arg-type]
-        series = {key: v[steps] for key, v in fields.items() if isinstance(v, np.ndarray)}
-        return attrs.evolve(part, **series)  # type: ignore[misc]
+    def cut(part: Any) -> Any:
+        """With each series cut, those in its lists and tables too."""
+        if isinstance(part, np.ndarray):
+            return part[steps]
+        if isinstance(part, tuple):
+            return tuple(map(cut, part)) if type(part) is tuple else part
+        if not (isinstance(part, Node) or (attrs.has(type(part)) and declared_fields(type(part)))):
+            return part
+        fields = attrs.asdict(part, recurse=False)
+        return attrs.evolve(part, **{key: cut(value) for key, value in fields.items()})
 
     return attrs.evolve(
         case,
         time=Timeline(shorter, time.hours[steps], time.host[steps] - start, time.event[steps]),
         nodes={name: cut(node) for name, node in case.nodes.items()},
         facilities={name: cut(facility) for name, facility in case.facilities.items()},
+        rules={name: cut(rule) for name, rule in case.rules.items()},
     )

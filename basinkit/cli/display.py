@@ -62,9 +62,12 @@ def show_simulation(plan: "Plan") -> None:
     say(f"Simulated net benefit: {figure(plan.net_benefit, 6)} {money} {_horizon(plan)}", "bold")
     foresight = summary.get("foresight")
     if foresight is not None:
-        line = f"Perfect foresight: {figure(foresight['net_benefit'], 6)} {money}"
+        say(
+            f"Best operation, with perfect foresight: {figure(foresight['net_benefit'], 6)} {money}"
+        )
+        line = f"This operation is worth {figure(foresight['difference'], 6)} {money} less"
         if foresight["share"] is not None:
-            line += f"; this is {foresight['share']:.1%} of its operating benefit"
+            line += f", and reaches {foresight['share']:.1%} of that operating benefit"
         say(line)
     if summary["totals"]["energy"]:
         show_result("plants", plan.table("plants").iloc[:, [0, 1, 2, 3, 5, 6]])

@@ -42,6 +42,14 @@ Guide = Annotated[
     Path | None,
     typer.Option("--plan", metavar="DIR", help="Saved results, which give sizes and targets."),
 ]
+Policy = Annotated[
+    Path | None,
+    typer.Option("--policy", metavar="DIR", help="A saved policy, to run by in place of rules."),
+]
+Cv = Annotated[
+    float | None, typer.Option(help="Assume independent lognormal seasons with this cv.")
+]
+Correlation = Annotated[float | None, typer.Option(help="Between nodes, with --cv.")]
 SizesOnly = Annotated[
     bool, typer.Option("--sizes-only", help="Take no targets from --plan: release on demand.")
 ]

@@ -13,6 +13,7 @@ from basinkit.cli.options import (
     Guide,
     Jobs,
     Out,
+    Policy,
     Resume,
     Seed,
     Settings,
@@ -102,6 +103,7 @@ def simulate(
     settings: Settings = None,
     plan: Guide = None,
     sizes_only: SizesOnly = False,
+    policy: Policy = None,
     foresight: Annotated[
         bool, typer.Option("--foresight", help="Also optimise the same works, for comparison.")
     ] = False,
@@ -115,8 +117,10 @@ def simulate(
         from basinkit.simulation import api
 
         folder = out or default_out(case, "-simulated")
-        with holding_out(folder, api.TABLES, [plan]):
-            result = api.simulate(loaded, plan, sizes_only=sizes_only, foresight=foresight)
+        with holding_out(folder, api.TABLES, [plan, policy]):
+            result = api.simulate(
+                loaded, plan, sizes_only=sizes_only, foresight=foresight, policy=policy
+            )
             save_and_show(result, folder, show_simulation)
 
     run_verb(action, debug)

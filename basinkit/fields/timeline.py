@@ -30,6 +30,7 @@ class Axis:
     )
     stated_cyclic: bool | None = None  # what the case says, if it does
     cyclic: bool = True  # whether what is under way at the end arrives at the start
+    goes_on: bool = False  # whether time goes on after the horizon, so that no step is the last
 
     def __len__(self) -> int:
         return len(self.year)
@@ -157,7 +158,7 @@ class Timeline:
     @property
     def last(self) -> Mask:
         """True for the horizon's last step."""
-        return np.asarray(np.arange(len(self)) == len(self) - 1)
+        return np.asarray((np.arange(len(self)) == len(self) - 1) & (not self.axis.goes_on))
 
     @property
     def previous(self) -> Indices:

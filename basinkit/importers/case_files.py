@@ -2,7 +2,6 @@
 
 import re
 import tempfile
-import textwrap
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,10 +13,10 @@ from basinkit._util.arrays import Floats
 from basinkit._util.atomic_write import create_files
 from basinkit.case.loading import load
 from basinkit.errors import InputError, Problem
+from basinkit.output.toml_text import WIDTH, comment_lines, toml_key, toml_number, toml_value
 
 CASE_FILE = "case.toml"
 _SERIES_FILE = "inputs.csv"
-_WIDTH = 100
 _LONGEST_LIST = 12  # of a value for each step; more go in the series file
 
 
@@ -38,18 +37,17 @@ class CaseText:
     _headings: dict[bytes, str] = attrs.Factory(dict)  # so that equal series share a column
 
     def comment(self, text: str) -> None:
-        plain = "".join(letter if letter.isprintable() else " " for letter in text)
-        self._lines += [f"# {line}" for line in textwrap.wrap(plain, _WIDTH - 2)]
+        self._lines += comment_lines(text)
 
     def table(self, path: tuple[str, ...], keys: Mapping[str, Any], comment: str = "") -> None:
         self._lines.append("")
         self.comment(comment)
         if path:
-            self._lines.append(f"[{'.'.join(map(_key, path))}]")
+            self._lines.append(f"[{'.'.join(map(toml_key, path))}]")
         for key, value in keys.items():
             heading = "_".join([*path[-1:], key])
             line = f"{key} = {self._value(value, heading)}"
-            if len(line) > _WIDTH and isinstance(value, list):
+            if len(line) > WIDTH and isinstance(value, list):
                 entries = "".join(f"    {self._value(each, heading)},\n" for each in value)
                 line = f"{key} = [\n{entries}]"
             self._lines.append(line)
@@ -59,24 +57,23 @@ class CaseText:
         if self._columns:
             is_daily = (self.edges == self.edges.astype("datetime64[D]")).all()
             dates = np.datetime_as_string(self.edges[:-1], "D" if is_daily else "s")
-            cells = (map(_number, values.tolist()) for values in self._columns.values())
+            cells = (map(toml_number, values.tolist()) for values in self._columns.values())
             rows = [("date", *self._columns), *zip(dates, *cells, strict=True)]
             files[_SERIES_FILE] = "".join(",".join(row) + "\n" for row in rows).encode()
         return files
 
     def _value(self, value: Any, heading: str) -> str:
+        return toml_value(self._with_series(value, heading))
+
+    def _with_series(self, value: Any, heading: str) -> Any:
+        """With each column in the form in which the case gives it."""
         if isinstance(value, Column):
-            return self._value(self._series(value, heading), heading)
-        if isinstance(value, bool):
-            return str(value).lower()
-        if isinstance(value, str):
-            return _quoted(value)
+            return self._series(value, heading)
         if isinstance(value, list):
-            return f"[{', '.join(self._value(each, heading) for each in value)}]"
+            return [self._with_series(each, heading) for each in value]
         if isinstance(value, Mapping):
-            pairs = (f"{_key(key)} = {self._value(each, heading)}" for key, each in value.items())
-            return f"{{ {', '.join(pairs)} }}"
-        return _number(value) if isinstance(value, int | float) else str(value.isoformat())
+            return {key: self._with_series(each, heading) for key, each in value.items()}
+        return value
 
     def _series(self, column: Column, heading: str) -> Any:
         """The shortest form that gives exactly these values."""
@@ -126,22 +123,3 @@ def write_case(files: Mapping[str, bytes], folder: Path, source: str) -> None:
     except OSError as error:
         cause = f"cannot be written: {error.strerror}"
         raise InputError(Problem(str(error.filename or folder), "", cause)) from error
-
-
-def _number(number: float) -> str:
-    return f"{number + 0.0:.14g}"  # a case keeps 12 digits, and adding zero turns -0 into 0
-
-
-def _key(key: str) -> str:
-    return key if re.fullmatch(r"[A-Za-z0-9_-]+", key) else _quoted(key)
-
-
-def _quoted(text: str) -> str:
-    def escaped(letter: str) -> str:
-        if letter in '"\\':
-            return f"\\{letter}"
-        if letter.isprintable():
-            return letter
-        return "\ufffd" if "\ud800" <= letter <= "\udfff" else f"\\U{ord(letter):08X}"
-
-    return f'"{"".join(map(escaped, text))}"'

@@ -93,6 +93,7 @@ class ModelSite(SiteBase):
         if isinstance(initial, str) and initial not in ("cyclic", "free"):
             raise ValueError(f'initial must be a number, "cyclic" or "free", not {initial!r}')
         capacity = self._checked(capacity)
+        initial = self._start_of(name, initial)
         stock = Stock(capacity, initial, natural)
         after = self.variable(name, dimension)
         self.require("capacity", dimension, after, at_most=capacity)

@@ -142,6 +142,12 @@ class SiteBase:
         self.dimensions[name] = dimension
         return self._keep(name, self._checked(values))
 
+    def _start_of(self, stock: str, initial: float | str) -> float | str:
+        """How a stock starts, given how its facility says that it does."""
+        if isinstance(initial, str):
+            return self._case.starts.get(f"{self.facility.name}.{stock}", initial)
+        return initial
+
     def _keep(self, name: str, values: Values) -> Values:
         self.quantities[name] = values
         self._handled.append(values)

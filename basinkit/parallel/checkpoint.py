@@ -82,6 +82,12 @@ class Checkpoint:
                 )
             self._has_warned = True
 
+    def replace(self, task: int, result: Any) -> None:
+        """Save a result in place of all others, for work that needs only its latest state."""
+        del self._content[self._content.index(b"\n") + 1 :]
+        self._file = None
+        self.add(task, result)
+
     def _write(self) -> None:
         """Append to the file as it was left. Anything else there, such as a link, is replaced."""
         unsaved = bytes(self._content[self._saved_bytes :])

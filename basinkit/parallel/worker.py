@@ -20,6 +20,13 @@ class Job(Protocol):
         """Return a result that JSON can hold, which depends on no worker and no other task."""
 
 
+class Call(NamedTuple):
+    """A task that is a call of one of the job's methods."""
+
+    method: str
+    arguments: tuple[Any, ...]
+
+
 class Message(NamedTuple):
     """What a pool tells a worker.
 
@@ -30,6 +37,7 @@ class Message(NamedTuple):
     kind: Literal["job", "task", "stop", "quit"]
     content: Any = None
     seconds_left: float = math.inf  # for a task; machines share no clock to give a deadline by
+    call: Call | None = None  # for a task, in place of the job's `run`
 
 
 class Outcome(NamedTuple):
@@ -74,10 +82,10 @@ class Worker:
             if message.kind == "job":
                 self._job = message.content
             elif message.kind == "task":
-                self._report(self._run(message.content))
+                self._report(self._run(message.content, message.call))
         self._job = None  # frees its model, though the pool may outlive the batch
 
-    def _run(self, task: int) -> Outcome:
+    def _run(self, task: int, call: Call | None) -> Outcome:
         began = time.perf_counter()
         stop = self._stop
         stopping.running.set(stop)
@@ -85,7 +93,10 @@ class Worker:
         try:
             if isinstance(self._job, bytes | bytearray):
                 self._job = pickle.loads(self._job)  # here, so that a failure is reported
-            outcome = Outcome(task, self._job.run(task, stop))
+            if call is None:
+                outcome = Outcome(task, self._job.run(task, stop))
+            else:
+                outcome = Outcome(task, getattr(self._job, call.method)(*call.arguments))
         except BaseException as error:  # even SystemExit must not leave a task unanswered
             outcome = Outcome(task, error=describe_error(error), trace=traceback.format_exc())
         seconds = time.perf_counter() - began

@@ -63,4 +63,9 @@ class Results:
 
         if is_leader():
             report = report_files(self.summary, self._tables)
-            write_results(Path(folder), self.summary, self._tables, report)
+            more_files = {**report, **self._more_files(Path(folder))}
+            write_results(Path(folder), self.summary, self._tables, more_files)
+
+    def _more_files(self, folder: Path) -> Mapping[str, str]:
+        """By name, the text of any other files that go in the folder."""
+        return {}

@@ -19,11 +19,20 @@ from basinkit.results.design_io import PlanSource, design_notes
 from basinkit.results.plan import Plan
 from basinkit.simulation import performance
 from basinkit.simulation.engine import Engine
-from basinkit.simulation.perfect_foresight import compare
+from basinkit.simulation.guide import Guide
+from basinkit.simulation.idle_turbines import idle_turbine_notes
+from basinkit.simulation.perfect_foresight import (
+    benefit_of_plan,
+    benefit_of_run,
+    compare,
+    optimised_like,
+)
+from basinkit.simulation.policy.open_ended import without_end
+from basinkit.simulation.policy.policy_files import PolicySource
+from basinkit.simulation.policy.water_left import WaterLeft
 from basinkit.simulation.postprocess import TOLERANCE, Run
 from basinkit.simulation.shortages import shortage_notes, shortages_table
 from basinkit.simulation.sites import unruled_stores
-from basinkit.simulation.targets import Guide
 from basinkit.simulation.under_way import water_under_way
 
 PACKAGES = ("llvmlite", "numba")
@@ -38,6 +47,7 @@ TABLES = (
     "limits",
     "shortages",
 )
+_NOTABLE = 0.001  # a share of the operating benefit
 
 
 def simulate(
@@ -46,6 +56,7 @@ def simulate(
     *,
     sizes_only: bool = False,
     foresight: bool = False,
+    policy: PolicySource | None = None,
 ) -> Plan:
     """Simulate a case one time step at a time under its operating rules, with no foresight.
 
@@ -62,6 +73,8 @@ def simulate(
         foresight: Also optimise the operation of the same works with all inflows known, and
             compare the two in `summary["foresight"]`. Without it, that comparison is made only
             if `plan` was optimised for these very inputs.
+        policy: What `studies.policy` or `studies.resize` returned, or its folder. The works are
+            then run by that policy, in place of any rules or targets, and it gives their sizes.
 
     Returns:
         A `Plan` with the status "simulated", in the case's units and currency. Beside the usual
@@ -69,8 +82,8 @@ def simulate(
         and "plants" if there are any.
 
     Raises:
-        InputError: The case is faulty, a size is left open with no plan, the plan does not fit
-            the case, or a facility's type cannot be simulated.
+        InputError: The case is faulty, a size is left open with no plan, the plan or the
+            policy does not fit the case, or a facility's type cannot be simulated.
         PluginError: A hook or a rule fails, or does not conserve water.
         SolverError: A step's allocation has no end, or could not be solved.
 
@@ -93,8 +106,10 @@ def simulate(
         ('simulated', 60.0)
     """
     case = loaded(case)
-    engine = Engine(case, Guide.read(case, plan, sizes_only), explain=True)
+    engine = Engine(case, Guide.read(case, plan, sizes_only, policy), explain=True)
     simulated = _as_plan(engine, engine.run())
+    if engine.guide.policy is not None:
+        return _with_foresight(simulated, *_compare_policy(engine)) if foresight else simulated
     if foresight:
         return _compared(simulated, solve(engine.design.imposed_on(case), jobs=1))
     if isinstance(engine.plan, Plan) and _was_optimised_for(engine.plan, case):
@@ -107,16 +122,30 @@ def _was_optimised_for(plan: Plan, case: Case) -> bool:
 
 
 def _compared(simulated: Plan, optimised: Plan) -> Plan:
-    """The simulation, with the comparison to perfect foresight in its summary."""
-    comparison = compare(simulated, optimised)
-    summary = {**simulated.summary, "foresight": comparison}
-    if (comparison["share"] or 0) > 1 + 1e-6:
-        summary["notes"] = [
-            *summary["notes"],
-            "the simulation earns more than the optimised operation, so it breaks a limit, starts "
-            "with more water, or the optimum is a local one",
-        ]
-    return attrs.evolve(simulated, summary=summary)
+    comparison, notes = compare(benefit_of_plan(simulated), optimised)
+    if comparison["difference"] > _NOTABLE * abs(comparison["operating_benefit"]):
+        notes.append(
+            "part of the gap to perfect foresight may be due to how the works are run, and not to "
+            "the unknown flows; `basinkit policy` tells the two apart"
+        )
+    return _with_foresight(simulated, comparison, notes)
+
+
+def _compare_policy(engine: Engine) -> tuple[dict[str, Any], list[str]]:
+    """Neither has to end with any storage, and the policy values what each leaves."""
+    assert engine.guide.policy is not None
+    run = Engine(without_end(engine.case), engine.guide).run()
+    worth = WaterLeft.of(engine.guide.policy, run)
+    comparison, notes = compare(
+        benefit_of_run(run, worth), optimised_like(run, engine.design, worth)
+    )
+    basis = "the comparison with foresight sets no final storage, and values the water left alike"
+    return comparison, [basis, *notes]
+
+
+def _with_foresight(simulated: Plan, comparison: dict[str, Any], notes: list[str]) -> Plan:
+    more = {"foresight": comparison, "notes": [*simulated.summary["notes"], *notes]}
+    return attrs.evolve(simulated, summary={**simulated.summary, **more})
 
 
 def _as_plan(engine: Engine, run: Run) -> Plan:
@@ -140,6 +169,7 @@ def _as_plan(engine: Engine, run: Run) -> Plan:
         *_run_notes(run, tables["limits"]),
         *operation_warnings(case, run.sites, waived, np.asarray),
         *setting_notes(engine),
+        *idle_turbine_notes(run),
         *shortage_notes(engine, tables["shortages"]),
         *summary["notes"],
     ]
@@ -158,7 +188,9 @@ def _as_plan(engine: Engine, run: Run) -> Plan:
 
 
 def plan_options(engine: Engine) -> dict[str, Any]:
-    """Which plan was followed, and how far."""
+    """Which plan or policy was followed, and how far."""
+    if engine.guide.policy is not None:
+        return {"plan": None, "policy": engine.guide.policy_origin}
     if engine.plan is None:
         return {"plan": None}
     source = {key: engine.plan.summary.get(key) for key in ("name", "input_hash", "seed")}
@@ -170,7 +202,12 @@ def setting_notes(engine: Engine) -> Iterator[str]:
     case = engine.case
     targets = engine.targets
     yield from engine.notes
-    if unruled := unruled_stores(case):
+    if engine.guide.policy is not None:
+        yield (
+            "under a policy, a store whose initial storage is cyclic or free starts as it "
+            "typically is at that time of year, and the net benefit counts no change in storage"
+        )
+    elif unruled := unruled_stores(case):
         what = "what is needed at it and below" if targets is None else "what the plan put to use"
         yield f"with no rule, a reservoir releases {what}, if it can: {', '.join(unruled)}"
     if engine.compiled.skips_steps:

@@ -1,6 +1,6 @@
 """A traced step and its allocation, as machine code that runs the horizon."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -54,12 +54,21 @@ class CompiledStep:
     def new_slots(self) -> dict[object, Floats]:
         return self._kernel.new_slots()
 
-    def run(self, inputs: Mapping[Any, Floats], slots: Mapping[object, Floats]) -> None:
-        """`slots` are overwritten. What they hold at first is read where time wraps round."""
+    def run(
+        self,
+        inputs: Mapping[Any, Floats],
+        slots: Mapping[object, Floats],
+        begin: Callable[[int], None] | None = None,
+    ) -> None:
+        """`slots` are overwritten. What they hold at first is read where time wraps round.
+
+        A step with an allocation first calls `begin` with its number, which may set its inputs.
+        """
         if self._solver is None:
             self._kernel.run(inputs, slots)
             return
-        failure = self._solver.run(inputs, slots, settled := np.ones(len(self._time), bool))
+        settled = np.ones(len(self._time), bool)
+        failure = self._solver.run(inputs, slots, settled, begin)
         if failure is not None:
             step, reason = failure
             where = self._time.name_steps(np.arange(len(settled)) == step)

@@ -10,19 +10,18 @@ from basinkit._util.arrays import Floats
 from basinkit.case.case import Case
 from basinkit.case.reach import flows_under_way, reaches_of
 from basinkit.model.design import Design
-from basinkit.model.investment import add_investments
-from basinkit.model.investment_variables import FixedInvestments
-from basinkit.plugin.hook_caller import HookCaller
 from basinkit.results.design_io import design_of
 from basinkit.simulation.allocation_order import AllocationOrder
 from basinkit.simulation.audit import audit_water
 from basinkit.simulation.compiled_step import CompiledStep
+from basinkit.simulation.guide import Guide
 from basinkit.simulation.jit.tracing import Traced
 from basinkit.simulation.jit.walking import evaluate
+from basinkit.simulation.policy.open_ended import from_known_start, without_rules
 from basinkit.simulation.postprocess import Run, postprocess
 from basinkit.simulation.scales import Scales
-from basinkit.simulation.sites import Setting
-from basinkit.simulation.targets import Guide, Targets
+from basinkit.simulation.sites import Setting, setting_of
+from basinkit.simulation.targets import Targets
 from basinkit.simulation.timestep import TimeStep, traced_step
 
 MOST_WARM_UPS = 30  # runs of a cyclic horizon, in search of a start that it also ends with
@@ -38,6 +37,10 @@ class Engine:
 
         `explain` is whether its runs find the cause of each shortage.
         """
+        self.guide = guide
+        if guide.policy is not None:
+            starts = {**guide.policy.typical_before(case.time), **case.starts}
+            case = from_known_start(without_rules(case), starts)
         self.case = case
         self.plan = guide.plan
         self.targets = guide.targets
@@ -51,19 +54,25 @@ class Engine:
             self.notes = like.notes
             self.schedule = like.schedule
         else:
-            self.design = design_of(guide.plan, case)
-            decided = FixedInvestments(case, self.design)
-            investments = add_investments(case, decided)
-            self.notes = decided.broken
-            hooks = HookCaller(case.facilities.values())
+            self.design = guide.design or design_of(guide.plan, case)
             same_time = like is not None and like.case.time is case.time
             scales = like._setting.scales if like and same_time else Scales(case)
-            self._setting = Setting(case, investments, guide.targets, hooks, scales)
+            self._setting, broken = setting_of(case, self.design, scales)
+            self._setting = attrs.evolve(
+                self._setting, targets=guide.targets, follows_policy=guide.policy is not None
+            )
+            self.notes = [*broken, *guide.notes]
             self.schedule = AllocationOrder(self._setting)
         self._reaches = reaches_of(case.nodes, self._setting.scales.time)
         step = traced_step(self._setting, self.schedule, self._reaches)
         self._graph = step.graph
         self.compiled = CompiledStep(step, explain)
+        self._controller = None
+        if guide.policy is not None:
+            from basinkit.simulation.policy.controller import Controller  # numba is slow to import
+
+            self._controller = Controller(guide.policy, step)
+            self.notes = [*self.notes, *self._controller.notes]
         self._extras = {
             name: {key: dimension for key, (dimension, _) in site.extra.items()}
             for name, site in step.sites.items()
@@ -113,13 +122,16 @@ class Engine:
         for node, reach in self._reaches.items():
             if reach.has_start:
                 inputs["under way", node] = np.full(len(self.case.time), under_way[node])
+        begin = None
+        if self._controller is not None:
+            begin = self._controller.prepare(inputs, under_way, slots)
         most_runs = MOST_WARM_UPS if self.targets is None else 1
         margin = 1e-13 * self._setting.scales.typical("volume")
         for repeat in range(most_runs):
             if repeat:
                 self._close_reaches(under_way, slots)
             began = {slot: slots[slot][steps] for slot, steps in self._wrapped.items()}
-            self.compiled.run(inputs, slots)
+            self.compiled.run(inputs, slots, begin)
             if all(
                 np.allclose(slots[slot][steps], began[slot], rtol=1e-12, atol=margin)
                 for slot, steps in self._wrapped.items()

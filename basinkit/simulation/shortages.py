@@ -14,6 +14,7 @@ from basinkit.simulation.allocation.balances import NO_WATER
 from basinkit.simulation.allocation.following import RULE
 from basinkit.simulation.allocation.goals import CAPACITY, SENIOR_USER
 from basinkit.simulation.allocation.linear import Cause
+from basinkit.simulation.allocation.policy_goals import POLICY
 from basinkit.simulation.engine import Engine
 from basinkit.simulation.postprocess import TOLERANCE, Delivery, Run
 
@@ -93,6 +94,8 @@ class _Causes:
             unasked = Cause(RULE, self._rules[name].name)
         elif self._run.setting.targets is not None:
             unasked = Cause("plan")
+        elif self._run.setting.follows_policy and ("cause", name) not in self._run.slots:
+            unasked = POLICY
         else:
             unasked = Cause(CAPACITY, name) if ("cause", name) in self._run.slots else NO_WATER
         codes = np.full(steps, self._code(unasked))

@@ -11,8 +11,10 @@ import numpy as np
 from basinkit.case.case import Case
 from basinkit.errors import BasinkitError, InputError, PluginError, Problem, suggest
 from basinkit.fields.timeline import Timeline
+from basinkit.model.design import Design
 from basinkit.model.hook_order import HookOrder
-from basinkit.model.investment import Investment
+from basinkit.model.investment import Investment, add_investments
+from basinkit.model.investment_variables import FixedInvestments
 from basinkit.model.site_base import SiteBase, Stock, look_up
 from basinkit.plugin import Store, Values
 from basinkit.plugin.facility import Facility
@@ -32,6 +34,7 @@ class Setting:
     targets: Targets | None
     hooks: HookCaller
     scales: Scales
+    follows_policy: bool = False
 
     @functools.cached_property
     def rule_of(self) -> Mapping[str, Rule]:
@@ -51,6 +54,18 @@ class Setting:
             f"calls `site.set({variables[0]!r}, ...)` given the water on offer, `site.outflow`"
         )
         return InputError(Problem(self.case.name, f"facilities.{name}.type", cause))
+
+    def cannot_follow_policy(self, name: str, quantity: str) -> InputError:
+        cause = f"a policy cannot decide its {quantity}, which depends on more steps than one"
+        return InputError(Problem(self.case.name, f"facilities.{name}", cause))
+
+
+def setting_of(case: Case, design: Design, scales: Scales) -> tuple[Setting, list[str]]:
+    """That of a run with no plan and no policy, and notes on any limits that the sizes break."""
+    decided = FixedInvestments(case, design)
+    investments = add_investments(case, decided)
+    hooks = HookCaller(case.facilities.values())
+    return Setting(case, investments, None, hooks, scales), decided.broken
 
 
 class Variable(NamedTuple):
@@ -132,7 +147,7 @@ class SimulatedSite(SiteBase):
         initial: float | str = "cyclic",
         natural: bool = False,
     ) -> Values:
-        self.stocks[name] = Stock(capacity, initial, natural)
+        self.stocks[name] = Stock(capacity, self._start_of(name, initial), natural)
         return self.variable(name, dimension)
 
     def define(self, name: str, dimension: str, values: Values) -> Values:

@@ -7,7 +7,7 @@ from typing import Any, cast
 import numpy as np
 
 from basinkit.errors import InputError, PluginError, Problem, suggest
-from basinkit.model.site_base import Stock
+from basinkit.model.site_base import Stock, look_up
 from basinkit.plugin import Step, Store, Turbine, Values
 from basinkit.simulation.claims import Claim, Money, Query
 from basinkit.simulation.forecast import forecast
@@ -249,6 +249,8 @@ class StepSite(SimulatedSite):
             super().pay(kind, money)
 
     def planned(self, name: str) -> Values | None:
+        if self.setting.follows_policy:
+            return self._decided_by_policy(name)
         if name != "release":
             return self._planned(name, self._step.schedule.dimensions[self.name])
         outflow = self.planned("outflow")
@@ -265,6 +267,17 @@ class StepSite(SimulatedSite):
         asked = self._step.ask_about(Query(self.name, self.facility.at, is_release=True))
         return np.fmin(release, np.fmax(asked, spare))
 
+    def _decided_by_policy(self, name: str) -> Values | None:
+        """A facility that the allocation runs, or that moves no water, is told nothing."""
+        step = self._step
+        is_user = self.setting.hooks.implements(self.name, "request") and not self.stocks
+        if is_user or isinstance(self.facility, Store) or self.name in step.schedule.bystanders:
+            return None
+        if name in ("outflow", "release"):
+            return step.by_policy(self.facility.at, "outflow")
+        look_up(step.schedule.dimensions[self.name], name, f"{self.name!r} has no quantity")
+        return step.by_policy(self.name, name)
+
     @property
     def volume_stock(self) -> str | None:
         """The name of its stock of water, if it has exactly one."""
@@ -274,6 +287,9 @@ class StepSite(SimulatedSite):
     def aim(self, name: str, default: Values = None) -> Values:
         self._step.decide_rule(self, its_turn=False)
         self._aims_read.append(name)
+        if self.setting.follows_policy and isinstance(self.facility, Store) and self.volume_stock:
+            storage = self._step.by_policy(self.name, self.volume_stock)
+            return {"release": 0.0, "storage": storage}.get(name, default)
         return self.aims.get(name, default)
 
     def set_aim(self, name: str, values: Values) -> None:

@@ -16,6 +16,7 @@ from basinkit.simulation.jit.tracing import Graph, Traced
 from basinkit.simulation.read_ahead import Acting, Missing, ReadAhead
 from basinkit.simulation.sites import Setting, call_rule
 
+MOVED = "what it moves"  # in place of a quantity's name: what it takes, supplies or passes through
 _AS_PLANNED = 1e-6  # a share of a plan's inflow, within which an inflow is the same
 
 
@@ -60,6 +61,7 @@ class StepState:
         self.sites: dict[str, Any] = {}
         self.turns: dict[str, Turn] = {}
         self.queries: dict[object, tuple[Query, Traced]] = {}  # each with its pending answer
+        self.decided: dict[tuple[str, str, str], Traced] = {}  # the inputs that a policy is to set
         self.is_over = False  # whether all the water has been moved
         # By the facility that it governs, each rule that has yet to set its aims for the step.
         self.undecided = dict(setting.rule_of)
@@ -68,6 +70,11 @@ class StepState:
         """A value that the allocation will need, as a traced one."""
         self.graph.kept.append(self.graph.lift(values))
         return self.graph.kept[-1]
+
+    def by_policy(self, owner: str, quantity: str) -> Traced:
+        """What the policy decides for a facility's quantity, or for a node's "outflow"."""
+        key = ("policy", owner, quantity)
+        return self.decided.setdefault(key, self.graph.leaf("input", key, key))
 
     def ask_about(self, query: Query) -> Traced:
         """What stands for the answer to a query, which an allocation of its own will give."""

@@ -2,7 +2,6 @@
 
 from typing import Any, NoReturn
 
-import attrs
 import numpy as np
 
 from basinkit._util.arrays import Floats
@@ -10,8 +9,6 @@ from basinkit.case.case import Case
 from basinkit.errors import InputError, Problem
 from basinkit.fields.timeline import Timeline
 from basinkit.fields.units import Periods, UnitError, is_amount
-from basinkit.results.base import Results
-from basinkit.results.design_io import PlanSource, open_plan
 from basinkit.results.plan import Plan
 
 
@@ -126,25 +123,6 @@ class Targets:
         inside[0] |= ~inside.any(axis=0)  # a moment that the plan never covers takes its last value
         levels = np.interp(times, self._edges, np.append(values[-1], values))
         return np.asarray((levels * inside).sum(axis=0) / inside.sum(axis=0))
-
-
-@attrs.frozen
-class Guide:
-    """What a simulation takes from a plan: its sizes, and perhaps its operation as targets."""
-
-    plan: Results | None = None
-    targets: Targets | None = None
-
-    @classmethod
-    def read(cls, case: Case, source: PlanSource | None, sizes_only: bool = False) -> "Guide":
-        if source is None:
-            if sizes_only:
-                raise InputError(Problem("sizes_only", "", "needs a plan"))
-            return cls()
-        plan = open_plan(source)
-        if sizes_only or not isinstance(plan, Plan):
-            return cls(plan)
-        return cls(plan, Targets(case, plan))
 
 
 def _refuse(key: str, cause: str) -> NoReturn:

@@ -11,6 +11,9 @@ if TYPE_CHECKING:
     from basinkit.studies.cost_allocation.from_table import allocate
     from basinkit.studies.marginal.demand import demand_curve
     from basinkit.studies.marginal.values import marginal_values
+    from basinkit.studies.operation.derivation import policy
+    from basinkit.studies.operation.resizing import resize
+    from basinkit.studies.operation.simple_rules import fit_rules
     from basinkit.studies.pareto import trade_off
     from basinkit.studies.simulation_based.calibration import calibrate
     from basinkit.studies.simulation_based.ensemble import ensemble
@@ -27,9 +30,12 @@ __all__ = [
     "calibrate",
     "demand_curve",
     "ensemble",
+    "fit_rules",
     "hedge",
     "marginal_values",
+    "policy",
     "regret",
+    "resize",
     "search_rules",
     "sweep",
     "trade_off",
@@ -44,9 +50,12 @@ _HOMES = {
     "calibrate": "studies.simulation_based.calibration",
     "demand_curve": "studies.marginal.demand",
     "ensemble": "studies.simulation_based.ensemble",
+    "fit_rules": "studies.operation.simple_rules",
     "hedge": "studies.uncertainty.stochastic_program",
     "marginal_values": "studies.marginal.values",
+    "policy": "studies.operation.derivation",
     "regret": "studies.uncertainty.regret",
+    "resize": "studies.operation.resizing",
     "search_rules": "studies.simulation_based.rule_search",
     "sweep": "studies.sweeps",
     "trade_off": "studies.pareto",

@@ -20,7 +20,7 @@ from basinkit.plugin.facility import Facility, size_fields
 from basinkit.results.design_io import design_of
 from basinkit.simulation.api import simulate
 from basinkit.simulation.engine import Engine
-from basinkit.simulation.targets import Guide
+from basinkit.simulation.guide import Guide
 from basinkit.testing.probes import (
     Behaviour,
     gross,

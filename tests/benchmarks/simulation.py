@@ -16,7 +16,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from basinkit.simulation.targets import Guide
+from basinkit.simulation.guide import Guide
 
 os.environ["OPENBLAS_NUM_THREADS"] = "1"
 

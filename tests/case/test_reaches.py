@@ -19,7 +19,7 @@ from basinkit.output.natural_flow import natural_flows
 from basinkit.plugin import Facility, hookimpl, quantity
 from basinkit.simulation.audit import audit_water
 from basinkit.simulation.engine import Engine
-from basinkit.simulation.targets import Guide
+from basinkit.simulation.guide import Guide
 from basinkit.testing.probes import optimum
 from basinkit.testing.rescaling import Scale, in_half_steps
 

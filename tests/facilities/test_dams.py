@@ -7,7 +7,7 @@ from helpers import changed, column, faults, river
 import basinkit
 from basinkit import studies
 from basinkit.simulation.engine import Engine
-from basinkit.simulation.targets import Guide
+from basinkit.simulation.guide import Guide
 
 pytestmark = pytest.mark.slow
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from basinkit.cli.studies import economics, plans, simulations
+from basinkit.cli.studies import economics, operation, plans, simulations
 
 VERBS: tuple[Callable[..., None], ...] = (
     plans.sweep,
@@ -16,4 +16,7 @@ VERBS: tuple[Callable[..., None], ...] = (
     simulations.search_rules,
     simulations.calibrate,
     simulations.ensemble,
+    operation.policy,
+    operation.fit_rules,
+    operation.resize,
 )

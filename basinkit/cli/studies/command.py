@@ -38,6 +38,7 @@ SOLVING: SharedOptions = {
     "time_limit": (_TimeLimit, None),
     "resume": (Resume, False),
 }
+LEARNING: SharedOptions = {key: SOLVING[key] for key in ("seed", "jobs", "time_limit", "resume")}
 
 
 def study_verb(
@@ -61,9 +62,10 @@ def study_verb(
 
                 suffix = "-" + study.__name__.replace("_", "-")
                 folder = out or default_out(given[case_parameter], suffix)
-                if effort is SOLVING:
+                if "resume" in effort:
                     given.update(checkpoint=folder / CHECKPOINT, progress=True)
-                with holding_out(folder, tables, [given.get("plan"), given.get("without")]):
+                read = [given.get(key) for key in ("plan", "without", "policy")]
+                with holding_out(folder, tables, read):
                     result = study(overrides=overrides_of(settings), **given)
                     save_and_show(result, folder, lambda done: show_study(done, tables))
 

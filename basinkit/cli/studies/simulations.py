@@ -7,7 +7,7 @@ import typer
 
 from basinkit import studies
 from basinkit.cli.common import layout_of
-from basinkit.cli.options import CasePath, Guide, Layout, Seed, SizesOnly
+from basinkit.cli.options import CasePath, Correlation, Cv, Guide, Layout, Policy, Seed, SizesOnly
 from basinkit.cli.studies.command import SIMULATING, study_verb
 from basinkit.cli.studies.parsing import parameter_ranges
 
@@ -67,17 +67,16 @@ def ensemble(
     model: Annotated[
         str, typer.Option(metavar="NAME", help="multisite or lognormal, fitted to the inflows.")
     ] = "multisite",
-    cv: Annotated[
-        float | None, typer.Option(help="Assume independent lognormal seasons with this cv.")
-    ] = None,
-    correlation: Annotated[float | None, typer.Option(help="Between nodes, with --cv.")] = None,
+    cv: Cv = None,
+    correlation: Correlation = None,
     plan: Guide = None,
     sizes_only: SizesOnly = False,
+    policy: Policy = None,
     seed: Seed = 0,
     **options: Any,
 ) -> "studies.Study":
     """Simulate a case on many synthetic records, and report the spread."""
     options |= {"plan": plan, "sizes_only": sizes_only, "seed": seed, "progress": True}
     return studies.ensemble(
-        case, members=members, model=model, cv=cv, correlation=correlation, **options
+        case, members=members, model=model, cv=cv, correlation=correlation, policy=policy, **options
     )

@@ -23,6 +23,8 @@ def _figures(plan: PlanView) -> Iterator[tuple[str, float | None, str]]:
     yield "Inflow to the basin", inflow, f"{volume}/year"
     if foresight := summary.get("foresight"):
         yield "Net benefit with all flows known ahead", foresight["net_benefit"], money
+        if "difference" in foresight:  # the first release did not write it
+            yield "What this operation is worth less than that", foresight["difference"], money
         yield "Share of that operating benefit that is reached", foresight["share"], FRACTION
     totals = summary.get("totals")
     if totals and totals["energy"]:

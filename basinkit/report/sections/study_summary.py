@@ -6,6 +6,7 @@ import pandas as pd
 
 from basinkit.output.formatting import key_figure, number, with_unit
 from basinkit.report.content import Block, Drawing, Section, Summary, Table, Tables, cell
+from basinkit.report.headings import Headings
 from basinkit.report.result_tables import show_table
 from basinkit.report.sections.overview import LIMITS, sizes_in_words
 
@@ -41,13 +42,13 @@ def study_sections(
         status_text += " Read this with the warnings and notes below."
     if status_text:
         answer.append(status_text.strip())
-    if "sizes" in tables:
+    if "sizes" in tables and summary["kind"] != "policy":  # which chooses none
         answer += _what_to_build(tables["sizes"], summary)
     answer += charts[:1]
     detail: list[Block] = []
     long: list[Block] = []
     for index, (name, table) in enumerate(tables.items()):
-        if name == "sizes":
+        if name == "sizes" or Headings.of(summary).hides(f"{name}.csv"):
             continue
         is_long = len(table) > _MOST_ROWS or table.size > _MOST_CELLS
         is_main = index == 0

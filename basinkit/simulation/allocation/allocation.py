@@ -24,6 +24,7 @@ from basinkit.simulation.allocation.network import (
     Stage,
     Statement,
 )
+from basinkit.simulation.allocation.policy_goals import under_policy
 from basinkit.simulation.allocation.program import Program
 from basinkit.simulation.allocation.queries import Queries
 from basinkit.simulation.allocation.spare_water import SpareWater
@@ -74,7 +75,7 @@ class Allocation:
 
         stated = list(self._goals.stated())
         asked = list(self._goals.asked({}))
-        is_contested = self._is_contested([*stated, *asked])
+        is_contested = step.setting.follows_policy or self._is_contested([*stated, *asked])
         queries = self._needed_queries()
         if is_contested or queries:
             self._mark_caps()
@@ -85,7 +86,9 @@ class Allocation:
             stated += follow_plan(self._balances)
             stated += storing(self._balances)
             self._answer(queries, stated)
-        if is_contested:
+        if step.setting.follows_policy:
+            self._allocate(under_policy(self._balances, [*stated, *asked]))
+        elif is_contested:
             self._allocate([*stated, *asked])
         self._bind(is_contested)
 

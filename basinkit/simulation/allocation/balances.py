@@ -30,6 +30,7 @@ class Balances:
 
     def __init__(self, step: TimeStep) -> None:
         self.step = step
+        self._looks_ahead = not step.setting.follows_policy  # a policy has done that
         self.network = Network({node: [] for node in step.schedule.turns})
         self.outflows = {node: Decision(node) for node in step.schedule.turns}
         self.movers = {
@@ -147,7 +148,8 @@ class Balances:
         if node in step.reaches:
             reach = step.reaches[node]
             arriving = step.river.arrivals[node]
-            passage = Passage(outflow, step.river.outflows[node], arriving, _lag(reach))
+            lag = _lag(reach) if self._looks_ahead else 0.0
+            passage = Passage(outflow, step.river.outflows[node], arriving, lag)
             inflows[reach.to].append(Inflow(node, self.form(arriving), passage))
 
     def _add_own_move(self, mover: Mover) -> None:
@@ -170,7 +172,7 @@ class Balances:
                 continue
             # Looking ahead takes the value that is sent to be the decision itself.
             is_plain = is_number(mover.chosen_form.terms[mover.decision], 1.0)
-            lag = mean_lag(gain, mover.chosen) if is_plain else 0.0
+            lag = mean_lag(gain, mover.chosen) if is_plain and self._looks_ahead else 0.0
             passage = Passage(mover.decision, mover.chosen, gain, lag)
             inflows[node].append(Inflow(mover.name, self.form(gain), passage))
 

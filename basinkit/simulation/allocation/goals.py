@@ -27,7 +27,8 @@ class Goals:
         self._step = step = balances.step
         allocation = step.setting.case.allocation
         self._shares = allocation.ties == "share"
-        self.by_money = allocation.by == "money" and step.setting.targets is None
+        is_guided = step.setting.targets is not None or step.setting.follows_policy
+        self.by_money = allocation.by == "money" and not is_guided
 
     def stated(self) -> Iterator[Statement]:
         """All that comes of `add_goals`, and of `reserve`."""

@@ -1,5 +1,6 @@
 """Laying a step's programs out in the solver's arrays, and running them."""
 
+import ctypes
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
@@ -36,6 +37,7 @@ _FAILURES = {
     NOT_A_NUMBER: "was given a bound that is not a number, or a most below a least",
 }
 _FIRST_ROOM = 52  # for the entries of a column, of which few have more
+_STEP_FUNCTION = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_int64)
 Fields = dict[str, Any]  # of one record
 
 
@@ -140,6 +142,29 @@ class _CompilingNotice(event.Listener):  # type: ignore[misc]
         pass
 
 
+class _Callback:
+    """A Python function that machine code can call. An exception cannot pass through that code."""
+
+    def __init__(self, function: Callable[[int], None] | None) -> None:
+        errors: list[BaseException] = []
+
+        def guarded(step: int) -> int:
+            try:
+                if function is not None:
+                    function(step)
+            except BaseException as error:
+                errors.append(error)
+                return NONE
+            return step
+
+        self._errors = errors
+        self.pointer = _STEP_FUNCTION(guarded)
+
+    def raise_any_error(self) -> None:
+        if self._errors:
+            raise self._errors.pop()
+
+
 class Solver:
     """The programs of a compiled step, ready to be run over the horizon."""
 
@@ -185,9 +210,17 @@ class Solver:
         return array
 
     def run(
-        self, inputs: Mapping[Any, Floats], slots: Mapping[object, Floats], settled: Mask
+        self,
+        inputs: Mapping[Any, Floats],
+        slots: Mapping[object, Floats],
+        settled: Mask,
+        begin: Callable[[int], None] | None = None,
     ) -> tuple[int, str] | None:
-        """Fill the slots, and `settled` for each step. If it fails, return the step and why."""
+        """Fill the slots, and `settled` for each step. If it fails, return the step and why.
+
+        `begin` is called with each step's number before that step reads its inputs.
+        """
+        callback = _Callback(begin)
         starting = {slot: slots[slot][steps] for slot, steps in self._kernel.wrapped.items()}
         while True:
             with (
@@ -195,8 +228,16 @@ class Solver:
                 event.install_listener("numba:compile", _CompilingNotice()),
             ):
                 outcome, step = horizon.run_horizon(
-                    hooks, arrays, memory, self._programs, settled, self._explains
+                    hooks,
+                    arrays,
+                    memory,
+                    self._programs,
+                    settled,
+                    self._explains,
+                    callback.pointer,
+                    begin is not None,
                 )
+            callback.raise_any_error()
             if not self._programs.flags[IS_FULL]:
                 break
             self._make_room()

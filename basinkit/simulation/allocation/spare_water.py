@@ -34,7 +34,8 @@ class SpareWater:
         self._stores = balances.of_kind(Kind.STORE)
         self._users = [each for each in balances.of_kind(Kind.USER) if _takes_more(each)]
         self.before_stores: list[Mover] = []
-        if balances.step.setting.targets is None:  # or else the plan has shared the water out
+        setting = balances.step.setting
+        if setting.targets is None and not setting.follows_policy:  # which share the water out
             self.before_stores = [user for user in self._users if self._deprives_a_store(user)]
 
     def objectives(self) -> Iterator[Objective]:

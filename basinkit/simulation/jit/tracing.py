@@ -59,7 +59,7 @@ class Traced(NDArrayOperatorsMixin):
         name = _ALIASES.get(ufunc.__name__, ufunc.__name__)
         out = options.pop("out", (self,))  # as in `x += y`, which here makes a new value
         if method != "__call__" or options or not isinstance(out[0], Traced):
-            _refuse(f"np.{ufunc.__name__}.{method} with these arguments")
+            return self.graph.unsupported(f"np.{ufunc.__name__}.{method} with these arguments")
         if name in UFUNCS:
             return self.graph.lift(UFUNCS[name](*inputs))
         return self.graph.apply(name, *inputs)
@@ -68,7 +68,7 @@ class Traced(NDArrayOperatorsMixin):
         if function is np.where and len(args) == 3:
             return self.graph.apply("where", *args)
         if function not in ARRAY_FUNCTIONS:
-            _refuse(f"np.{function.__name__}")
+            return self.graph.unsupported(f"np.{function.__name__}")
         return self.graph.lift(ARRAY_FUNCTIONS[function](*args, **options))
 
     def clip(self, *bounds: Any, **named: Any) -> Any:
@@ -83,7 +83,7 @@ class Traced(NDArrayOperatorsMixin):
         """The value in other steps, as in `values[..., time.previous]`."""
         steps = np.asarray(key[-1] if isinstance(key, tuple) else key)
         if steps.shape != (self.graph.steps,) or steps.dtype.kind != "i":
-            _refuse(
+            return self.graph.unsupported(
                 "an index that is not a step for each step; for the step before, use "
                 "`site.before`, or `site.remember` and `site.recall`"
             )
@@ -135,6 +135,10 @@ class Graph:
         """Free the traced values. Only `wrapped` and `reads_wrapped` are of use afterwards."""
         for part in (self.nodes, self.recorded, self.kept, self._known, self._series):
             part.clear()
+
+    def unsupported(self, what: str) -> Traced:
+        """The result of an operation that one step cannot do. Here that is an error."""
+        _refuse(what)
 
     def needed(self) -> list[Traced]:
         """Dead-code elimination: the values that the recorded and kept ones depend on."""
@@ -227,7 +231,7 @@ class Graph:
     def apply(self, operation: str, *inputs: Any) -> Traced:
         """The NumPy function of this name, applied to traced values, numbers or series."""
         if operation not in TEMPLATES:
-            _refuse(f"np.{operation}")
+            return self.unsupported(f"np.{operation}")
         arguments = tuple(map(self.lift, inputs))
         simpler = self._simplified(operation, arguments)
         if simpler is not None:

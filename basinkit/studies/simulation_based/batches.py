@@ -14,7 +14,7 @@ from basinkit.parallel.executor import run_batch
 from basinkit.parallel.pools import available_cores
 from basinkit.parallel.worker import Outcome
 from basinkit.simulation.engine import Engine
-from basinkit.simulation.targets import Guide
+from basinkit.simulation.guide import Guide
 
 _LARGEST_BUNDLE = 16  # simulations
 _FEWEST_BUNDLES = 16  # about, so that a small batch is still shared among the workers

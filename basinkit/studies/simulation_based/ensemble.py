@@ -19,8 +19,9 @@ from basinkit.parallel.mpi_pool import run_on_ranks
 from basinkit.results.design_io import PlanSource
 from basinkit.results.study import Study, make_study
 from basinkit.simulation import performance
+from basinkit.simulation.guide import Guide
+from basinkit.simulation.policy.policy_files import PolicySource
 from basinkit.simulation.postprocess import Run
-from basinkit.simulation.targets import Guide
 from basinkit.studies._engine.explanations import money_basis
 from basinkit.studies.simulation_based.batches import PortableEngine, attempt_all, default_jobs
 from basinkit.studies.simulation_based.summary import MEASURE_HEADINGS, simulated_origin
@@ -39,6 +40,7 @@ def ensemble(
     correlation: float | None = None,
     plan: PlanSource | None = None,
     sizes_only: bool = False,
+    policy: PolicySource | None = None,
     overrides: Overrides = None,
     seed: int = 0,
     jobs: int | None = None,
@@ -60,6 +62,7 @@ def ensemble(
             have inflow.
         plan: A plan or its folder, for sizes and targets, as in `basinkit.simulate`.
         sizes_only: Take only the sizes from `plan`, and no targets.
+        policy: An operating policy or its folder, to run by, as in `basinkit.simulate`.
         overrides: Values that replace the case's at dotted keys, as in `basinkit.load`.
         seed: The seed of the random numbers, a whole number from 0.
         jobs: The number of local processes. By default, all cores if the work repays starting
@@ -97,7 +100,9 @@ def ensemble(
     def lead() -> Study:
         basin = loaded(case, overrides)
         records = SyntheticInflows(basin, model, cv, correlation, seed)
-        trials = _Members(PortableEngine(basin, Guide.read(basin, plan, sizes_only)), records)
+        trials = _Members(
+            PortableEngine(basin, Guide.read(basin, plan, sizes_only, policy)), records
+        )
         as_given = _figures(trials.base.engine.run())
         with progress_bar("batches", shown=progress) as report:
             workers = default_jobs(jobs, members, len(basin.time))

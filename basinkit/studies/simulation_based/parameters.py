@@ -12,8 +12,8 @@ from basinkit.case.variants import CaseVariants
 from basinkit.errors import InputError, Problem
 from basinkit.results.design_io import PlanSource
 from basinkit.simulation.engine import Engine
+from basinkit.simulation.guide import Guide
 from basinkit.simulation.postprocess import Run
-from basinkit.simulation.targets import Guide
 from basinkit.studies._engine.labels import UNKNOWN, key_unit, key_words
 from basinkit.studies.simulation_based.batches import PortableEngine
 

@@ -10,15 +10,9 @@ import numpy as np
 
 from basinkit.simulation.allocation.solver.causes import find_causes
 from basinkit.simulation.allocation.solver.one_step import has_new_feedback, solve
-from basinkit.simulation.allocation.solver.records import (
-    IS_FULL,
-    Goals,
-    Records,
-    Tableau,
-    compiled_entry,
-    expanded,
-)
+from basinkit.simulation.allocation.solver.records import IS_FULL, Goals, Records, Tableau
 from basinkit.simulation.allocation.solver.simplex import OPTIMAL, STALLED
+from basinkit.simulation.jit.compiling import compiled_entry, expanded
 
 _MOST_REPEATS = 50  # of one step
 _STEPS_ON_A_BASIS = 2048  # after which its rounding error is discarded
@@ -58,16 +52,26 @@ class Programs(NamedTuple):
 
 @compiled_entry
 def run_horizon(
-    hooks: Any, arrays: int, memory: Records, programs: Programs, settled: Records, explain: bool
+    hooks: Any,
+    arrays: int,
+    memory: Records,
+    programs: Programs,
+    settled: Records,
+    explain: bool,
+    begin: Any,
+    has_begin: bool,
 ) -> tuple[int, int]:
     """Run every step, and return the outcome with the step at which it ended.
 
     `hooks(part, step, arrays, memory)` is the compiled step. Each part but the last gives one
     program its inputs, and the last records the step. `settled` is filled in for each step.
+    If it `has_begin`, `begin(step)` is called first in each step, and must return `step`.
     """
     count = len(programs.starts) - 1
     address = memory.ctypes.data
     for step in range(len(settled)):
+        if has_begin and begin(step) != step:
+            return STALLED, step
         for place in range(len(programs.outputs)):
             memory[programs.outputs[place]["value_at"]] = 0.0
         for repeat in range(_MOST_REPEATS + 1):

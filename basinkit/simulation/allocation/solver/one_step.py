@@ -8,7 +8,6 @@ from basinkit.simulation.allocation.solver.records import (
     Goals,
     Records,
     Tableau,
-    expanded,
 )
 from basinkit.simulation.allocation.solver.sharing import restore_targets, share_shortage
 from basinkit.simulation.allocation.solver.simplex import (
@@ -23,6 +22,7 @@ from basinkit.simulation.allocation.solver.simplex import (
     tolerance,
 )
 from basinkit.simulation.allocation.solver.waivers import switch_waivers
+from basinkit.simulation.jit.compiling import expanded
 
 UNBOUNDED = -3
 NOT_A_NUMBER = -4

@@ -1,20 +1,15 @@
-"""The arrays that the compiled solver works on, and the decorator that compiles it.
+"""The arrays that the compiled solver works on.
 
 A field whose name ends in `_at` is a place in `memory`, the array of numbers that the solver
 shares with the compiled time step.
 """
 
-import zlib
-from collections.abc import Callable
-from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias, TypeVar, cast
+from typing import Any, NamedTuple, TypeAlias
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
 Records: TypeAlias = NDArray[Any]
-Function = TypeVar("Function", bound=Callable[..., Any])
 
 NONE = -1  # in place of an index
 IS_FULL = 0  # whether a column has outgrown its room
@@ -108,36 +103,3 @@ class Goals(NamedTuple):
     groups: Records
     outputs: Records
     feedback: Records  # the inputs that depend on some program's outputs, as last solved for
-
-
-# No function makes an array, so they do without counting references, which would take most of a
-# small program's time.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-
-
-def compiled(function: Function) -> Function:
-    """For those that only compiled ones call. It compiles faster with no way in from Python."""
-    return cast(Function, numba.njit(function, no_cpython_wrapper=True, **_OPTIONS))
-
-
-def inlined(function: Function) -> Function:
-    """For one that is called so often that passing it a tableau would slow the solver."""
-    return cast(
-        Function, numba.njit(function, no_cpython_wrapper=True, forceinline=True, **_OPTIONS)
-    )
-
-
-def expanded(function: Function) -> Function:
-    """For one that is called in one place. Compiling it as part of its caller takes less time."""
-    return cast(Function, numba.njit(function, inline="always", **_OPTIONS))
-
-
-def compiled_entry(function: Function) -> Function:
-    """For the function that Python calls. Its machine code is kept on disk, if that is possible."""
-    # numba would notice a change to the function's own file, but not to those that it calls.
-    sources = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-    function.__qualname__ += f"_{zlib.crc32(sources):08x}"
-    try:
-        return cast(Function, numba.njit(function, cache=True, **_OPTIONS))
-    except RuntimeError:  # no folder can be written to
-        return cast(Function, numba.njit(function, **_OPTIONS))

@@ -7,7 +7,7 @@ higher one. Only bounds change, so each trial takes a few pivots.
 
 import math
 
-from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau, compiled
+from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau
 from basinkit.simulation.allocation.solver.simplex import (
     OPTIMAL,
     STALLED,
@@ -17,6 +17,7 @@ from basinkit.simulation.allocation.solver.simplex import (
     set_bounds,
     tolerance,
 )
+from basinkit.simulation.jit.compiling import compiled
 
 _GOALS_A_TRIAL = 6
 _NEGLIGIBLE = 1e-9  # of a slope

@@ -17,9 +17,8 @@ from basinkit.simulation.allocation.solver.records import (
     NONE,
     Records,
     Tableau,
-    compiled,
-    inlined,
 )
+from basinkit.simulation.jit.compiling import compiled, inlined
 
 OPTIMAL = -1
 STALLED = -2  # any other outcome is the variable that cannot be brought within its bounds

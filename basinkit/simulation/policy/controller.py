@@ -1,0 +1,109 @@
+"""Deciding each step of a simulation by a policy, from the past and from that step's inflows."""
+
+import functools
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from basinkit._util.arrays import Floats
+from basinkit.plugin import Values
+from basinkit.simulation.policy.policy import Policy
+from basinkit.simulation.policy.seasons import hydrologic_states
+from basinkit.simulation.policy.stage_model import stage_model
+from basinkit.simulation.policy.stage_program import StageProgram
+from basinkit.simulation.policy.stage_solver import StageSolver
+from basinkit.simulation.step_state import MOVED
+from basinkit.simulation.timestep import TimeStep
+
+
+class Controller:
+    """Gives a simulated step the inputs that it has asked the policy for."""
+
+    def __init__(self, policy: Policy, step: TimeStep) -> None:
+        model = self._model = stage_model(step)
+        program = StageProgram(model)
+        self._time = model.case.time
+        self._keys = list(step.decided)
+        outputs = [model.graph.lift(self._quantity(*key[1:])) for key in self._keys]
+        self._solver = StageSolver(program, outputs)
+        self._policy = policy.for_states([state.name for state in program.states])
+        self._seasons = self._policy.seasons_in(self._time)
+        columns = list(program.columns)
+        slots = {
+            ("outflow", each.owner)
+            if each.owner in model.outflows
+            else ("chosen", each.owner, each.name): columns.index(each.value.number)
+            for each in model.decisions
+        }
+        self._observed = {slot: slots[slot] for slot in slots if slot in step.graph.recorded}
+        self.notes = list(model.notes())
+
+    def _quantity(self, owner: str, name: str) -> Values:
+        model = self._model
+        if owner in model.outflows:
+            return model.outflows[owner]
+        site = model.sites[owner]
+        value = site.moved if name == MOVED else site.quantities.get(name, model.graph.beyond)
+        if not model.graph.is_within(value):
+            raise site.setting.cannot_follow_policy(owner, name)
+        return value
+
+    def prepare(
+        self,
+        inputs: dict[Any, Floats],
+        under_way: Mapping[str, float],
+        slots: Mapping[object, Floats],
+    ) -> Callable[[int], None]:
+        """Add its inputs to those of a run, and return the function that fills them for a step."""
+        inflows = {node: inputs[node] for node in self._model.inflows}
+        positions = np.empty(len(self._time))
+        states = hydrologic_states(self._time, inflows)
+        for season in np.unique(self._seasons).tolist():
+            steps = self._seasons == season
+            positions[steps] = self._policy.position(season, states[steps])
+        decided = np.zeros((len(self._keys), len(self._time)))
+        inputs.update(zip(self._keys, decided, strict=True))
+        return functools.partial(
+            self._decide,
+            self._first_states(under_way),
+            np.column_stack(list(inflows.values())),
+            positions,
+            [slots[slot] for slot in self._observed],
+            decided,
+        )
+
+    def _first_states(self, under_way: Mapping[str, float]) -> Floats:
+        values = []
+        for state in self._model.graph.states:
+            if state.stock:
+                site = self._model.sites[state.owner]
+                values.append(site.stocks[state.stock].given_start(site.built))
+            else:
+                values.append(state.per_flow * under_way.get(state.owner, 0.0))
+        return np.array(values)
+
+    @functools.cached_property
+    def _observed_columns(self) -> Any:
+        return np.array(list(self._observed.values()), np.intp)
+
+    def _decide(
+        self,
+        states: Floats,
+        inflows: Floats,
+        positions: Floats,
+        observed: list[Floats],
+        decided: Floats,
+        step: int,
+    ) -> None:
+        solver = self._solver
+        if step:
+            done = [series[step - 1] for series in observed]
+            solver.replace_decisions(step - 1, self._observed_columns, done)
+            states = solver.read_states()
+        now = slice(step, step + 1)
+        cuts = self._policy.cuts[self._seasons[step]]
+        steps = np.array([step], np.intp)
+        results = solver.solve(states[None], steps, inflows[now], positions[now], cuts, not step)
+        solver.check(results, step)
+        decided[:, step] = solver.read_outputs()

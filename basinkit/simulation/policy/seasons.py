@@ -1,0 +1,66 @@
+"""The seasons of a policy, and the hydrologic state that it reads from the inflows."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from basinkit._util.arrays import Floats, Indices
+from basinkit.fields.timeline import Timeline
+
+_HOURS_IN_MONTH = 730.5
+# Single days say little of the weeks to come, so short steps are smoothed over this time.
+_SMOOTHING_HOURS = 240.0
+
+
+class Season(NamedTuple):
+    """A step of the year, from 1, or else a step, from 1, of a flood that is inserted after it."""
+
+    step: int
+    flood_step: int = 0
+
+
+def steps_per_year(time: Timeline) -> int:
+    periods = time.axis.periods
+    if time.axis.edges is None:
+        return time.axis.steps_per_year or 1
+    return max(round(float(periods.year.mean() / np.median(periods.step))), 1)
+
+
+def steps_per_month(time: Timeline) -> int:
+    """It is 1 for steps of a month or more."""
+    return max(round(_HOURS_IN_MONTH / float(np.median(time.axis.periods.step))), 1)
+
+
+def seasons_of(time: Timeline) -> list[Season]:
+    """The season of each step. On a calendar they count from January."""
+    flood_steps = np.arange(len(time)) - np.searchsorted(time.host, time.host)
+    return list(map(Season, _steps_of_year(time).tolist(), flood_steps.tolist()))
+
+
+def _steps_of_year(time: Timeline) -> Indices:
+    edges = time.axis.edges
+    if edges is None:
+        return time.step_of_year
+    seconds = edges.astype("datetime64[s]")
+    middles = seconds[:-1] + np.diff(seconds) // 2
+    years = middles.astype("datetime64[Y]")
+    begins, ends = years.astype(seconds.dtype), (years + 1).astype(seconds.dtype)
+    shares = (middles - begins) / (ends - begins)
+    return np.asarray(np.floor(shares * steps_per_year(time)).astype(np.intp) + 1)[time.host]
+
+
+def hydrologic_states(time: Timeline, inflows: Mapping[str, Floats]) -> Floats:
+    """The inflow to the whole basin in each step, in m3/s. No step's depends on a later one.
+
+    For steps shorter than a month it is an exponential moving average.
+    """
+    flows: Floats = time.flow(sum(inflows.values()))
+    if steps_per_month(time) == 1:
+        return flows
+    from scipy.signal import lfilter  # slow to import
+
+    regular = ~time.inserted
+    kept = np.exp(-float(np.median(time.axis.periods.step)) / _SMOOTHING_HOURS)
+    flows[regular], _ = lfilter([1 - kept], [1, -kept], flows[regular], zi=[kept * flows[0]])
+    return flows
