@@ -204,8 +204,8 @@ def setting_notes(engine: Engine) -> Iterator[str]:
     yield from engine.notes
     if engine.guide.policy is not None:
         yield (
-            "under a policy, a store whose initial storage is cyclic or free starts as it "
-            "typically is at that time of year, and the net benefit counts no change in storage"
+            "a policy runs as if time went on, so it holds no water back for the horizon's end, and "
+            "the net benefit counts no change in storage"
         )
     elif unruled := unruled_stores(case):
         what = "what is needed at it and below" if targets is None else "what the plan put to use"
@@ -224,9 +224,12 @@ def setting_notes(engine: Engine) -> Iterator[str]:
 
 
 def _run_notes(run: Run, limits: pd.DataFrame) -> Iterator[str]:
+    starts = run.setting.case.starts
     for name, site in run.sites.items():
         yield from (f"{key}: {cause}" for key, cause in site.overrun_curves(np.asarray))
         for key, stock in site.stocks.items():
+            if run.setting.follows_policy and stock.initial == starts.get(f"{name}.{key}"):
+                yield f"{name} starts with the {key} that is typical of the policy at that season"
             if stock.initial == "free" and run.setting.targets is None:
                 yield f"{name} starts with its {key} full, as its initial one is free"
     if len(limits):

@@ -56,7 +56,8 @@ class Engine:
         else:
             self.design = guide.design or design_of(guide.plan, case)
             same_time = like is not None and like.case.time is case.time
-            scales = like._setting.scales if like and same_time else Scales(case)
+            means = None if guide.policy is None else guide.policy.mean_inflows
+            scales = like._setting.scales if like and same_time else Scales(case, means)
             self._setting, broken = setting_of(case, self.design, scales)
             self._setting = attrs.evolve(
                 self._setting, targets=guide.targets, follows_policy=guide.policy is not None

@@ -1,8 +1,10 @@
 """Step weights and typical sizes, which are worked out once for all the runs of a case."""
 
 import functools
+from collections.abc import Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from basinkit.case.case import Case
@@ -35,14 +37,22 @@ class CachedTimeline(Timeline):
 class Scales:
     """The steps with their weights, and each dimension's typical size and unit."""
 
-    def __init__(self, case: Case) -> None:
+    def __init__(self, case: Case, mean_inflows: Mapping[str, float] | None = None) -> None:
+        """`mean_inflows`, by node, give the typical sizes in place of the case's own inflows."""
+        if mean_inflows is not None:
+            nodes = {
+                name: attrs.evolve(node, inflow=np.array([mean_inflows.get(name, 0.0)]))
+                for name, node in case.nodes.items()
+            }
+            case = attrs.evolve(case, nodes=nodes)
+        self.magnitudes = Magnitudes(case)
         given = case.time
         time = self.time = CachedTimeline(given.axis, given.hours, given.host, given.event)
         self.repeats = time.repeats
         self.hours = time.hours * self.repeats  # the real hours that each step stands for
         self.money_weights = case.economics.year_weights(time)[time.year]
         self.is_first_step = np.arange(len(time)) == 0
-        self.typical = functools.cache(Magnitudes(case).__getitem__)
+        self.typical = functools.cache(self.magnitudes.__getitem__)
         self.unit = functools.cache(
             lambda dimension: float(case.units.factor(None, dimension, time.mean_periods))
         )

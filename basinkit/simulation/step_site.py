@@ -139,6 +139,12 @@ class StepSite(SimulatedSite):
         return turn.water if self._hook in ("decide", "request") else turn.offer
 
     @property
+    def offer(self) -> Traced | None:
+        """What stands for the water that the allocation offers it, if it is rationed."""
+        turn = self._step.turns.get(self.name)
+        return None if turn is None or turn.offer is turn.water else turn.offer
+
+    @property
     def reserved(self) -> Values:
         return self._step.reserved(self.facility.at)
 

@@ -24,12 +24,13 @@ from basinkit.simulation.allocation.balances import Balances
 from basinkit.simulation.allocation.goals import REFILL, SENIOR_USER
 from basinkit.simulation.allocation.linear import Cause, Linear, is_number
 from basinkit.simulation.allocation.movers import Kind, Mover
-from basinkit.simulation.allocation.network import Goal, Rank, Stage, Statement
+from basinkit.simulation.allocation.network import Goal, Objective, Rank, Stage, Statement
 from basinkit.simulation.step_state import MOVED
 
 POLICY = Cause("policy")
 _GIVEN, _NEARLY_KEPT = -2, -1  # kinds of goal, which come before the targets of their priority
-_STORAGES, _TRANSFERS, _OUTFLOWS, _JUNIOR_TARGETS = range(4)
+_STORAGES, _TRANSFERS, _OUTFLOWS, _NO_MORE_TRANSFERS, _JUNIOR_TARGETS = range(5)
+_DRY = 1e-9  # of a typical volume
 _LEEWAY = 1e-4  # of a typical volume, or of a store's room if that is less
 
 
@@ -101,13 +102,15 @@ def _nearly_kept(balances: Balances, priority: int) -> Iterator[Goal]:
         yield _goal(balances, store, rank, _kept(balances, store) - leeway)
 
 
-def _followed(balances: Balances) -> Iterator[Goal]:
+def _followed(balances: Balances) -> Iterator[Statement]:
     step = balances.step
     for store in balances.of_kind(Kind.STORE):
         yield _goal(balances, store, Rank(Stage.PLAN, _STORAGES), _kept(balances, store))
     for conveyor in balances.of_kind(Kind.CONVEYOR):
         rank = Rank(Stage.SUPPLY, -1) if conveyor.sign < 0 else Rank(Stage.PLAN, _TRANSFERS)
         yield _goal(balances, conveyor, rank, step.by_policy(conveyor.name, MOVED))
+        rank = Rank(Stage.PLAN, _NO_MORE_TRANSFERS)
+        yield Objective(node=conveyor.node, rank=rank, form=Linear.of(conveyor.decision), cause=POLICY)
     for place, (node, outflow) in enumerate(balances.outflows.items()):
         form = Linear.of(outflow).plus(-step.by_policy(node, "outflow"))
         rank = Rank(Stage.PLAN, _OUTFLOWS, place=place)
@@ -116,7 +119,8 @@ def _followed(balances: Balances) -> Iterator[Goal]:
 
 def _kept(balances: Balances, store: Mover) -> Values:
     storage = balances.step.by_policy(store.name, cast(str, store.site.volume_stock))
-    return store.site.kept_at(storage)
+    is_dry = storage < _DRY * balances.step.setting.scales.typical("volume")
+    return np.where(is_dry, -store.held(), store.site.kept_at(storage))  # no water is sent to dry up
 
 
 def _goal(balances: Balances, mover: Mover, rank: Rank, least: Values) -> Goal:

@@ -12,6 +12,7 @@ from basinkit.simulation.policy.policy import Policy
 from basinkit.simulation.policy.seasons import hydrologic_states
 from basinkit.simulation.policy.stage_model import stage_model
 from basinkit.simulation.policy.stage_program import StageProgram
+from basinkit.simulation.policy.stage_site import Decision
 from basinkit.simulation.policy.stage_solver import StageSolver
 from basinkit.simulation.step_state import MOVED
 from basinkit.simulation.timestep import TimeStep
@@ -24,20 +25,23 @@ class Controller:
         model = self._model = stage_model(step)
         program = StageProgram(model)
         self._time = model.case.time
+        self._steps = np.arange(len(self._time), dtype=np.intp)
         self._keys = list(step.decided)
         outputs = [model.graph.lift(self._quantity(*key[1:])) for key in self._keys]
         self._solver = StageSolver(program, outputs)
         self._policy = policy.for_states([state.name for state in program.states])
         self._seasons = self._policy.seasons_in(self._time)
-        columns = list(program.columns)
-        slots = {
-            ("outflow", each.owner)
-            if each.owner in model.outflows
-            else ("chosen", each.owner, each.name): columns.index(each.value.number)
-            for each in model.decisions
-        }
-        self._observed = {slot: slots[slot] for slot in slots if slot in step.graph.recorded}
+        columns = {number: column for column, number in enumerate(program.columns)}
+        observed = [each for each in model.decisions if self._slot_of(each) in step.graph.recorded]
+        self._observed_slots = list(map(self._slot_of, observed))
+        self._observed_columns = np.array([columns[each.value.number] for each in observed])
         self.notes = list(model.notes())
+
+    def _slot_of(self, decision: Decision) -> tuple[str, ...]:
+        """Where a run records what was really done."""
+        if decision.owner in self._model.outflows:
+            return "outflow", decision.owner
+        return "chosen", decision.owner, decision.name
 
     def _quantity(self, owner: str, name: str) -> Values:
         model = self._model
@@ -69,7 +73,7 @@ class Controller:
             self._first_states(under_way),
             np.column_stack(list(inflows.values())),
             positions,
-            [slots[slot] for slot in self._observed],
+            [slots[slot] for slot in self._observed_slots],
             decided,
         )
 
@@ -82,10 +86,6 @@ class Controller:
             else:
                 values.append(state.per_flow * under_way.get(state.owner, 0.0))
         return np.array(values)
-
-    @functools.cached_property
-    def _observed_columns(self) -> Any:
-        return np.array(list(self._observed.values()), np.intp)
 
     def _decide(
         self,
@@ -103,7 +103,5 @@ class Controller:
             states = solver.read_states()
         now = slice(step, step + 1)
         cuts = self._policy.cuts[self._seasons[step]]
-        steps = np.array([step], np.intp)
-        results = solver.solve(states[None], steps, inflows[now], positions[now], cuts, not step)
-        solver.check(results, step)
+        solver.solve(states[None], self._steps[now], inflows[now], positions[now], cuts, not step)
         decided[:, step] = solver.read_outputs()

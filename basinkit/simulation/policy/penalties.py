@@ -21,11 +21,14 @@ from basinkit.simulation.jit.walking import evaluate
 from basinkit.simulation.policy.stage_model import StageModel
 from basinkit.simulation.policy.stage_site import Decision, Limit, StageSite
 
-# As multiples of the most that any MCM is worth.
+# Of the most that an MCM can earn. So water is kept for a target with no price, or for a limit,
+# unless the chance that it will be needed is less than about one in so many.
+_FIRMNESS = 25.0
+# As multiples of `firm_worth`.
 CALLING_FOR_WATER = 2.0
 OTHER_LIMIT = 4.0
 MISSING_WATER = 8.0
-BOUND = 1000.0
+BOUND = 100.0
 _SERVING_TIE = 1e-6  # a target is met if that costs nothing, and upstream first
 KEEPING_TIE = 1e-9  # water is kept if nothing is gained by letting it go
 _SENIORITY = 1.05  # what a senior user's water is worth, over the most that a junior's is
@@ -36,7 +39,8 @@ class Penalties:
     """Its figures are read at a typical state and decision, since only their order counts.
 
     Attributes:
-        worth: At least the most that an MCM can earn on its way down the river, with `premiums`.
+        worth: At least the most that an MCM can earn on its way down the river.
+        firm_worth: At least the most that an MCM counts for at any target.
         premiums: By facility, what is paid for each MCM that it lacks of its target, beside any
             cost of its own.
         has_unpriced_targets: Whether any of those is more than breaks ties.
@@ -45,7 +49,7 @@ class Penalties:
     def __init__(self, model: StageModel, gradient: Differentiator) -> None:
         self._model = model
         self._gradient = gradient
-        self._magnitudes = Magnitudes(model.case)
+        self._magnitudes = model.magnitudes
         self._decisions = {each.value.number: each for each in model.decisions}
         self._typical = self._point(idle=False)
         self._idle = self._point(idle=True)
@@ -58,6 +62,7 @@ class Penalties:
         if not self.worth:
             cause = "no money depends on how the water is run; give a value, a price or a cost"
             raise InputError(Problem(model.case.name, "facilities", cause))
+        self.firm_worth = _FIRMNESS * self.worth
         self.premiums: dict[str, Values] = {}
         self.has_unpriced_targets = False
         self._rank_targets()
@@ -79,24 +84,26 @@ class Penalties:
         return sizes
 
     def per_unit(self, values: Traced) -> float:
-        """At least the most that a unit of these values is worth."""
+        """Like `firm_worth`, for a unit of these values."""
         sizes = self.coefficients(values)
         decided = {n: size for n, size in sizes.items() if n in self._decisions}
         gains = [self._gains.get(number, 0.0) / size for number, size in decided.items()]
         flows = [size for number, size in decided.items() if self._is_flow(number)]
         water = flows or list(decided.values()) or list(sizes.values()) or [1.0]
-        return max([self.worth / max(water), *gains])
+        return max([self.worth / max(water), *gains]) * self.firm_worth / self.worth
 
     def of(self, limit: Limit) -> float:
         """The penalty for each unit by which a limit is broken."""
+        decision = self._decisions.get(limit.values.number)
+        is_stock = decision is not None and decision.capacity is not None
         excess = limit.side * (evaluate(limit.values, self._idle) - limit.bound)
-        is_on_stock = any(each.value is limit.values for each in self._stocks)
-        calls_for_water = np.any(excess > 0) and not (is_on_stock or limit.unless)
-        return (CALLING_FOR_WATER if calls_for_water else OTHER_LIMIT) * self.per_unit(limit.values)
-
-    @property
-    def _stocks(self) -> list[Decision]:
-        return [each for each in self._model.decisions if each.capacity is not None]
+        if is_stock or limit.unless:
+            factor = OTHER_LIMIT
+        elif np.any(excess > 0):
+            factor = CALLING_FOR_WATER
+        else:  # a facility can always keep within a capacity of its own
+            factor = BOUND if decision and decision.owner == limit.owner else OTHER_LIMIT
+        return factor * self.per_unit(limit.values)
 
     def _is_flow(self, number: int) -> bool:
         return self._decisions[number].dimension == "volume/step"
@@ -107,9 +114,7 @@ class Penalties:
     def _point(self, idle: bool) -> dict[int, Any]:
         """Every unknown of the stage at a typical value, or with nothing flowing if `idle`."""
         model = self._model
-        point: dict[int, Any] = {
-            inflow.number: model.case.nodes[node].inflow for node, inflow in model.inflows.items()
-        }
+        point: dict[int, Any] = {inflow.number: 0.0 for inflow in model.inflows.values()}
         for number, each in self._decisions.items():
             share = _TYPICAL_FILL if each.capacity is not None else 0.0 if idle else 0.5
             point[number] = np.clip(share * self.scale(each), each.lower, each.upper)
@@ -156,7 +161,6 @@ class Penalties:
             name: {node for node in reached if site.facility.at in reached[node]}
             for name, site in model.sites.items()
         }
-        money_worth = self.worth
         highest: dict[str, float] = {}
         for name in sorted(model.sites, key=priority, reverse=True):
             least, most = self._own_worth(self._slopes[name])
@@ -169,13 +173,13 @@ class Penalties:
                 )
                 needed = _SENIORITY * max(juniors, default=0.0)
                 if not most:
-                    needed = max(money_worth, 2 * needed)
+                    needed = max(_FIRMNESS * self.worth, 2 * needed)
                 self.premiums[name] = np.fmax(needed - least, 0.0)
                 most += float(np.max(self.premiums[name]))
                 self.has_unpriced_targets |= bool(np.any(self.premiums[name]))
             if name in self.premiums or site.withdrawals or site.passing:
                 highest[name] = most
-        self.worth += max((float(np.max(each)) for each in self.premiums.values()), default=0.0)
+        self.firm_worth = max([self.firm_worth, *highest.values()])
         order = [name for name in model.schedule.order if name in self.premiums]
         for place, name in enumerate(order):
             self.premiums[name] += _SERVING_TIE * self.worth * (2 - place / len(order))

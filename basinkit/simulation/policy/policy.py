@@ -22,6 +22,8 @@ class Policy:
         cuts: By season, an array by class, cut and term: the intercept, and a slope for each state.
             Between two classes each cut is interpolated.
         typical: By season and state, its median at the season's end under the policy.
+        mean_inflows: By node, those that it learnt from. They scale the solver's tolerances, which
+            a run's own inflows must not, or later ones would bear on earlier decisions.
     """
 
     seasons: Sequence[Season]
@@ -29,6 +31,7 @@ class Policy:
     classes: Sequence[Floats]
     cuts: Sequence[Floats]
     typical: Floats
+    mean_inflows: Mapping[str, float]
 
     def seasons_in(self, time: Timeline) -> Indices:
         """The index of each step's season. A flood that the policy has not met takes its host's."""

@@ -52,7 +52,9 @@ def open_policy(source: PolicySource) -> tuple[Study, Policy, str]:
     if about["format"] != FORMAT:
         cause = f"is {about['format']!r}, and this basinkit reads format {FORMAT}"
         _refuse(label, "policy.format", cause)
-    if not all(isinstance(about.get(key), Mapping) for key in ("works", "conditions")):
+    if not all(isinstance(about.get(key), Mapping) for key in ("works", "conditions", "mean_inflows")):
+        _refuse(label, "summary.json", "is not as basinkit wrote it")
+    if not all(isinstance(mean, float) for mean in about["mean_inflows"].values()):
         _refuse(label, "summary.json", "is not as basinkit wrote it")
     study = source if isinstance(source, Study) else Study.read(source)
     return study, _read_tables(study, about, label), label
@@ -89,6 +91,7 @@ def _read_tables(study: Study, about: Mapping[str, Any], label: str) -> Policy:
         classes=[rows[:, 1] for rows in all_classes],
         cuts=all_cuts,
         typical=seasons[:, 2:],
+        mean_inflows=about["mean_inflows"],
     )
 
 

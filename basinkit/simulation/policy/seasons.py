@@ -9,6 +9,7 @@ from basinkit._util.arrays import Floats, Indices
 from basinkit.fields.timeline import Timeline
 
 _HOURS_IN_MONTH = 730.5
+_UNEVEN_MONTHS = 0.06  # of a month, by which the longest of some months may differ from their mean
 # Single days say little of the weeks to come, so short steps are smoothed over this time.
 _SMOOTHING_HOURS = 240.0
 
@@ -21,15 +22,19 @@ class Season(NamedTuple):
 
 
 def steps_per_year(time: Timeline) -> int:
-    periods = time.axis.periods
+    """Whole ones, so that every year has a step in each season. Any period gives the same."""
     if time.axis.edges is None:
         return time.axis.steps_per_year or 1
-    return max(round(float(periods.year.mean() / np.median(periods.step))), 1)
+    hours = float(time.axis.periods.step.max())
+    months = hours / _HOURS_IN_MONTH
+    if abs(months - round(months)) < _UNEVEN_MONTHS and round(months):
+        return max(12 // round(months), 1)
+    return max(int(12 / months), 1)
 
 
 def steps_per_month(time: Timeline) -> int:
     """It is 1 for steps of a month or more."""
-    return max(round(_HOURS_IN_MONTH / float(np.median(time.axis.periods.step))), 1)
+    return max(round(_HOURS_IN_MONTH / float(time.axis.periods.step.max())), 1)
 
 
 def seasons_of(time: Timeline) -> list[Season]:
@@ -61,6 +66,6 @@ def hydrologic_states(time: Timeline, inflows: Mapping[str, Floats]) -> Floats:
     from scipy.signal import lfilter  # slow to import
 
     regular = ~time.inserted
-    kept = np.exp(-float(np.median(time.axis.periods.step)) / _SMOOTHING_HOURS)
+    kept = np.exp(-float(time.axis.periods.step.max()) / _SMOOTHING_HOURS)
     flows[regular], _ = lfilter([1 - kept], [1, -kept], flows[regular], zi=[kept * flows[0]])
     return flows

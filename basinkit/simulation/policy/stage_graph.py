@@ -22,6 +22,7 @@ class State:
         before: What stands for it at the step's start.
         after: What it is at the step's end.
         stock: The name of the stock that it is, if it is one.
+        is_under_way: Whether it is water on its way, in a reach or a canal.
         per_flow: For water in a reach, what it is for each m3/s of a steady flow.
     """
 
@@ -30,6 +31,7 @@ class State:
     before: Traced
     after: Traced
     stock: str = ""
+    is_under_way: bool = False
     per_flow: float = 0.0
 
 
@@ -116,10 +118,14 @@ class StageTimeline(CachedTimeline):
             lags = (steps - sources) % len(steps)
             for lag in np.unique(lags[share > 0]).tolist():
                 shares[lag] = shares.get(lag, 0.0) + share * (lags == lag)
-        return sum(
+        first = len(graph.states)
+        arriving = sum(
             share * (graph.lagged(volumes, lag) if lag else volumes)
             for lag, share in sorted(shares.items())
         )
+        for state in graph.states[first:]:
+            state.is_under_way = True
+        return arriving
 
     def year_total(self, values: Any, where: Any = True) -> Any:
         if isinstance(values, Traced):

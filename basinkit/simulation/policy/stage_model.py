@@ -4,6 +4,7 @@ import functools
 from collections.abc import Iterator
 
 import attrs
+import numpy as np
 
 from basinkit.case.reach import Reach, reaches_of
 from basinkit.errors import InputError, PluginError, Problem
@@ -32,6 +33,7 @@ class StageModel:
 
     def __init__(self, simulated: TimeStep, order: HookOrder) -> None:
         case = self.case = simulated.setting.case
+        self.magnitudes = simulated.setting.scales.magnitudes
         self.schedule = simulated.schedule
         axis = attrs.evolve(case.time.axis, goes_on=True)
         time = StageTimeline(axis, case.time.hours, case.time.host, case.time.event)
@@ -48,7 +50,7 @@ class StageModel:
             *(decision for site in self.sites.values() for decision in site.decisions),
         ]
         self.limits = [limit for site in self.sites.values() for limit in site.limits]
-        self.limits += self._shared_outflows()
+        self.limits += [*self._shared_outflows(), *self._appetites()]
         self.balances = self._balances(reaches_of(case.nodes, time))
 
     def _run(self, site: StageSite, hook: str) -> None:
@@ -71,6 +73,13 @@ class StageModel:
             passing = [volume for site in sites for volume in site.passing]
             if any(volume is not outflow for volume in passing):
                 yield Limit(node, sum(passing) - outflow, 1.0, 0.0)
+
+    def _appetites(self) -> Iterator[Limit]:
+        """The model may press water on a user, to ease a flood. A simulation cannot."""
+        for name, site in self.sites.items():
+            most = site.appetite
+            if most is not None and np.isfinite(most).any():
+                yield Limit(name, site.moved, 1.0, np.where(np.isnan(most), np.inf, most))
 
     def _balances(self, reaches: dict[str, Reach]) -> dict[str, Traced]:
         balances = {node: self.outflows[node] - inflow for node, inflow in self.inflows.items()}
@@ -95,7 +104,8 @@ class StageModel:
             state.per_flow = surviving * float(reach.time.hours[-lag % len(reach.time)])
         if not reach.routes:
             return inflow
-        state = graph.add_state("reach_storage", graph.beyond, per_flow=surviving * reach.k)
+        state = graph.add_state("reach_storage", graph.beyond, is_under_way=True)
+        state.per_flow = surviving * reach.k
         state.after = graph.lift(reach.storage_after(state.before, inflow))
         return reach.routed(state.before, inflow)
 

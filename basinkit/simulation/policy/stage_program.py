@@ -19,11 +19,11 @@ from basinkit.simulation.jit.tracing import Traced
 from basinkit.simulation.jit.walking import depends_on, evaluate, postorder, substituted
 from basinkit.simulation.policy import penalties
 from basinkit.simulation.policy.seasons import steps_per_year
+from basinkit.simulation.policy.solver.stage import FAR
 from basinkit.simulation.policy.stage_graph import State
 from basinkit.simulation.policy.stage_model import StageModel
 from basinkit.simulation.policy.stage_site import Decision, Limit
 
-FAR = 1e6  # typical volumes; it stands in for an infinite bound
 _AT_LIMIT = 1e-7  # of a typical value
 # Where a curved cost is read: as shares of its variable's range, or as multiples of its scale.
 _SHARES = np.linspace(0, 1, 33) ** 1.5
@@ -69,7 +69,7 @@ class StageProgram:
         self.model = model
         self.graph = model.graph
         self.states = model.graph.states
-        self._magnitudes = Magnitudes(model.case)
+        self._magnitudes = model.magnitudes
         self.volume = self._magnitudes["volume"]
         self._decisions = {each.value.number: each for each in model.decisions}
         starting = [state.before for state in self.states]
@@ -84,7 +84,7 @@ class StageProgram:
         for decision in model.decisions:
             self._add_column(decision)
         for balance in model.balances.values():
-            self._add_equality(balance, penalties.MISSING_WATER * self.penalties.worth)
+            self._add_equality(balance, penalties.MISSING_WATER * self.penalties.firm_worth)
         for limit in model.limits:
             self._add_limit(limit)
         self._add_targets()
@@ -142,7 +142,7 @@ class StageProgram:
         column = Term(decision.value, self._magnitudes[decision.dimension])
         self.columns[decision.value.number] = column
         per_unit = self.penalties.worth * self.volume / column.scale
-        steep = penalties.BOUND * max(per_unit, self.penalties.per_unit(decision.value))
+        steep = penalties.BOUND * self.penalties.per_unit(decision.value)
         far = FAR * column.scale
         column.kinks.append(Kink(np.fmax(decision.lower, -far), steep, -1.0))
         column.kinks.append(Kink(np.fmin(decision.upper, far), steep, 1.0))
@@ -256,7 +256,7 @@ class StageProgram:
         difference = state.after - column.value
         gradient = {**self._gradient(state.after), column.value.number: self.graph.lift(-1.0)}
         self._extra_gradients[difference.number] = gradient
-        steep = penalties.BOUND * self.penalties.worth
+        steep = penalties.BOUND * self.penalties.firm_worth
         kinks = [Kink(0.0, steep, side) for side in (-1.0, 1.0)]
         self.rows[difference.number] = Term(difference, self.volume, kinks=kinks)
         return column

@@ -11,7 +11,7 @@ from basinkit.fields.timeline import Timeline
 from basinkit.model.hook_order import HookOrder
 from basinkit.plugin import Values
 from basinkit.simulation.jit.tracing import Traced
-from basinkit.simulation.jit.walking import evaluate
+from basinkit.simulation.jit.walking import depends_on, evaluate, substituted
 from basinkit.simulation.policy.stage_graph import StageGraph
 from basinkit.simulation.sites import SimulatedSite
 from basinkit.simulation.step_site import StepSite
@@ -86,6 +86,15 @@ class StageSite(SimulatedSite):
         return next(
             (name for name in derived if simulated.chosen[name] is simulated.withdrawn), None
         )
+
+    @property
+    def appetite(self) -> Values:
+        """The most that it takes in a simulation, if it is a user and that is known beforehand."""
+        simulated = self._simulated
+        offer = simulated.offer
+        if offer is None or simulated.stocks or not depends_on(simulated.withdrawn, offer):
+            return None
+        return _known(substituted(simulated.withdrawn, offer, math.inf))
 
     def run(self, *hooks: str | None) -> None:
         owner, self._graph.owner = self._graph.owner, self.name

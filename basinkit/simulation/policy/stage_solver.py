@@ -19,11 +19,16 @@ from basinkit.simulation.jit.walking import postorder
 from basinkit.simulation.policy.solver.costs import Costs
 from basinkit.simulation.policy.solver.cuts import Cuts
 from basinkit.simulation.policy.solver.simplex import NONE, Simplex
-from basinkit.simulation.policy.solver.stage import OF_DECISION, Stage, solve_stages
-from basinkit.simulation.policy.stage_program import FAR, Kink, StageProgram, Term
+from basinkit.simulation.policy.solver.stage import NOT_A_NUMBER, OF_DECISION, SOLVED, UNBOUNDED, Stage, solve_stages
+from basinkit.simulation.policy.stage_program import Kink, StageProgram, Term
 
 _SETTLED = 0.02  # of a variable's reach: a move that leaves the linearisation good
 _BROKEN_CUT = 2.0  # its cost for each unit, which is above the gain of 1
+_LEAST_RATE = 1e-4  # a year; so water is used now unless it is worth more later
+_FAILURES = {
+    NOT_A_NUMBER: "meets a value that is not a number",
+    UNBOUNDED: "has no end: a supply with no limit can reach a user with no limit",
+}
 
 
 class StageSolver:
@@ -70,6 +75,7 @@ class StageSolver:
         }
         self._loaded = contextlib.ExitStack()  # holds the machine code, and what it points to
         self._function, arrays, memory = self._loaded.enter_context(kernel.loaded({}, {}))
+        self._memory_address = memory.ctypes.data
         self._stage = Stage(
             function=ctypes.cast(self._function, ctypes.c_void_p).value or 0,
             arrays=arrays,
@@ -103,19 +109,12 @@ class StageSolver:
         results = np.empty((len(states), len(steps), cuts.shape[2]))
         arrays = self._stage, self._lp, self._costs_arrays, self._cuts
         outcomes = steps, inflows, positions
-        solve_stages(*arrays, states, *outcomes, cuts, self._discounts, afresh, results)
+        ending = solve_stages(*arrays, states, *outcomes, cuts, self._discounts, afresh, results)
+        if ending != SOLVED:
+            time = self.program.model.case.time
+            where = time.name_steps(np.arange(len(time)) == steps[0])
+            raise SolverError(f"the policy for the season of {where} {_FAILURES[ending]}")
         return results
-
-    def check(self, results: Floats, step: int) -> None:
-        """Raise if these results, or the last decision, are not to be trusted."""
-        if not np.isfinite(results).all():
-            cause = "meets a value that is not a number"
-        elif np.abs(self._lp.values[self._lp.fixed : len(self._stage.scales)]).max() > FAR / 2:
-            cause = "has no end: a supply with no limit can reach a user with no limit"
-        else:
-            return
-        time = self.program.model.case.time
-        raise SolverError(f"the policy for {time.name_steps(np.arange(len(time)) == step)} {cause}")
 
     def fingerprint(self) -> str:
         """A hash that changes with the facilities' equations, even when the case is the same."""
@@ -137,7 +136,7 @@ class StageSolver:
         """Put what was really done in place of some of the last decisions."""
         stage = self._stage
         stage.memory[stage.value_at[columns]] = values
-        self._function(OF_DECISION, step, stage.arrays, stage.memory.ctypes.data)
+        self._function(OF_DECISION, step, stage.arrays, self._memory_address)
 
     def _traced(self, numbers: Iterable[Values]) -> list[Traced]:
         traced = [self._graph.lift(number) for number in numbers]
@@ -248,7 +247,7 @@ class StageSolver:
 def discount_factors(case: Case) -> Floats:
     """What money at the end of each step counts for at its start."""
     rate = case.economics.real_rate if case.economics.discounted else 0.0
-    return np.asarray((1 + rate) ** -case.time.year_share)
+    return np.asarray((1 + max(rate, _LEAST_RATE)) ** -case.time.year_share)
 
 
 def _starts(lengths: Iterable[int]) -> Indices:

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from basinkit._util.arrays import Floats
-from basinkit.fields.units import Periods
+from basinkit.fields.units import Periods, significant
 from basinkit.output.charts import chart
 from basinkit.output.tables import column_heading
 from basinkit.plugin import Store
@@ -26,6 +26,7 @@ _FILLS_FOR_RELEASES = np.linspace(0, 1, 11)
 _FILLS_FOR_VALUES = np.linspace(0.01, 0.99, 25)
 _MOST_SEASONS_SHOWN = 12
 _MOST_CHARTED = 8  # stocks
+_DIGITS = 5  # a step is linearised, so its figures are no more exact
 _TIME = "time_of_year"
 
 
@@ -131,9 +132,10 @@ class OperatorTables:
             for states in self._varied(before, index, _FILLS_FOR_RELEASES):
                 solver.solve(states[None], *given, cuts, True)
                 *volumes, after = solver.read_outputs()[3 * place : 3 * place + 3]
-                flows = self._case.units.express(np.round(volumes, 9), "volume/step", periods)
+                flows = self._case.units.express(np.round(volumes, 7), "volume/step", periods)
                 start, end = self._in_units(state, np.array([states[index], after]))
-                yield state.owner, self._label(season), wetness, start, *flows, end
+                figures = significant([start, *flows, end], _DIGITS)
+                yield state.owner, self._label(season), wetness, *figures
 
     def _outcome(self, season: int, wetness: str) -> int:
         below = np.cumsum(self._chain.outcomes[season].probabilities)

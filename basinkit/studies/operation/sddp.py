@@ -22,9 +22,10 @@ from basinkit.simulation.policy.policy import Policy
 from basinkit.simulation.policy.seasons import Season, steps_per_year
 from basinkit.studies.operation.inflow_chain import InflowChain
 from basinkit.studies.operation.stages import Stages
-from basinkit.studies.operation.trial_points import ANCHORS, trial_points
+from basinkit.studies.operation.trial_points import ANCHORS, TrialPoints
 
-_POINTS = 32  # new ones for each season in an iteration; more gained under 0.1% on any basin tried
+# New trial points for a season in each iteration. More gained under 0.1% on the basins tried.
+_POINTS_FOR_ONE_STOCK, _POINTS = 32, 64
 _PASSES_KEPT = 3
 _PATHS = 4  # of the forward pass
 _PATH_YEARS = 16
@@ -80,7 +81,12 @@ class Sddp:
         program = stages.program
         self._states = [state.name for state in program.states]
         self._is_stock = np.array([bool(state.stock) for state in program.states])
-        self._ranges = [program.stock_ranges(each.steps) for each in chain.outcomes]
+        self._points = [
+            TrialPoints(program.states, program.stock_ranges(each.steps), program.volume) for each in chain.outcomes
+        ]
+        self._count = _POINTS_FOR_ONE_STOCK if self._is_stock.sum() == 1 else _POINTS
+        nodes = stages.case.nodes.items()
+        self._mean_inflows = {name: float(np.abs(node.inflow).mean()) for name, node in nodes}
         self._solve_seconds = stages.solve_seconds
         per_year = steps_per_year(stages.case.time)
         # The measure compounds over the steps. So scaled, a year's risk is alike at any length.
@@ -92,8 +98,8 @@ class Sddp:
         chain = self._chain
         terms = len(self._states) + 1
         cuts = [np.zeros((len(each.hydrologic_states), 1, terms)) for each in chain.outcomes]
-        lowest, highest = self._ranges[-1]
-        typical = np.array([highest for _, highest in self._ranges])
+        lowest, highest = self._points[-1].lowest, self._points[-1].highest
+        typical = np.array([each.highest for each in self._points])
         path_ends = lowest + np.linspace(1, 0.4, _PATHS)[:, None] * (highest - lowest)
         if earlier is not None:
             earlier = earlier.for_states(self._states)
@@ -120,37 +126,28 @@ class Sddp:
 
     def policy(self, iterate: Iterate) -> Policy:
         classes = [each.hydrologic_states for each in self._chain.outcomes]
-        return Policy(
-            self._chain.seasons, self._states, classes, list(iterate.cuts), iterate.typical
-        )
+        seasons, cuts = self._chain.seasons, list(iterate.cuts)
+        return Policy(seasons, self._states, classes, cuts, iterate.typical, self._mean_inflows)
 
     def improve(self, iterate: Iterate) -> None:
         """Make one iteration."""
-        done = len(iterate.gains)
-        is_blind = done < iterate.blind_iterations
-        visited, ends = self.simulate(iterate, 1 if is_blind else self._path_years)
-        iterate.typical = np.array([np.median(states, axis=0) for states in visited])
-        if not is_blind:
-            iterate.path_ends = ends
-        random = np.random.default_rng([self._seed, done])
-        gain = 0.0
-        for season in reversed(range(len(visited))):
-            points = trial_points(
-                visited[season], self._ranges[season], self._is_stock, _POINTS, is_blind, random
-            )
-            gain = self._add_cuts(iterate, season, np.vstack([iterate.anchors[season], points]))
+        random = np.random.default_rng([self._seed, len(iterate.gains)])
+        points = self._forward_pass(iterate, random)
+        for season in reversed(range(len(points))):
+            its_points = np.vstack([iterate.anchors[season], points[season]])
+            gain = self._add_cuts(iterate, season, its_points)
         iterate.gains.append(gain)
         level = iterate.anchor_values[0].mean()
         for cuts, values in zip(iterate.cuts, iterate.anchor_values, strict=True):
             cuts[..., 0] -= level
             values -= level
 
-    def simulate(self, iterate: Iterate, years: int) -> tuple[list[Floats], Floats]:
-        """The forward pass: by season the states that it left, and where each path ended."""
-        seeds = ([self._seed, len(iterate.gains), path] for path in range(1, _PATHS + 1))
+    def simulate(self, iterate: Iterate, starts: Floats, years: int) -> tuple[list[Floats], Floats]:
+        """A path from each start. It gives the states that each season left, and the last ones."""
+        seed = [self._seed, len(iterate.gains), years]
         arguments = [
-            (self._design, self._chain, iterate.cuts, start, years, seed)
-            for start, seed in zip(iterate.path_ends, seeds, strict=True)
+            (self._design, self._chain, iterate.cuts, start, years, [*seed, path])
+            for path, start in enumerate(starts)
         ]
         paths = self._workers.call("simulate_chain", arguments)
         visited: list[Floats] = []
@@ -158,6 +155,22 @@ class Sddp:
             states = np.concatenate([by_season[season] for by_season, _ in paths])
             visited.append(states if len(states) else visited[-1])  # a flood may not have come
         return visited, np.array([end for _, end in paths])
+
+    def _forward_pass(self, iterate: Iterate, random: np.random.Generator) -> list[Floats]:
+        """The trial points of each season."""
+        is_blind = len(iterate.gains) < iterate.blind_iterations
+        visited, ends = self.simulate(iterate, iterate.path_ends, 1 if is_blind else self._path_years)
+        iterate.typical = np.array([np.median(states, axis=0) for states in visited])
+        if is_blind:
+            pairs = zip(self._points, visited, strict=True)
+            return [points.anywhere(states, self._count, random) for points, states in pairs]
+        iterate.path_ends = ends
+        # Off its usual paths the policy may be too hopeful, and where that leads it shows where.
+        strayed, _ = self.simulate(iterate, self._points[-1].anywhere(ends, _PATHS, random), 1)
+        return [
+            points.chosen(states, its_strayed, self._count, random)
+            for points, states, its_strayed in zip(self._points, visited, strayed, strict=True)
+        ]
 
     def _add_cuts(self, iterate: Iterate, season: int, points: Floats) -> float:
         """Make a season's cuts from those of the seasons that may follow. It gives their rise."""

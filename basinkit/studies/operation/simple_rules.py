@@ -112,7 +112,7 @@ def fit_rules(
             for use in (Use.SEARCH, Use.TEST)
         )
         penalties = Stages(basin, design).program.penalties
-        judge = _Judge(fitting, penalties.premiums, CALLING_FOR_WATER * penalties.worth)
+        judge = _Judge(fitting, penalties.premiums, CALLING_FOR_WATER * penalties.firm_worth)
         candidates = dict(_candidates(fitting.runs(fitting.case, guide)))
         if not candidates:
             refuse("case", "has no reservoir that a rule could run")

@@ -52,9 +52,7 @@ class Stages:
     def solve(self, states: Floats, outcomes: Outcomes, cuts: Floats) -> Floats:
         """By state and outcome: the best money now and in future, and then its derivatives."""
         positions = np.minimum(outcomes.classes, len(cuts) - 1).astype(float)
-        results = self.solver.solve(states, outcomes.steps, outcomes.inflows, positions, cuts, True)
-        self.solver.check(results, int(outcomes.steps[0]))
-        return results
+        return self.solver.solve(states, outcomes.steps, outcomes.inflows, positions, cuts, True)
 
     def simulate(
         self, chain: InflowChain, cuts: Sequence[Floats], states: Floats, years: int, seed: Any

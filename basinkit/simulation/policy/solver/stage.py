@@ -30,6 +30,8 @@ from basinkit.simulation.policy.solver.simplex import (
 )
 
 OF_STEP, OF_DECISION, OF_PROGRAM = range(3)  # the parts
+SOLVED, NOT_A_NUMBER, UNBOUNDED = range(3)
+FAR = 1e6  # as scaled; it stands in for an infinite bound
 _MOST_LINEARISATIONS = 4
 _MOST_ROUNDS_OF_WAIVERS = 2
 _LEAST_GAIN = 1e-7
@@ -70,11 +72,13 @@ def solve_stages(
     discounts: Floats,
     afresh: bool,
     results: Floats,
-) -> None:
+) -> int:
     """Solve from each of the `states` for each outcome, and leave the last decision in the memory.
 
     An outcome is a step, its inflows and its position among the classes of the cuts. `results` gets
     the best money, now and in future, and then its derivative with respect to each state.
+
+    It returns SOLVED, or else what went wrong.
     """
     if afresh:
         _forget(stage, lp, costs, cuts)
@@ -94,6 +98,12 @@ def solve_stages(
                 gain = price(lp, state) - lp.slopes[lp.pieces[state]]
                 results[point, outcome, state + 1] = gain * stage.money / stage.scales[state]
             _run(stage, OF_DECISION, step)
+            if not math.isfinite(cost):
+                return NOT_A_NUMBER
+            for column in range(lp.fixed, len(stage.scales)):
+                if abs(lp.values[column]) > FAR / 2:
+                    return UNBOUNDED
+    return SOLVED
 
 
 @inlined
