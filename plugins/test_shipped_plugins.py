@@ -10,6 +10,7 @@ from helpers import BASINKIT, MPIRUN, changed, needs_mpi, process, valley, write
 
 import basinkit
 import basinkit.plugin
+from basinkit import studies
 from basinkit.plugin.field_docs import own_fields
 from basinkit.plugin.registry import Registry
 
@@ -56,3 +57,16 @@ def test_ranks_and_one_process_find_the_same_plan_for_a_nonlinear_basin(tmp_path
     assert shared.net_benefit == pytest.approx(alone.net_benefit, rel=1e-9)
     assert shared.summary["sizes"]["pumped_storage"]["pond"] == pytest.approx(40)
     assert shared.summary["sizes"]["desalination"]["capacity"] == 0  # nothing here pays 0.5 USD/m3
+
+
+@pytest.mark.parametrize("plugin", ["aquifer", "pumped-storage", "desalination"])
+def test_a_policy_runs_each_as_its_plan_does(plugin):
+    """Nothing is uncertain in their cases. Desalination stores nothing, so it is given a tank."""
+    more = {"time.years": 3}
+    if plugin == "desalination":
+        more["facilities.tank"] = {"type": "reservoir", "at": "coast", "capacity": 1}
+    case = basinkit.load(Path(__file__).parent / plugin / "case", more)
+    plan = basinkit.solve(case)
+    run = basinkit.simulate(case, policy=studies.policy(case, plan=plan, jobs=1))
+    assert run.table("limits").empty
+    assert run.net_benefit == pytest.approx(plan.net_benefit, rel=1e-3)

@@ -204,8 +204,8 @@ def setting_notes(engine: Engine) -> Iterator[str]:
     yield from engine.notes
     if engine.guide.policy is not None:
         yield (
-            "a policy runs as if time went on, so it holds no water back for the horizon's end, and "
-            "the net benefit counts no change in storage"
+            "a policy runs as if time went on, so it holds no water back for the horizon's end, "
+            "and the net benefit counts no change in storage"
         )
     elif unruled := unruled_stores(case):
         what = "what is needed at it and below" if targets is None else "what the plan put to use"

@@ -110,7 +110,9 @@ def _followed(balances: Balances) -> Iterator[Statement]:
         rank = Rank(Stage.SUPPLY, -1) if conveyor.sign < 0 else Rank(Stage.PLAN, _TRANSFERS)
         yield _goal(balances, conveyor, rank, step.by_policy(conveyor.name, MOVED))
         rank = Rank(Stage.PLAN, _NO_MORE_TRANSFERS)
-        yield Objective(node=conveyor.node, rank=rank, form=Linear.of(conveyor.decision), cause=POLICY)
+        yield Objective(
+            node=conveyor.node, rank=rank, form=Linear.of(conveyor.decision), cause=POLICY
+        )
     for place, (node, outflow) in enumerate(balances.outflows.items()):
         form = Linear.of(outflow).plus(-step.by_policy(node, "outflow"))
         rank = Rank(Stage.PLAN, _OUTFLOWS, place=place)
@@ -120,7 +122,9 @@ def _followed(balances: Balances) -> Iterator[Statement]:
 def _kept(balances: Balances, store: Mover) -> Values:
     storage = balances.step.by_policy(store.name, cast(str, store.site.volume_stock))
     is_dry = storage < _DRY * balances.step.setting.scales.typical("volume")
-    return np.where(is_dry, -store.held(), store.site.kept_at(storage))  # no water is sent to dry up
+    return np.where(
+        is_dry, -store.held(), store.site.kept_at(storage)
+    )  # no water is sent to dry up
 
 
 def _goal(balances: Balances, mover: Mover, rank: Rank, least: Values) -> Goal:

@@ -23,7 +23,9 @@ class Controller:
 
     def __init__(self, policy: Policy, step: TimeStep) -> None:
         model = self._model = stage_model(step)
-        program = StageProgram(model)
+        program = StageProgram(
+            model, dict(zip(policy.states, policy.curvatures.tolist(), strict=True))
+        )
         self._time = model.case.time
         self._steps = np.arange(len(self._time), dtype=np.intp)
         self._keys = list(step.decided)

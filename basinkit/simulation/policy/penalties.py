@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 
 from basinkit.errors import InputError, Problem
-from basinkit.model.scaling import Magnitudes
 from basinkit.plugin import Values
 from basinkit.simulation.jit.derivatives import Differentiator
 from basinkit.simulation.jit.tracing import Traced
@@ -23,12 +22,12 @@ from basinkit.simulation.policy.stage_site import Decision, Limit, StageSite
 
 # Of the most that an MCM can earn. So water is kept for a target with no price, or for a limit,
 # unless the chance that it will be needed is less than about one in so many.
-_FIRMNESS = 25.0
+_FIRMNESS = 200.0
 # As multiples of `firm_worth`.
 CALLING_FOR_WATER = 2.0
 OTHER_LIMIT = 4.0
 MISSING_WATER = 8.0
-BOUND = 100.0
+BOUND = 50.0
 _SERVING_TIE = 1e-6  # a target is met if that costs nothing, and upstream first
 KEEPING_TIE = 1e-9  # water is kept if nothing is gained by letting it go
 _SENIORITY = 1.05  # what a senior user's water is worth, over the most that a junior's is
@@ -73,11 +72,15 @@ class Penalties:
             return float(np.max(decision.capacity))
         return self._magnitudes.near(decision.owner, decision.dimension)
 
+    def typically(self, values: Traced) -> Values:
+        """In each step, with every decision and state at a typical value."""
+        return evaluate(values, self._typical)
+
     def coefficients(self, values: Traced) -> dict[int, float]:
         """The typical size of its derivative with respect to each decision and state."""
         sizes = {}
         for number, slope in self._gradient(values).items():
-            size = np.abs(np.atleast_1d(evaluate(slope, self._typical)))
+            size = np.abs(np.atleast_1d(self.typically(slope)))
             size = size[np.isfinite(size) & (size > 0)]
             if len(size):
                 sizes[number] = float(np.median(size))

@@ -12,7 +12,10 @@ from basinkit.simulation.policy.seasons import Season, seasons_of
 
 @attrs.frozen(eq=False)
 class Policy:
-    """In each season the value is concave in the states, and is the least of some cuts.
+    """value = the least of some cuts + the sum over the states of curvature x state^2 / 2
+
+    Cuts alone would make it concave. But stored water also gives head to the water beneath it,
+    which can make each MCM worth more than the last. The curvature takes that part out.
 
     Only differences in value within one season mean anything. All is in internal units.
 
@@ -21,6 +24,7 @@ class Policy:
         classes: By season, the hydrologic state of each class, rising.
         cuts: By season, an array by class, cut and term: the intercept, and a slope for each state.
             Between two classes each cut is interpolated.
+        curvatures: By state.
         typical: By season and state, its median at the season's end under the policy.
         mean_inflows: By node, those that it learnt from. They scale the solver's tolerances, which
             a run's own inflows must not, or later ones would bear on earlier decisions.
@@ -30,6 +34,7 @@ class Policy:
     states: Sequence[str]
     classes: Sequence[Floats]
     cuts: Sequence[Floats]
+    curvatures: Floats
     typical: Floats
     mean_inflows: Mapping[str, float]
 
@@ -67,10 +72,12 @@ class Policy:
         for its_cuts, typical in zip(self.cuts, self.typical, strict=True):
             intercepts = its_cuts[..., 0] + its_cuts[..., 1:] @ (typical * is_dropped)
             cuts.append(np.dstack([intercepts, its_cuts[..., 1:] @ chosen]))
-        return attrs.evolve(self, states=list(states), cuts=cuts, typical=self.typical @ chosen)
+        moved = {"curvatures": self.curvatures @ chosen, "typical": self.typical @ chosen}
+        return attrs.evolve(self, states=list(states), cuts=cuts, **moved)
 
 
-def values_of(cuts: Floats, states: Floats) -> Floats:
-    """The value of each of some states, by the least of the cuts along their last axis but one."""
-    values = cuts[..., 0, None] + np.einsum("...ct,pt->...cp", cuts[..., 1:], states)
-    return np.asarray(values.min(axis=-2))
+def values_of(cuts: Floats, curvatures: Floats, states: Floats) -> tuple[Floats, Floats]:
+    """The value of each of some states, and its slopes. `cuts` are by cut and term."""
+    by_cut = cuts[:, :1] + np.einsum("ct,pt->cp", cuts[:, 1:], states)
+    values = by_cut.min(axis=0) + (curvatures * states**2).sum(axis=1) / 2
+    return values, cuts[by_cut.argmin(axis=0), 1:] + curvatures * states

@@ -52,10 +52,13 @@ def open_policy(source: PolicySource) -> tuple[Study, Policy, str]:
     if about["format"] != FORMAT:
         cause = f"is {about['format']!r}, and this basinkit reads format {FORMAT}"
         _refuse(label, "policy.format", cause)
-    if not all(isinstance(about.get(key), Mapping) for key in ("works", "conditions", "mean_inflows")):
-        _refuse(label, "summary.json", "is not as basinkit wrote it")
-    if not all(isinstance(mean, float) for mean in about["mean_inflows"].values()):
-        _refuse(label, "summary.json", "is not as basinkit wrote it")
+    for key in ("works", "conditions", "mean_inflows", "curvatures"):
+        entries = about.get(key)
+        kinds = str | int | float if key == "works" else int | float
+        if not isinstance(entries, Mapping) or not all(
+            isinstance(v, kinds) for v in entries.values()
+        ):
+            _refuse(label, f"policy.{key}", "is not as basinkit wrote it")
     study = source if isinstance(source, Study) else Study.read(source)
     return study, _read_tables(study, about, label), label
 
@@ -90,6 +93,7 @@ def _read_tables(study: Study, about: Mapping[str, Any], label: str) -> Policy:
         states=states,
         classes=[rows[:, 1] for rows in all_classes],
         cuts=all_cuts,
+        curvatures=np.array([about["curvatures"].get(state, 0.0) for state in states]),
         typical=seasons[:, 2:],
         mean_inflows=about["mean_inflows"],
     )

@@ -3,16 +3,16 @@
 Every number in it is a traced value, so that machine code can work it out for any step.
 """
 
+import collections
 import functools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
 import attrs
 import numpy as np
 
 from basinkit._util.arrays import Floats, Indices
-from basinkit.model.scaling import Magnitudes
 from basinkit.plugin import Values
 from basinkit.simulation.jit.derivatives import Differentiator
 from basinkit.simulation.jit.tracing import Traced
@@ -24,6 +24,10 @@ from basinkit.simulation.policy.stage_graph import State
 from basinkit.simulation.policy.stage_model import StageModel
 from basinkit.simulation.policy.stage_site import Decision, Limit
 
+_LEAST_RATE = 1e-4  # a year; so water is used now unless it is worth more later
+# Of the curvature that head could give the value. With none, policies lost up to 1%. With half as
+# much again as all of it, the cuts left such gaps between them that as much was lost.
+_SHARE_OF_CURVATURE = 0.7
 _AT_LIMIT = 1e-7  # of a typical value
 # Where a curved cost is read: as shares of its variable's range, or as multiples of its scale.
 _SHARES = np.linspace(0, 1, 33) ** 1.5
@@ -62,10 +66,13 @@ class StageProgram:
         rows: By the same.
         leaving: For each state, the column that holds it at the step's end.
         move_limits: By a stock's number, how far it may move from where it is linearised.
+        discounts: What money at the end of each step counts for at its start.
+        curvatures: By state, as for a `Policy`.
         offset: The cost that belongs to no column.
     """
 
-    def __init__(self, model: StageModel) -> None:
+    def __init__(self, model: StageModel, curvatures: Mapping[str, float] | None = None) -> None:
+        """`curvatures`, by state, are those of a policy. By default they follow from the model."""
         self.model = model
         self.graph = model.graph
         self.states = model.graph.states
@@ -89,6 +96,12 @@ class StageProgram:
             self._add_limit(limit)
         self._add_targets()
         self._add_money()
+        economics = model.case.economics
+        rate = max(economics.real_rate * economics.discounted, _LEAST_RATE)
+        self.discounts: Floats = (1 + rate) ** -model.case.time.year_share
+        curvatures = self._curvatures() if curvatures is None else curvatures
+        self.curvatures = np.array([curvatures.get(state.name, 0.0) for state in self.states])
+        self._add_curved_future()
         self.leaving = [self._leaving(state) for state in self.states]
 
     def gradient(self, row: Term) -> dict[int, Traced]:
@@ -219,6 +232,31 @@ class StageProgram:
                     self.offset = self.offset + slope * column.value
         for number, amount in curved.items():
             self._add_pieces(self._decisions[number], amount)
+
+    def _curvatures(self) -> dict[str, float]:
+        """By stock, how much more an MCM earns for each further unit in store, as by head."""
+        sites = self.model.sites.values()
+        money = self.graph.lift(sum(amount for site in sites for _, amount in site.money))
+        by_number: dict[int, float] = collections.defaultdict(float)
+        for number, slope in self._gradient(money).items():
+            if number in self._decisions and self._decisions[number].dimension == "volume/step":
+                for other, second in self._gradient(slope).items():
+                    by_number[other] += float(np.median(self.penalties.typically(second)))
+        return {
+            state.name: _SHARE_OF_CURVATURE * max(total, 0.0)
+            for state in self.states
+            if state.stock
+            and (total := by_number[state.before.number] + by_number[state.after.number])
+        }
+
+    def _add_curved_future(self) -> None:
+        """The part of the future value that is not in its cuts, linearised."""
+        for state, curvature in zip(self.states, self.curvatures.tolist(), strict=True):
+            if curvature:
+                slope = state.after * (curvature * self.discounts)
+                column = self.columns[state.after.number]
+                column.base = column.base - slope
+                self.offset = self.offset + slope * state.after / 2
 
     def _add_pieces(self, decision: Decision, amount: Traced) -> None:
         """Straight pieces along one decision. A cost that flattens is taken to stay as steep."""

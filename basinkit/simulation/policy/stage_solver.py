@@ -9,7 +9,6 @@ from typing import Any
 import numpy as np
 
 from basinkit._util.arrays import Floats, Indices
-from basinkit.case.case import Case
 from basinkit.errors import SolverError
 from basinkit.fields.units import significant
 from basinkit.plugin import Values
@@ -19,12 +18,18 @@ from basinkit.simulation.jit.walking import postorder
 from basinkit.simulation.policy.solver.costs import Costs
 from basinkit.simulation.policy.solver.cuts import Cuts
 from basinkit.simulation.policy.solver.simplex import NONE, Simplex
-from basinkit.simulation.policy.solver.stage import NOT_A_NUMBER, OF_DECISION, SOLVED, UNBOUNDED, Stage, solve_stages
+from basinkit.simulation.policy.solver.stage import (
+    NOT_A_NUMBER,
+    OF_DECISION,
+    SOLVED,
+    UNBOUNDED,
+    Stage,
+    solve_stages,
+)
 from basinkit.simulation.policy.stage_program import Kink, StageProgram, Term
 
 _SETTLED = 0.02  # of a variable's reach: a move that leaves the linearisation good
 _BROKEN_CUT = 2.0  # its cost for each unit, which is above the gain of 1
-_LEAST_RATE = 1e-4  # a year; so water is used now unless it is worth more later
 _FAILURES = {
     NOT_A_NUMBER: "meets a value that is not a number",
     UNBOUNDED: "has no end: a supply with no limit can reach a user with no limit",
@@ -88,7 +93,7 @@ class StageSolver:
         )
         self._lp = self._lay_out_program(entries)
         self._cuts = self._lay_out_cuts(columns)
-        self._discounts = discount_factors(program.model.case)
+        self._discounts = program.discounts
 
     def solve(
         self,
@@ -242,12 +247,6 @@ class StageSolver:
             held=np.zeros(self._slots, np.intp),
             states=np.zeros(len(leaving)),
         )
-
-
-def discount_factors(case: Case) -> Floats:
-    """What money at the end of each step counts for at its start."""
-    rate = case.economics.real_rate if case.economics.discounted else 0.0
-    return np.asarray((1 + max(rate, _LEAST_RATE)) ** -case.time.year_share)
 
 
 def _starts(lengths: Iterable[int]) -> Indices:

@@ -29,10 +29,12 @@ class WaterLeft:
     Attributes:
         stocks: Each one's facility and name.
         cuts: By cut, its intercept and its slope for each stock.
+        curvatures: By stock, as for a `Policy`.
     """
 
     stocks: tuple[tuple[str, str], ...]
     cuts: Floats
+    curvatures: Floats
 
     @classmethod
     def of(cls, policy: Policy, run: Run) -> "WaterLeft":
@@ -43,13 +45,14 @@ class WaterLeft:
         season = int(policy.seasons_in(time)[-1])
         cuts = of_stocks.cuts_at(season, hydrologic_states(time, run.inflows)[-1])
         starts = np.array([[run.sites[name].before(stock)[0] for name, stock in stocks]])
-        cuts[:, 0] -= values_of(cuts, starts)[0]
-        return cls(stocks, cuts)
+        cuts[:, 0] -= values_of(cuts, of_stocks.curvatures, starts)[0]
+        return cls(stocks, cuts, of_stocks.curvatures)
 
     def after(self, run: Run) -> float:
         """As it counts in the net benefit."""
         ends = np.array([[run.sites[name][stock][-1] for name, stock in self.stocks]])
-        return float(values_of(self.cuts, ends)[0] * run.setting.scales.money_weights[-1])
+        (worth,), _ = values_of(self.cuts, self.curvatures, ends)
+        return float(worth * run.setting.scales.money_weights[-1])
 
     def added_to(self, case: Case) -> Case:
         """The case with this worth in its objective."""
@@ -81,4 +84,6 @@ class _Earner(Facility):
             cut = intercept + pyo.quicksum(map(np.multiply, slopes, ends))
             site.block.cuts.add(np.ravel(worth)[0] <= cut)
         is_last = np.arange(len(site.time)) == len(site.time) - 1  # though time goes on after it
+        curved = zip(self.worth.curvatures.tolist(), ends, strict=True)
+        worth = worth + sum(curvature / 2 * end**2 for curvature, end in curved if curvature)
         site.earn(KIND, worth * (1.0 * is_last))

@@ -157,7 +157,9 @@ def policy(
             if further:
                 learnt = learner.learn("with all years", design, further, earlier=tried.policy)
             years = math.ceil(_STEPS_FOR_CURVES / steps_per_year(basin.time))
-            visited, _ = learnt.sddp.simulate(learnt.iterate, learnt.iterate.path_ends, min(years, 100))
+            visited, _ = learnt.sddp.simulate(
+                learnt.iterate, learnt.iterate.path_ends, min(years, 100)
+            )
 
         trial = test.trial(records, design, tried.policy)
         found, notes = compare_operations(trial, sizes)

@@ -30,6 +30,8 @@ Record = Mapping[str, Floats]  # MCM in each step, by node
 _MOST_CORRELATION = 0.995
 _WIDEST_SCORE = 2.3  # of the strata's bounds, which are even in score and so finest in the tails
 _POINTS_IN_CLASS = 16  # at which its transitions are worked out
+_FEWEST_FOR_DROUGHT = 5  # distinct flows, from which a worse one is inferred
+_DROUGHT_SHARE = 0.15  # of the chance of the driest outcome
 _CUT_SHORT = 0.8  # a step that is shorter than this share of its season's is left out
 
 
@@ -138,7 +140,34 @@ class _Samples:
         means = significant([self.states[each].mean() for each in members], 9)
         states, classes = np.unique(means, return_inverse=True)
         chances = np.array([len(each) for each in members]) / len(order)
-        return Outcomes(steps, rates * hours[steps, None], chances, classes, states)
+        found = Outcomes(steps, rates * hours[steps, None], chances, classes, states)
+        return self._with_drought(found) if self._is_sample_of_many() else found
+
+    def _is_sample_of_many(self) -> bool:
+        """Whether other flows than these could come. If flows repeat, they are all that can."""
+        distinct = len(np.unique(self.states))
+        return (
+            distinct >= max(_FEWEST_FOR_DROUGHT, 0.8 * len(self.states)) and self.states.min() > 0
+        )
+
+    def _with_drought(self, outcomes: Outcomes) -> Outcomes:
+        """With an outcome that is drier than any on record, by a standard deviation of the logs.
+
+        Or a policy would keep back just enough for the record's worst, and fail in any worse.
+        """
+        drier = np.exp(-np.log(self.states).std())
+        driest = outcomes.probabilities[0]
+        shared = driest * np.array([_DROUGHT_SHARE, 1 - _DROUGHT_SHARE])
+        inflows = np.minimum(drier * outcomes.inflows[0], outcomes.inflows[0])
+        return Outcomes(
+            steps=np.append(outcomes.steps[0], outcomes.steps),
+            inflows=np.vstack([inflows, outcomes.inflows]),
+            probabilities=np.append(shared, outcomes.probabilities[1:]),
+            classes=np.append(0, outcomes.classes + 1),
+            hydrologic_states=np.append(
+                drier * outcomes.hydrologic_states[0], outcomes.hydrologic_states
+            ),
+        )
 
 
 def _in_one_class(outcomes: Outcomes) -> Outcomes:

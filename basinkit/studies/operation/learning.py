@@ -97,7 +97,7 @@ def _most_outcomes(stages: Stages) -> int:
     if steps_per_month(stages.case.time) > 2:
         return 12
     stocks = sum(bool(state.stock) for state in stages.program.states)
-    return 32 if stocks <= 2 else 16
+    return 32 if stocks <= 2 else 16 if stocks <= 8 else 12
 
 
 def learning_notes(

@@ -13,6 +13,7 @@ from basinkit.fields.units import Periods, significant
 from basinkit.output.charts import chart
 from basinkit.output.tables import column_heading
 from basinkit.plugin import Store
+from basinkit.simulation.policy.policy import values_of
 from basinkit.simulation.policy.seasons import steps_per_year
 from basinkit.simulation.policy.stage_graph import State
 from basinkit.simulation.policy.stage_solver import StageSolver
@@ -151,8 +152,7 @@ class OperatorTables:
         by_class = self._policy.cuts[season]
         its_class = self._chain.outcomes[season].classes[self._outcome(season, wetness)]
         cuts = by_class[min(its_class, len(by_class) - 1)]
-        lowest = (cuts[:, :1] + cuts[:, 1:] @ states.T).argmin(axis=0)
-        slopes = cuts[lowest, 1:]
+        _, slopes = values_of(cuts, self._policy.curvatures, states)
         is_tie_break = np.abs(slopes) < 1e-5 * self._program.penalties.worth
         return np.where(is_tie_break, 0.0, slopes)
 

@@ -48,6 +48,7 @@ def saved_policy(
         "format": policy_files.FORMAT,
         "states": list(policy.states),
         "cuts": len(tables["cuts"]),
+        "curvatures": dict(zip(policy.states, policy.curvatures.tolist(), strict=True)),
         "mean_inflows": dict(policy.mean_inflows),
         "works": describe_works(case, design),
         "conditions": describe_conditions(case),

@@ -24,8 +24,10 @@ from basinkit.studies.operation.inflow_chain import InflowChain
 from basinkit.studies.operation.stages import Stages
 from basinkit.studies.operation.trial_points import ANCHORS, TrialPoints
 
-# New trial points for a season in each iteration. More gained under 0.1% on the basins tried.
-_POINTS_FOR_ONE_STOCK, _POINTS = 32, 64
+# New trial points for a season in an iteration. In a cascade, more than the fewest gain under 0.1%.
+# They make the operators' tables smoother, and are taken while an iteration stays quick.
+_FEWEST_POINTS, _MOST_POINTS = 32, 64
+_ITERATION_SECONDS = 0.2
 _PASSES_KEPT = 3
 _PATHS = 4  # of the forward pass
 _PATH_YEARS = 16
@@ -82,9 +84,12 @@ class Sddp:
         self._states = [state.name for state in program.states]
         self._is_stock = np.array([bool(state.stock) for state in program.states])
         self._points = [
-            TrialPoints(program.states, program.stock_ranges(each.steps), program.volume) for each in chain.outcomes
+            TrialPoints(program.states, program.stock_ranges(each.steps), program.volume)
+            for each in chain.outcomes
         ]
-        self._count = _POINTS_FOR_ONE_STOCK if self._is_stock.sum() == 1 else _POINTS
+        per_point = stages.solve_seconds * sum(len(each.steps) for each in chain.outcomes)
+        self._count = int(np.clip(_ITERATION_SECONDS / per_point, _FEWEST_POINTS, _MOST_POINTS))
+        self._curvatures = program.curvatures
         nodes = stages.case.nodes.items()
         self._mean_inflows = {name: float(np.abs(node.inflow).mean()) for name, node in nodes}
         self._solve_seconds = stages.solve_seconds
@@ -112,6 +117,9 @@ class Sddp:
                 cuts[index] = np.array(
                     [earlier.cuts_at(like, z) for z in outcomes.hydrologic_states]
                 )
+                cuts[index][..., 1:] += (earlier.curvatures - self._curvatures) * earlier.typical[
+                    like
+                ]
             path_ends = np.where(
                 self._is_stock, np.minimum(earlier.typical[-1], highest), path_ends
             )
@@ -127,7 +135,15 @@ class Sddp:
     def policy(self, iterate: Iterate) -> Policy:
         classes = [each.hydrologic_states for each in self._chain.outcomes]
         seasons, cuts = self._chain.seasons, list(iterate.cuts)
-        return Policy(seasons, self._states, classes, cuts, iterate.typical, self._mean_inflows)
+        return Policy(
+            seasons,
+            self._states,
+            classes,
+            cuts,
+            self._curvatures,
+            iterate.typical,
+            self._mean_inflows,
+        )
 
     def improve(self, iterate: Iterate) -> None:
         """Make one iteration."""
@@ -159,7 +175,9 @@ class Sddp:
     def _forward_pass(self, iterate: Iterate, random: np.random.Generator) -> list[Floats]:
         """The trial points of each season."""
         is_blind = len(iterate.gains) < iterate.blind_iterations
-        visited, ends = self.simulate(iterate, iterate.path_ends, 1 if is_blind else self._path_years)
+        visited, ends = self.simulate(
+            iterate, iterate.path_ends, 1 if is_blind else self._path_years
+        )
         iterate.typical = np.array([np.median(states, axis=0) for states in visited])
         if is_blind:
             pairs = zip(self._points, visited, strict=True)
@@ -179,6 +197,8 @@ class Sddp:
         results = np.concatenate(solved, axis=1)
         weights = self._weights(np.hstack(list(transitions.values())), results[..., 0])
         cuts = np.einsum("cpo,pot->cpt", weights, results)
+        cuts[..., 0] -= (self._curvatures * points**2).sum(axis=1) / 2
+        cuts[..., 1:] -= self._curvatures * points
         values = cuts[..., 0].copy()
         cuts[..., 0] -= np.einsum("cpt,pt->cp", cuts[..., 1:], points)
 

@@ -17,7 +17,7 @@ from basinkit.fields.sizes import Size
 from basinkit.model.design import Design
 from basinkit.plugin.facility import size_fields
 
-_FIRST_STEP, _LAST_STEP = 0.16, 0.01  # as shares of a size
+_FIRST_STEP, _LARGEST_STEP, _LAST_STEP = 0.16, 1.0, 0.015  # as shares of a size
 _LEAST_BASE = 0.05  # of its most, for a size that is near zero
 _SHARES = np.array([0, -0.5, 0.5, -1, 1])  # of a step, at which a move is predicted
 _MULTIPLIERS = np.append(0, np.geomspace(1e-3, 1e6, 60))
@@ -78,7 +78,10 @@ class SizeSpace:
                 above = min((each for each in options if each > value), default=value)
             else:
                 change = step * max(value, _LEAST_BASE * min(size.max, 20 * value or size.max))
-                below, above = max(value - change, size.min), min(value + change, size.max)
+                below, above = (
+                    max(value - change / (1 + step), size.min),
+                    min(value + change, size.max),
+                )
             found.append((below, above))
         return np.array(found)
 
@@ -106,9 +109,9 @@ def search_round(
 
     went = np.abs(points[best] - point) >= 0.99 * np.abs(np.where(shares < 0, *ends.T) - point)
     went &= points[best] != point
-    steps = np.where(went, np.minimum(1.5 * steps, 2 * _FIRST_STEP), steps / 2)
+    steps = np.where(went, np.minimum(2 * steps, _LARGEST_STEP), steps / 2)
     if here.slack < 0 and not best:  # reliability rises by jumps, so look further
-        steps = np.where(steps < _FIRST_STEP, 4 * steps, 0.0)
+        steps = np.where(steps < _LARGEST_STEP / 2, np.minimum(8 * steps, _LARGEST_STEP), 0.0)
     if steps.max() < _LAST_STEP:
         steps = 0 * steps
     return points[best], np.where(steps > 0, np.maximum(steps, _LAST_STEP / 2), 0), here

@@ -21,7 +21,9 @@ class TrialPoints:
     `volume` is a typical one for a step.
     """
 
-    def __init__(self, states: Sequence[State], ranges: tuple[Floats, Floats], volume: float) -> None:
+    def __init__(
+        self, states: Sequence[State], ranges: tuple[Floats, Floats], volume: float
+    ) -> None:
         self._volume = volume
         self._is_stock = np.array([bool(state.stock) for state in states])
         self._is_under_way = np.array([state.is_under_way for state in states])

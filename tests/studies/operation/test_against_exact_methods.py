@@ -104,7 +104,9 @@ def test_one_reservoir_is_within_1_percent_of_a_grid_programme(capacity, target)
     works = {"dam": dam(capacity), "town": town(target)}
     learnt = studies.policy(basin(learning, **works), hold_out=0, jobs=1)
     found = basinkit.simulate(basin(tested, **works), policy=learnt).net_benefit
-    assert found == pytest.approx(by_grid(squared_shortage(target), inflows, tested, capacity), 0.01)
+    assert found == pytest.approx(
+        by_grid(squared_shortage(target), inflows, tested, capacity), 0.01
+    )
     assert found > 0.9 * basinkit.simulate(basin(tested, **works)).net_benefit  # both are costs
 
 
