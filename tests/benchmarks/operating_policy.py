@@ -1,7 +1,7 @@
 """How good a policy is, and how long it takes to learn. Give one of these:
 
 record [FILE [KEY=VALUE]...]  learnt on one half of a flow record and run on the other, beside a
-                              Markov programme and a searched guide curve. By default it is synthetic
+                              Markov programme and a searched guide curve. The default is synthetic
 case CASE [OTHER_CASE]        the share of foresight's benefit, and times beside a default run
 panay                         the same for Panay's planning.toml with mean head
 cascades                      the share for generated basins, as their plans build them

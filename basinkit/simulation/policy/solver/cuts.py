@@ -40,10 +40,12 @@ def interpolate(cuts: Cuts, by_class: Floats, position: float, discount: float) 
 
 @compiled
 def fill_slots(lp: Simplex, cuts: Cuts, count: int) -> None:
-    """With the cuts that they last held. One at least is needed, to bound the future value."""
+    """With the cuts that were binding. One at least is needed, to bound the future value."""
+    first = len(lp.values) - len(cuts.held)
     is_bounded = False
     for slot in range(len(cuts.held)):
-        cut = cuts.held[slot] if cuts.held[slot] < count else NONE
+        is_kept = cuts.held[slot] < count and lp.places[first + slot] == NONE
+        cut = cuts.held[slot] if is_kept else NONE
         _write(lp, cuts, slot, cut)
         is_bounded |= cut != NONE
     if not is_bounded:

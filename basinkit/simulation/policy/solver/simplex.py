@@ -21,6 +21,7 @@ _LEAST_PIVOT = 1e-9
 _LEAST_PIVOT_OF_NEW_INVERSE = 1e-7
 _OVERSHOOT = 1e-9  # by which a variable may pass an edge, so that a larger pivot can be had
 _NEGLIGIBLE = 1e-14
+_PIVOTS_ON_DUALS = 16  # after which they are found afresh, and not updated
 
 
 class Simplex(NamedTuple):
@@ -77,14 +78,14 @@ def invert_basis(lp: Simplex) -> None:
     for column in range(columns):
         if lp.places[column] == NONE:
             continue
-        _find_direction(lp, column)
+        count = _find_direction(lp, column)
         best, largest = NONE, _LEAST_PIVOT_OF_NEW_INVERSE
-        for place in range(rows):
+        for place in lp.moving[:count]:
             if lp.basis[place] == NONE and abs(lp.direction[place]) > largest:
                 best, largest = place, abs(lp.direction[place])
         lp.places[column] = best
         if best != NONE:
-            _update_inverse(lp, best)
+            _update_inverse(lp, best, count)
             lp.basis[best] = column
     for row in range(rows):
         if lp.basis[row] == NONE:
@@ -132,8 +133,12 @@ def optimise(lp: Simplex) -> bool:
     """Pivot until nothing can gain. False if that did not come about."""
     most_pivots = 100 + 10 * len(lp.values)
     for pivots in range(most_pivots):
-        _find_duals(lp)
+        if pivots % _PIVOTS_ON_DUALS == 0:
+            _find_duals(lp)
         entering, sign, rate = _choose_entering(lp, pivots > most_pivots // 2)
+        if entering == NONE and pivots % _PIVOTS_ON_DUALS:
+            _find_duals(lp)
+            entering, sign, rate = _choose_entering(lp, False)
         if entering == NONE:
             return True
         if not _move(lp, entering, sign, rate):
@@ -170,6 +175,13 @@ def _find_duals(lp: Simplex) -> None:
         lp.duals[row] = total
 
 
+@inlined
+def _change_duals(lp: Simplex, place: int, change: float) -> None:
+    """For a change in the slope of the basic variable at this place."""
+    for row in range(len(lp.basis)):
+        lp.duals[row] += change * lp.inverse[row, place]
+
+
 @compiled
 def _choose_entering(lp: Simplex, may_be_cycling: bool) -> tuple[int, float, float]:
     """The variable that gains most, which way it moves, and the cost's rate of change.
@@ -195,14 +207,7 @@ def _choose_entering(lp: Simplex, may_be_cycling: bool) -> tuple[int, float, flo
 @compiled
 def _move(lp: Simplex, entering: int, sign: float, rate: float) -> bool:
     """Move a variable, past edge after edge, for as long as the cost falls. False if for ever."""
-    _find_direction(lp, entering)
-    count = 0
-    for place in range(len(lp.basis)):
-        if abs(lp.direction[place]) > _NEGLIGIBLE:
-            lp.moving[count] = place
-            count += 1
-        else:
-            lp.direction[place] = 0.0
+    count = _find_direction(lp, entering)
     if sign < 0 and lp.values[entering] == lp.edges[lp.pieces[entering]]:
         lp.pieces[entering] -= 1
     while True:
@@ -215,6 +220,8 @@ def _move(lp: Simplex, entering: int, sign: float, rate: float) -> bool:
         if rate > -_LEAST_GAIN:
             break
         lp.pieces[variable] = piece + 1 if speed > 0 else piece - 1
+        if variable != entering:
+            _change_duals(lp, lp.places[variable], lp.slopes[lp.pieces[variable]] - lp.slopes[piece])
     distance = max((lp.edges[edge] - lp.values[variable]) / speed, 0.0)
     lp.values[entering] += sign * distance
     for place in lp.moving[:count]:
@@ -223,7 +230,9 @@ def _move(lp: Simplex, entering: int, sign: float, rate: float) -> bool:
     lp.pieces[variable] = edge
     if variable != entering:
         place = lp.places[variable]
-        _update_inverse(lp, place)
+        reduced_cost = lp.slopes[lp.pieces[entering]] - price(lp, entering)
+        _update_inverse(lp, place, count)
+        _change_duals(lp, place, reduced_cost)
         lp.basis[place] = entering
         lp.places[entering] = place
         lp.places[variable] = NONE
@@ -249,35 +258,40 @@ def _first_to_reach_an_edge(
 
 
 @vectorised
-def _find_direction(lp: Simplex, variable: int) -> None:
+def _find_direction(lp: Simplex, variable: int) -> int:
+    """Fill `direction` and `moving`, and return the count of the latter."""
     columns = len(lp.column_starts) - 1
     rows = len(lp.basis)
     if variable >= columns:
         for place in range(rows):
             lp.direction[place] = -lp.inverse[variable - columns, place]
-        return
+    else:
+        for place in range(rows):
+            lp.direction[place] = 0.0
+        for entry in range(lp.column_starts[variable], lp.column_starts[variable + 1]):
+            row, factor = lp.entry_rows[entry], lp.entries[entry]
+            own_place = lp.places[columns + row]
+            if own_place != NONE:  # then its row of the inverse has just that one entry
+                lp.direction[own_place] -= factor
+            elif factor != 0:
+                for place in range(rows):
+                    lp.direction[place] += factor * lp.inverse[row, place]
+    count = 0
     for place in range(rows):
-        lp.direction[place] = 0.0
-    for entry in range(lp.column_starts[variable], lp.column_starts[variable + 1]):
-        row, factor = lp.entry_rows[entry], lp.entries[entry]
-        own_place = lp.places[columns + row]
-        if own_place != NONE:  # then its row of the inverse has just that one entry
-            lp.direction[own_place] -= factor
-        elif factor != 0:
-            for place in range(rows):
-                lp.direction[place] += factor * lp.inverse[row, place]
+        lp.moving[count] = place
+        count += abs(lp.direction[place]) > _NEGLIGIBLE
+    return count
 
 
-@vectorised
-def _update_inverse(lp: Simplex, leaving: int) -> None:
+@compiled
+def _update_inverse(lp: Simplex, leaving: int, count: int) -> None:
     """For the variable whose `direction` was found to take this place in the basis."""
-    rows = len(lp.basis)
     pivot = lp.direction[leaving]
-    for row in range(rows):
+    for row in range(len(lp.basis)):
         if abs(lp.inverse[row, leaving]) <= _NEGLIGIBLE:
             lp.inverse[row, leaving] = 0.0
             continue
         factor = lp.inverse[row, leaving] / pivot
-        for place in range(rows):
-            lp.inverse[row, place] -= factor * lp.direction[place]
+        for index in range(count):
+            lp.inverse[row, lp.moving[index]] -= factor * lp.direction[lp.moving[index]]
         lp.inverse[row, leaving] = factor

@@ -33,7 +33,7 @@ OF_STEP, OF_DECISION, OF_PROGRAM = range(3)  # the parts
 SOLVED, NOT_A_NUMBER, UNBOUNDED = range(3)
 FAR = 1e6  # as scaled; it stands in for an infinite bound
 _MOST_LINEARISATIONS = 4
-_MOST_ROUNDS_OF_WAIVERS = 2
+_MORE_FOR_WAIVERS = 2
 _LEAST_GAIN = 1e-7
 
 
@@ -147,21 +147,11 @@ def _set_states(stage: Stage, lp: Simplex, cuts: Cuts, states: Floats) -> None:
 def _solve_with_waivers(
     stage: Stage, lp: Simplex, costs: Costs, cuts: Cuts, count: int, step: int
 ) -> float:
-    """Keep every limit at first. Then waive those that cannot be kept, and any if that gains."""
+    """Try to waive, one at a time, the limits for which that may gain. It gives the cost."""
     memory = stage.memory
     for flag in stage.waived_at:
         memory[flag] = 0.0
     cost = _solve(stage, lp, costs, cuts, count, step)
-    for _ in range(_MOST_ROUNDS_OF_WAIVERS if len(stage.waived_at) else 0):
-        _linearise(stage, step)
-        is_changed = False
-        for waiver in range(len(stage.waived_at)):
-            if memory[stage.comes_about_at[waiver]] and not memory[stage.waived_at[waiver]]:
-                memory[stage.waived_at[waiver]] = 1.0
-                is_changed = True
-        if not is_changed:
-            break
-        cost = _solve(stage, lp, costs, cuts, count, step)
     for waiver in range(len(stage.waived_at)):
         if memory[stage.may_gain_at[waiver]] and not memory[stage.waived_at[waiver]]:
             memory[stage.waived_at[waiver]] = 1.0
@@ -170,7 +160,6 @@ def _solve_with_waivers(
                 memory[stage.waived_at[waiver]] = 0.0
                 waived = _solve(stage, lp, costs, cuts, count, step)
             cost = waived
-            _linearise(stage, step)
     return cost
 
 
@@ -182,28 +171,54 @@ def _linearise(stage: Stage, step: int) -> None:
 
 @compiled
 def _solve(stage: Stage, lp: Simplex, costs: Costs, cuts: Cuts, count: int, step: int) -> float:
-    """Linearise at the memory's decision and optimise, until that settles. It gives the cost.
-
-    Each move of a stock is limited to half the last, or it could swing between two vertices.
-    """
-    memory = stage.memory
+    """Linearise at the memory's decision and optimise, until that settles. It gives the cost."""
     for limit in stage.move_limit_at:
-        memory[limit] = math.inf
-    for _ in range(_MOST_LINEARISATIONS):
-        _linearise(stage, step)
+        stage.memory[limit] = math.inf
+    _linearise(stage, step)
+    cost = math.nan
+    for rounds in range(1, _MOST_LINEARISATIONS + _MORE_FOR_WAIVERS + 1):
         if not _solve_linear(stage, lp, costs, cuts, count):
             _forget_basis(lp, costs, cuts)
             _solve_linear(stage, lp, costs, cuts, count)
-        is_settled = True
-        for column in range(lp.fixed, len(stage.value_at)):
-            value = lp.values[column] * stage.scales[column]
-            moved = abs(value - memory[stage.value_at[column]])
-            is_settled &= moved <= stage.settled_within[column]
-            memory[stage.value_at[column]] = value
-            memory[stage.move_limit_at[column]] = max(moved / 2, stage.settled_within[column])
-        if is_settled:
+        is_done = _take_decision(stage, lp) or rounds >= _MOST_LINEARISATIONS
+        if is_done:
+            cost = total_cost(lp, costs, stage.memory) + stage.memory[stage.offset_at]
+            if not len(stage.waived_at):
+                break
+        _linearise(stage, step)
+        if _waive_what_comes_about(stage):
+            _run(stage, OF_PROGRAM, step)
+        elif is_done:
             break
-    return float(total_cost(lp, costs, memory) + memory[stage.offset_at])
+    return cost
+
+
+@inlined
+def _take_decision(stage: Stage, lp: Simplex) -> bool:
+    """Put the solution in the memory, and say whether it has settled.
+
+    A stock's next move is limited to half of this one, or it could swing between two vertices.
+    """
+    memory = stage.memory
+    is_settled = True
+    for column in range(lp.fixed, len(stage.value_at)):
+        value = lp.values[column] * stage.scales[column]
+        moved = abs(value - memory[stage.value_at[column]])
+        is_settled &= moved <= stage.settled_within[column]
+        memory[stage.value_at[column]] = value
+        memory[stage.move_limit_at[column]] = max(moved / 2, stage.settled_within[column])
+    return is_settled
+
+
+@inlined
+def _waive_what_comes_about(stage: Stage) -> bool:
+    """Whether any more limits are now waived."""
+    is_changed = False
+    for waiver in range(len(stage.waived_at)):
+        if stage.memory[stage.comes_about_at[waiver]] and not stage.memory[stage.waived_at[waiver]]:
+            stage.memory[stage.waived_at[waiver]] = 1.0
+            is_changed = True
+    return is_changed
 
 
 @compiled
