@@ -66,7 +66,7 @@ def show_simulation(plan: "Plan") -> None:
             f"Best operation, with perfect foresight: {figure(foresight['net_benefit'], 6)} {money}"
         )
         line = f"This operation is worth {figure(foresight['difference'], 6)} {money} less"
-        if foresight["share"] is not None:
+        if (foresight["share"] or 0) > 0:
             line += f", and reaches {foresight['share']:.1%} of that operating benefit"
         say(line)
     if summary["totals"]["energy"]:

@@ -17,6 +17,7 @@ from basinkit.simulation.read_ahead import Acting, Missing, ReadAhead
 from basinkit.simulation.sites import Setting, call_rule
 
 MOVED = "what it moves"  # in place of a quantity's name: what it takes, supplies or passes through
+SHARE = "that as a share of what it asks for"
 _AS_PLANNED = 1e-6  # a share of a plan's inflow, within which an inflow is the same
 
 

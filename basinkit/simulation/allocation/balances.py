@@ -12,6 +12,7 @@ from basinkit.simulation.allocation.linear import Cause, Decision, Linear, Linea
 from basinkit.simulation.allocation.movers import Kind, Mover, absorbed_share, mean_lag, mover_of
 from basinkit.simulation.allocation.network import Goal, Inflow, Network, Passage, Rank, Row, Stage
 from basinkit.simulation.jit.tracing import Traced
+from basinkit.simulation.policy.seasons import knows_water_under_way
 from basinkit.simulation.timestep import TimeStep
 
 NO_WATER = Cause("no water")
@@ -30,7 +31,8 @@ class Balances:
 
     def __init__(self, step: TimeStep) -> None:
         self.step = step
-        self._looks_ahead = not step.setting.follows_policy  # a policy has done that
+        time = step.setting.case.time
+        self._looks_ahead = not (step.setting.follows_policy and knows_water_under_way(time))
         self.network = Network({node: [] for node in step.schedule.turns})
         self.outflows = {node: Decision(node) for node in step.schedule.turns}
         self.movers = {

@@ -24,8 +24,10 @@ from basinkit.simulation.allocation.balances import Balances
 from basinkit.simulation.allocation.goals import REFILL, SENIOR_USER
 from basinkit.simulation.allocation.linear import Cause, Linear, is_number
 from basinkit.simulation.allocation.movers import Kind, Mover
-from basinkit.simulation.allocation.network import Goal, Objective, Rank, Stage, Statement
-from basinkit.simulation.step_state import MOVED
+from basinkit.simulation.allocation.network import Goal, Objective, Rank, Span, Stage, Statement
+from basinkit.simulation.allocation.spare_water import takes_more
+from basinkit.simulation.jit.walking import evaluate
+from basinkit.simulation.step_state import MOVED, SHARE
 
 POLICY = Cause("policy")
 _GIVEN, _NEARLY_KEPT = -2, -1  # kinds of goal, which come before the targets of their priority
@@ -61,7 +63,7 @@ def _is_target(statement: Statement) -> bool:
 
 def _demoted(target: Goal) -> Goal:
     rank = target.rank._replace(stage=Stage.PLAN, priority=_JUNIOR_TARGETS)
-    return attrs.evolve(target, rank=rank)
+    return attrs.evolve(target, rank=rank, span=Span.NOW)
 
 
 def _given(balances: Balances, shares: bool) -> Iterator[Goal]:
@@ -71,27 +73,34 @@ def _given(balances: Balances, shares: bool) -> Iterator[Goal]:
         site = step.sites[name]
         node = site.facility.at
         mover = balances.movers.get(name)
-        asked = site.requested()[0]
-        asks = not is_number(asked, 0.0)
-        volume: Values
-        if mover is None and asks:
-            volume = np.fmin(step.by_policy(node, "outflow"), asked)
-        elif mover is not None and mover.kind in (Kind.USER, Kind.PLANT):
-            volume = step.by_policy(name, MOVED)
-        elif mover is not None and mover.kind is Kind.CONVEYOR and asks:
-            volume = np.fmin(step.by_policy(name, MOVED), asked)
-        else:
+        if mover is not None and mover.kind in (Kind.STORE, Kind.FREE):
             continue
+        asked = step.graph.lift(site.requested()[0])
+        asks = not is_number(asked, 0.0)
+        volumes: dict[Span, Values] = {}
+        if asks and evaluate(asked, {}, otherwise=None) is not None:
+            # As a share, it holds for the steps ahead too, whose targets differ.
+            volumes[Span.EACH] = np.fmin(step.by_policy(name, SHARE), 1.0) * asked
+        if (
+            mover is not None
+            and mover.kind is not Kind.CONVEYOR
+            and (takes_more(mover) or not volumes)
+        ):
+            volumes[Span.NOW] = step.by_policy(name, MOVED)
         is_in_river = mover is None or mover.kind is Kind.PLANT
         decision = balances.outflows[node] if is_in_river else cast(Mover, mover).decision
         kind = REFILL if shares and asks else _GIVEN
-        yield Goal(
-            node=node,
-            owner=name,
-            rank=Rank(Stage.PRIORITY, step.schedule.priority(name), kind, place=place),
-            form=Linear.of(decision).plus(-volume),
-            cause=Cause(SENIOR_USER, name),
-        )
+        for turn, (span, volume) in enumerate(volumes.items()):
+            yield Goal(
+                node=node,
+                owner=name,
+                rank=Rank(
+                    Stage.PRIORITY, step.schedule.priority(name), kind, place=2 * place + turn
+                ),
+                form=Linear.of(decision).plus(-volume),
+                cause=Cause(SENIOR_USER, name),
+                span=span,
+            )
 
 
 def _nearly_kept(balances: Balances, priority: int) -> Iterator[Goal]:
@@ -116,7 +125,7 @@ def _followed(balances: Balances) -> Iterator[Statement]:
     for place, (node, outflow) in enumerate(balances.outflows.items()):
         form = Linear.of(outflow).plus(-step.by_policy(node, "outflow"))
         rank = Rank(Stage.PLAN, _OUTFLOWS, place=place)
-        yield Goal(node=node, owner=node, rank=rank, form=form, cause=POLICY)
+        yield Goal(node=node, owner=node, rank=rank, form=form, cause=POLICY, span=Span.NOW)
 
 
 def _kept(balances: Balances, store: Mover) -> Values:
@@ -134,4 +143,5 @@ def _goal(balances: Balances, mover: Mover, rank: Rank, least: Values) -> Goal:
         rank=rank._replace(place=balances.places[mover.name]),
         form=Linear.of(mover.decision).plus(-least),
         cause=POLICY,
+        span=Span.NOW,
     )

@@ -32,7 +32,7 @@ class SpareWater:
         self._balances = balances
         self._schedule = balances.step.schedule
         self._stores = balances.of_kind(Kind.STORE)
-        self._users = [each for each in balances.of_kind(Kind.USER) if _takes_more(each)]
+        self._users = [each for each in balances.of_kind(Kind.USER) if takes_more(each)]
         self.before_stores: list[Mover] = []
         setting = balances.step.setting
         if setting.targets is None and not setting.follows_policy:  # which share the water out
@@ -94,7 +94,8 @@ def _most_for(user: Mover, rank: Rank) -> Objective:
     return Objective(node=user.node, rank=rank, form=Linear({user.decision: -1.0}), span=Span.EACH)
 
 
-def _takes_more(user: Mover) -> bool:
+def takes_more(user: Mover) -> bool:
+    """Whether it may take more than it asks for."""
     most = user.decision.upper
     asked = plain(user.site.requested()[0])
     if user.site.passing:  # its request is for the river, and not for its own flow

@@ -14,7 +14,7 @@ from basinkit.simulation.policy.stage_model import stage_model
 from basinkit.simulation.policy.stage_program import StageProgram
 from basinkit.simulation.policy.stage_site import Decision
 from basinkit.simulation.policy.stage_solver import StageSolver
-from basinkit.simulation.step_state import MOVED
+from basinkit.simulation.step_state import MOVED, SHARE
 from basinkit.simulation.timestep import TimeStep
 
 
@@ -50,6 +50,10 @@ class Controller:
         if owner in model.outflows:
             return model.outflows[owner]
         site = model.sites[owner]
+        if name == SHARE:
+            return model.served(site) / np.where(site.asked > 0, site.asked, np.inf) + (
+                site.asked <= 0
+            )
         value = site.moved if name == MOVED else site.quantities.get(name, model.graph.beyond)
         if not model.graph.is_within(value):
             raise site.setting.cannot_follow_policy(owner, name)

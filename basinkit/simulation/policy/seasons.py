@@ -10,8 +10,7 @@ from basinkit.fields.timeline import Timeline
 
 _HOURS_IN_MONTH = 730.5
 _UNEVEN_MONTHS = 0.06  # of a month, by which the longest of some months may differ from their mean
-# Single days say little of the weeks to come, so short steps are smoothed over this time.
-_SMOOTHING_HOURS = 240.0
+_MOST_STEPS_WITH_TRAVEL = 26  # in a year
 
 
 class Season(NamedTuple):
@@ -37,6 +36,15 @@ def steps_per_month(time: Timeline) -> int:
     return max(round(_HOURS_IN_MONTH / float(time.axis.periods.step.max())), 1)
 
 
+def knows_water_under_way(time: Timeline) -> bool:
+    """Whether a policy has water under way as a state. Otherwise it takes travel to be instant.
+
+    A short step's flow is too small beside a storage for the same cuts to show the value of both.
+    The allocation then looks ahead, and times the releases.
+    """
+    return steps_per_year(time) <= _MOST_STEPS_WITH_TRAVEL
+
+
 def seasons_of(time: Timeline) -> list[Season]:
     """The season of each step. On a calendar they count from January."""
     flood_steps = np.arange(len(time)) - np.searchsorted(time.host, time.host)
@@ -56,16 +64,5 @@ def _steps_of_year(time: Timeline) -> Indices:
 
 
 def hydrologic_states(time: Timeline, inflows: Mapping[str, Floats]) -> Floats:
-    """The inflow to the whole basin in each step, in m3/s. No step's depends on a later one.
-
-    For steps shorter than a month it is an exponential moving average.
-    """
-    flows: Floats = time.flow(sum(inflows.values()))
-    if steps_per_month(time) == 1:
-        return flows
-    from scipy.signal import lfilter  # slow to import
-
-    regular = ~time.inserted
-    kept = np.exp(-float(time.axis.periods.step.max()) / _SMOOTHING_HOURS)
-    flows[regular], _ = lfilter([1 - kept], [1, -kept], flows[regular], zi=[kept * flows[0]])
-    return flows
+    """The inflow to the whole basin in each step, in m3/s."""
+    return np.asarray(time.flow(sum(inflows.values())))

@@ -9,6 +9,7 @@ from basinkit._util.arrays import Indices
 from basinkit.fields.timeline import Stretch
 from basinkit.simulation.jit.tracing import Graph, Traced
 from basinkit.simulation.jit.walking import postorder
+from basinkit.simulation.policy.seasons import knows_water_under_way
 from basinkit.simulation.scales import CachedTimeline
 
 _LONGEST_LAG = 60  # steps; each is a state, and more would make learning too slow
@@ -110,6 +111,8 @@ class StageTimeline(CachedTimeline):
     def delayed(self, volumes: Any, hours: float) -> Any:
         if not hours or not isinstance(volumes, Traced):
             return super().delayed(volumes, hours)
+        if not knows_water_under_way(self):
+            return volumes
         graph = volumes.graph
         assert isinstance(graph, StageGraph)
         steps = np.arange(len(self))

@@ -13,6 +13,7 @@ from basinkit.model.hook_order import HookOrder, in_reading_order
 from basinkit.plugin import Values
 from basinkit.plugin.hookspecs import PHASES
 from basinkit.simulation.jit.tracing import Traced
+from basinkit.simulation.policy.seasons import knows_water_under_way
 from basinkit.simulation.policy.stage_graph import StageGraph, StageTimeline
 from basinkit.simulation.policy.stage_site import Decision, Limit, StageSite
 from basinkit.simulation.timestep import TimeStep
@@ -102,12 +103,17 @@ class StageModel:
         for lag, state in enumerate(graph.states[first:], 1):
             state.name = f"{node}.under_way_{lag}"
             state.per_flow = surviving * float(reach.time.hours[-lag % len(reach.time)])
-        if not reach.routes:
+        if not (reach.routes and knows_water_under_way(reach.time)):
             return inflow
         state = graph.add_state("reach_storage", graph.beyond, is_under_way=True)
         state.per_flow = surviving * reach.k
         state.after = graph.lift(reach.storage_after(state.before, inflow))
         return reach.routed(state.before, inflow)
+
+    def served(self, site: StageSite) -> Traced:
+        """The volume that counts toward what a facility asks for."""
+        is_in_river = bool(site.passing) or not site.withdrawals
+        return self.outflows[site.facility.at] if is_in_river else site.moved
 
     def notes(self) -> Iterator[str]:
         """What the policy does not see."""

@@ -39,6 +39,7 @@ from basinkit.studies.operation.inflow_chain import Record
 from basinkit.studies.operation.reliability import least_reliability, limits_kept
 
 ON_DEMAND, RULES, POLICY, FORESIGHT = "on demand", "the case's rules", "policy", "perfect foresight"
+_INSURANCE = "a policy gives up a little in most years against droughts, which these may lack"
 
 
 class Figures(NamedTuple):
@@ -131,7 +132,7 @@ def _ranking_notes(found: dict[str, Figures]) -> Iterator[str]:
     for name in (ON_DEMAND, RULES):
         if name in found and found[name].benefit.total > policy.benefit.total + margin:
             is_lax = found[name].limits_kept < policy.limits_kept
-            why = "it breaks limits more often" if is_lax else "chance can do that over a few years"
+            why = "it breaks limits more often" if is_lax else _INSURANCE
             yield f'"{name}" earns more than the policy in those years; {why}'
     if FORESIGHT in found and policy.benefit.total > found[FORESIGHT].benefit.total + margin:
         yield "the policy earns more than perfect foresight, so it breaks a limit at no cost"

@@ -50,6 +50,7 @@ _FEWEST_YEARS_LEARNT = 6
 _FEWEST_YEARS_TESTED, _YEARS_TESTED = 3, 20
 _MOST_STOCK_STEPS_TESTED = 4000  # which keeps the optimisation with foresight quick
 _MOST_RECORDS_TESTED = 10
+_UNLIKE_YEARS = 0.1  # a difference in mean inflow that is worth a note
 _STEPS_FOR_CURVES = 3000  # in each path that the rule curves are read from
 
 
@@ -234,6 +235,15 @@ class _Test:
             yield from records.notes
         elif not self.is_held_out:
             yield "the comparison is on the very years that were learnt from, so it is no test"
+        else:
+            time = records.case.time
+            flows = time.flow(sum(records.own.values()))
+            is_known = self.known_steps(records.case)
+            tested, known = (
+                np.average(flows[s], weights=time.hours[s]) for s in (~is_known, is_known)
+            )
+            if known > 0 and abs(tested / known - 1) > _UNLIKE_YEARS:
+                yield f"the years compared on have {tested / known:.0%} of the others' mean inflow"
 
     def in_words(self, years: float) -> str:
         span = count(round(years * max(self.synthetic_records, 1), 1), "year")
@@ -276,7 +286,7 @@ def _headlines(trial: Trial, found: dict[str, Figures]) -> Iterator[Headline]:
         yield "Gain over release on demand", yearly[POLICY] - yearly[ON_DEMAND], money
     if FORESIGHT in yearly:
         yield "What perfect foresight would add", yearly[FORESIGHT] - yearly[POLICY], money
-        if yearly[FORESIGHT] > 0:
+        if min(yearly[FORESIGHT], yearly[POLICY]) > 0:
             yield "Share of foresight's benefit", yearly[POLICY] / yearly[FORESIGHT], FRACTION
 
 

@@ -182,6 +182,29 @@ def test_calendar_steps_and_another_period(step):
     assert run.net_benefit > 1.05 * basinkit.simulate(other).net_benefit
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("step", "travel"), [("day", "3 day"), ("week", "14 day")])
+def test_on_short_steps_releases_still_come_in_time_for_targets_and_limits(step, travel):
+    winter_price = {"monthly": [90] * 3 + [10] * 9}
+    city = {"type": "demand", "at": "town", "shortage_cost": "1 USD/m3"}
+    city["target"] = {"monthly": [1, 1, 1, 1, 1, 2, 3, 3, 1, 1, 1, 1]}
+    fish = {"type": "instream", "at": "town", "min": {"monthly": [0] * 8 + [2.5] * 4}}
+    case = {
+        "time": {"start": "2001-01-01", "end": "2002-12-31", "step": step},
+        "nodes": {"site": {"inflow": 4, "to": "town", "travel_time": travel}, "town": {}},
+        "facilities": {
+            "dam": dam(90, at="site", initial=40),
+            "plant": plant(at="site", price=winter_price, max_flow=15),
+            "city": city,
+            "fish": fish,
+        },
+    }
+    run = basinkit.simulate(case, policy=learn(case, iterations=5), foresight=True)
+    assert run.table("limits").empty
+    assert run.table("reliability")["reliability [-]"].min() == 1
+    assert run.summary["foresight"]["share"] > 0.95  # foresight leaves nothing under way at the end
+
+
 @attrs.frozen
 class Tank(Facility):
     """A store of the first release, which follows aims and knows nothing of the allocation."""

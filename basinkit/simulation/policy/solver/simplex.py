@@ -221,7 +221,9 @@ def _move(lp: Simplex, entering: int, sign: float, rate: float) -> bool:
             break
         lp.pieces[variable] = piece + 1 if speed > 0 else piece - 1
         if variable != entering:
-            _change_duals(lp, lp.places[variable], lp.slopes[lp.pieces[variable]] - lp.slopes[piece])
+            _change_duals(
+                lp, lp.places[variable], lp.slopes[lp.pieces[variable]] - lp.slopes[piece]
+            )
     distance = max((lp.edges[edge] - lp.values[variable]) / speed, 0.0)
     lp.values[entering] += sign * distance
     for place in lp.moving[:count]:
