@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any
 
 import attrs
@@ -25,6 +26,7 @@ from basinkit.fields.parser import (
     Field,
     Place,
     Reader,
+    Source,
     as_given,
     carrying_on,
     read_flag,
@@ -188,6 +190,19 @@ def _cross_check(
             )
     for name, field, cause in faults:
         (place / name / field).report(cause)
+
+
+def with_rules(case: Case, tables: Mapping[str, Any]) -> Case:
+    """The case with other rules, which are given as in its file."""
+    types: dict[str, type | None] = {name: type(each) for name, each in case.facilities.items()}
+    sources: dict[tuple[str, ...], Source] = {(): Source(case.name, Path())}
+    context = Context(sources, case.units, case.time, frozenset(case.nodes), types)
+    rules = _read_rules(
+        tables, case.facilities, Place(context) / "rules", Registry.installed().find
+    )
+    if context.problems:
+        raise InputError(*context.problems)
+    return attrs.evolve(case, rules=rules)
 
 
 def _check_count(names: int, steps: int, root: Place) -> None:

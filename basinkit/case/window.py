@@ -34,7 +34,7 @@ def window(case: Case, first_year: int, years: int) -> Case:
     )
 
     def cut(part: Any) -> Any:
-        """With each series cut, those in its lists and tables too."""
+        """With each series cut, those of its own tables too."""
         if isinstance(part, np.ndarray):
             return part[steps]
         if isinstance(part, tuple):

@@ -32,6 +32,7 @@ class Stock:
     capacity: Values
     initial: float | str
     natural: bool
+    is_assumed: bool = False  # whether `initial` stands in for a cyclic or a free start
 
     def given_start(self, built: Values) -> Values:
         """The stock at the start, where `initial` is a number. Works not yet built hold nothing."""
@@ -94,6 +95,21 @@ class SiteBase:
     def withdrawn(self) -> Values:
         node = self.facility.at
         return sum(volume for source, volume in self.abstractions if source == node)
+
+    @property
+    def moved(self) -> Values:
+        """What it passes through, or else takes from its node, or else supplies there."""
+        if self.passing:
+            return sum(self.passing)
+        if self.abstractions:
+            return self.withdrawn
+        return sum(-volume for node, volume in self.withdrawals if node == self.facility.at)
+
+    @property
+    def served(self) -> Values:
+        """The volume that counts toward what it asks for."""
+        is_in_river = bool(self.passing) or not self.withdrawals
+        return self.outflow if is_in_river else self.moved
 
     @property
     def least_inflow(self) -> Values:

@@ -134,11 +134,10 @@ def _compared(simulated: Plan, optimised: Plan) -> Plan:
 def _compare_policy(engine: Engine) -> tuple[dict[str, Any], list[str]]:
     """Neither has to end with any storage, and the policy values what each leaves."""
     assert engine.guide.policy is not None
-    run = Engine(without_end(engine.case), engine.guide).run()
+    endless = Engine(without_end(engine.case), engine.guide)
+    run = endless.run()
     worth = WaterLeft.of(engine.guide.policy, run)
-    comparison, notes = compare(
-        benefit_of_run(run, worth), optimised_like(run, engine.design, worth)
-    )
+    comparison, notes = compare(benefit_of_run(run, worth), optimised_like(endless, run, worth))
     basis = "the comparison with foresight sets no final storage, and values the water left alike"
     return comparison, [basis, *notes]
 
@@ -224,11 +223,10 @@ def setting_notes(engine: Engine) -> Iterator[str]:
 
 
 def _run_notes(run: Run, limits: pd.DataFrame) -> Iterator[str]:
-    starts = run.setting.case.starts
     for name, site in run.sites.items():
         yield from (f"{key}: {cause}" for key, cause in site.overrun_curves(np.asarray))
         for key, stock in site.stocks.items():
-            if run.setting.follows_policy and stock.initial == starts.get(f"{name}.{key}"):
+            if stock.is_assumed:
                 yield f"{name} starts with the {key} that is typical of the policy at that season"
             if stock.initial == "free" and run.setting.targets is None:
                 yield f"{name} starts with its {key} full, as its initial one is free"

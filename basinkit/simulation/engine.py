@@ -68,12 +68,12 @@ class Engine:
         step = traced_step(self._setting, self.schedule, self._reaches)
         self._graph = step.graph
         self.compiled = CompiledStep(step, explain)
-        self._controller = None
+        self.controller = None
         if guide.policy is not None:
             from basinkit.simulation.policy.controller import Controller  # numba is slow to import
 
-            self._controller = Controller(guide.policy, step)
-            self.notes = [*self.notes, *self._controller.notes]
+            self.controller = Controller(guide.policy, step)
+            self.notes = [*self.notes, *self.controller.notes]
         self._extras = {
             name: {key: dimension for key, (dimension, _) in site.extra.items()}
             for name, site in step.sites.items()
@@ -83,8 +83,13 @@ class Engine:
         self._starts = {slot: self._initial_guess(slot, step) for slot in self._wrapped}
         step.close()
 
-    def run(self, inflows: Mapping[str, Floats] | None = None) -> Run:
-        """Simulate the horizon. `inflows`, in MCM a step, replaces those of some nodes."""
+    def run(
+        self, inflows: Mapping[str, Floats] | None = None, starts: Mapping[str, float] | None = None
+    ) -> Run:
+        """Simulate the horizon. `inflows`, in MCM a step, replaces those of some nodes.
+
+        Under a policy, `starts` replaces any assumed start of the stocks, by "facility.stock".
+        """
         replaced = inflows or {}
         inflows = {
             name: np.ascontiguousarray(replaced.get(name, node.inflow), dtype=float)
@@ -94,7 +99,7 @@ class Engine:
         for slot in self._graph.wrapped:
             slots[slot][:] = self._starts.get(slot, 0.0)
         under_way = flows_under_way(self._reaches, inflows)
-        settled = self._run_steps(inflows, under_way, slots)
+        settled = self._run_steps(inflows, under_way, slots, starts or {})
         outflows = {node: slots["outflow", node] for node in inflows}
         run = Run(
             self._setting, slots, inflows, outflows, self._reaches, under_way, settled=settled
@@ -114,6 +119,7 @@ class Engine:
         inflows: Mapping[str, Floats],
         under_way: Mapping[str, float],
         slots: Mapping[object, Floats],
+        starts: Mapping[str, float],
     ) -> bool:
         """Fill the slots, and return whether the run ended as it began wherever time wraps round.
 
@@ -124,8 +130,8 @@ class Engine:
             if reach.has_start:
                 inputs["under way", node] = np.full(len(self.case.time), under_way[node])
         begin = None
-        if self._controller is not None:
-            begin = self._controller.prepare(inputs, under_way, slots)
+        if self.controller is not None:
+            begin = self.controller.prepare(inputs, under_way, slots, starts)
         most_runs = MOST_WARM_UPS if self.targets is None else 1
         margin = 1e-13 * self._setting.scales.typical("volume")
         for repeat in range(most_runs):

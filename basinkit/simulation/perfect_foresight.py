@@ -6,10 +6,11 @@ import attrs
 import numpy as np
 
 from basinkit.api import solve
-from basinkit.model.design import Design
 from basinkit.model.ledger import CAPITAL, UPKEEP
 from basinkit.results.plan import Plan
-from basinkit.simulation.policy import water_left
+from basinkit.simulation.engine import Engine
+from basinkit.simulation.policy import foresight_terms
+from basinkit.simulation.policy.water_left import WaterLeft
 from basinkit.simulation.postprocess import Run
 
 _SAME = 1e-6
@@ -27,41 +28,46 @@ class Benefit(NamedTuple):
 
 
 def benefit_of_plan(plan: Plan) -> Benefit:
-    amounts = plan.ledger.groupby("kind")["amount"].sum()
-    is_left = (plan.ledger["kind"] == water_left.KIND) & (plan.ledger["purpose"] == water_left.KIND)
-    left = float(plan.ledger.loc[is_left, "amount"].sum())
-    return Benefit(float(amounts.drop([CAPITAL, UPKEEP], errors="ignore").sum()) - left, left)
+    ledger = plan.ledger
+    is_added = ledger["purpose"] == foresight_terms.PURPOSE
+    is_earned = ~is_added & ~ledger["kind"].isin([CAPITAL, UPKEEP])
+    is_left = is_added & (ledger["kind"] == foresight_terms.WATER_LEFT)
+    return Benefit(float(ledger["amount"][is_earned].sum()), float(ledger["amount"][is_left].sum()))
 
 
-def benefit_of_run(run: Run, worth: water_left.WaterLeft) -> Benefit:
+def benefit_of_run(run: Run, worth: WaterLeft) -> Benefit:
     money = sum(amounts for site in run.sites.values() for _, amounts in site.money)
     return Benefit(float(np.sum(money * run.setting.scales.money_weights)), worth.after(run))
 
 
-def optimised_like(run: Run, design: Design, worth: water_left.WaterLeft) -> Plan:
-    """The plan for a run's start and inflows, which earns the `worth` of what it leaves."""
-    case = run.setting.case
+def optimised_like(engine: Engine, run: Run, worth: WaterLeft) -> Plan:
+    """The plan for the start and the inflows of a run under a policy."""
+    assert engine.controller is not None
+    case = engine.case
     nodes = {
         name: attrs.evolve(node, inflow=run.inflows[name]) for name, node in case.nodes.items()
     }
-    return solve(worth.added_to(design.imposed_on(attrs.evolve(case, nodes=nodes))), jobs=1)
+    built = engine.design.imposed_on(attrs.evolve(case, nodes=nodes))
+    return solve(foresight_terms.with_terms(built, worth, engine.controller.premiums), jobs=1)
 
 
-def share_of(achieved: float, possible: float) -> float | None:
+def share_of(achieved: Benefit, best: Benefit) -> float | None:
     """None where there is no benefit to have a share of, as in a case with only costs."""
-    return achieved / possible if possible > 0 else None
+    noise = _SAME * max(abs(achieved.total), abs(best.total), 1.0)
+    return achieved.total / best.total if min(best.earned, best.total) > noise else None
 
 
 def compare(simulated: Benefit, ideal: Plan) -> tuple[dict[str, Any], list[str]]:
     """The entry "foresight" of a simulation's summary, and any notes on it."""
     best = benefit_of_plan(ideal)
     achieved, possible = simulated.total, best.total
+    is_added = ideal.ledger["purpose"] == foresight_terms.PURPOSE
     comparison = {
         "status": ideal.status,
-        "net_benefit": ideal.net_benefit - best.water_left,
+        "net_benefit": ideal.net_benefit - float(ideal.ledger["amount"][is_added].sum()),
         "operating_benefit": possible,
         "simulated_operating_benefit": achieved,
-        "share": share_of(achieved, possible),
+        "share": share_of(simulated, best),
         "difference": possible - achieved,
     }
     notes = []

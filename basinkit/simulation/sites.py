@@ -147,7 +147,8 @@ class SimulatedSite(SiteBase):
         initial: float | str = "cyclic",
         natural: bool = False,
     ) -> Values:
-        self.stocks[name] = Stock(capacity, self._start_of(name, initial), natural)
+        start = self._start_of(name, initial)
+        self.stocks[name] = Stock(capacity, start, natural, is_assumed=start is not initial)
         return self.variable(name, dimension)
 
     def define(self, name: str, dimension: str, values: Values) -> Values:

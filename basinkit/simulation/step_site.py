@@ -176,7 +176,11 @@ class StepSite(SimulatedSite):
         """A stock at the step's start: what the step before left, or else its initial value."""
         first = self.setting.scales.is_first_step
         slot = ("chosen", self.name, name)
-        initial = self._initial_stock(name, stock)
+        initial: Values = self._initial_stock(name, stock)
+        if self.setting.follows_policy:  # an input, so that one run can go on from another
+            initial = self._graph.leaf(
+                "input", ("start", self.name, name), ("start", self.name, name)
+            )
         if initial is not None:
             carried: Values = self._graph.earlier(slot, self.time.previous, used=~first)
             return np.where(first, initial, carried)

@@ -38,7 +38,8 @@ from basinkit.optimization.starts.successive_approximation import Move
 
 PRICES = {"economics.interest_rate": [0.04, 0.06, 0.08], "economics.om_fraction": [0.05, 0.15]}
 INTEREST = {"scenarios": {str(rate): {"economics.interest_rate": rate} for rate in (0.03, 0.09)}}
-RECORDS = PANAY / "scenarios" / "ten_records.toml"
+# The first seed for which every record has a plan within the published model's limits.
+RECORDS = {"synthetic": {"records": 10, "cv": 0.3, "correlation": 0.8, "seed": 3}}
 
 
 # Families of basins, besides those of the other benchmarks.

@@ -30,6 +30,19 @@ def surface():
     return [*_python(), *_verbs("basinkit", typer.main.get_command(app)), *_fields()]
 
 
+def is_extended(line, present):
+    """Whether a function is still there, with nothing changed but more optional keywords."""
+    start, star, keywords = line.partition("*, ")
+    if not star:
+        return False
+    old = set(keywords.removesuffix(")").split(", "))
+    for other in present:
+        new = set(other.removeprefix(start + star).removesuffix(")").split(", "))
+        if other.startswith(start + star) and old <= new and all("=" in each for each in new - old):
+            return True
+    return False
+
+
 def _python():
     for module in map(importlib.import_module, (f"basinkit{name}" for name in MODULES)):
         for name in module.__all__:

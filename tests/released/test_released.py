@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from surface import RECORD, surface
+from surface import RECORD, is_extended, surface
 
 import basinkit
 from basinkit import report, studies
@@ -17,8 +17,26 @@ each_format = pytest.mark.parametrize("old", FORMATS, ids=lambda folder: folder.
 
 def test_the_public_surface_is_as_recorded():
     recorded, now = set(RECORD.read_text(encoding="utf-8").splitlines()), set(surface())
-    assert recorded - now == set(), "this breaks programs, unless it only adds an argument"
+    assert [line for line in recorded - now if not is_extended(line, now)] == [], (
+        "this breaks programs"
+    )
     assert now - recorded == set(), "this will have to stay; if so, run tests/released/surface.py"
+
+
+@pytest.mark.parametrize(
+    ("present", "is_kept"),
+    [
+        ("f(a, *, b=1, c=2)", True),
+        ("f(a, *, c=2, b=1)", True),
+        ("f(a, *, b=1, c)", False),
+        ("f(a, *, b=2, c=2)", False),
+        ("f(a, *, c=2)", False),
+        ("f(c, a, *, b=1)", False),
+        ("g(a, *, b=1, c=2)", False),
+    ],
+)
+def test_a_function_may_gain_only_optional_keywords(present, is_kept):
+    assert is_extended("f(a, *, b=1)", [present]) == is_kept
 
 
 @each_format

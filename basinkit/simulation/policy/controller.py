@@ -4,12 +4,15 @@ import functools
 from collections.abc import Callable, Mapping
 from typing import Any
 
+import attrs
 import numpy as np
 
 from basinkit._util.arrays import Floats
 from basinkit.plugin import Values
+from basinkit.simulation.policy.foresight_terms import Premium
 from basinkit.simulation.policy.policy import Policy
 from basinkit.simulation.policy.seasons import hydrologic_states
+from basinkit.simulation.policy.stage_graph import State
 from basinkit.simulation.policy.stage_model import stage_model
 from basinkit.simulation.policy.stage_program import StageProgram
 from basinkit.simulation.policy.stage_site import Decision
@@ -37,6 +40,11 @@ class Controller:
         observed = [each for each in model.decisions if self._slot_of(each) in step.graph.recorded]
         self._observed_slots = list(map(self._slot_of, observed))
         self._observed_columns = np.array([columns[each.value.number] for each in observed])
+        self.premiums = [
+            Premium(name, model.sites[name].asked, price)
+            for name, price in program.penalties.premiums.items()
+            if name in program.penalties.raised
+        ]
         self.notes = list(model.notes())
 
     def _slot_of(self, decision: Decision) -> tuple[str, ...]:
@@ -51,9 +59,7 @@ class Controller:
             return model.outflows[owner]
         site = model.sites[owner]
         if name == SHARE:
-            return model.served(site) / np.where(site.asked > 0, site.asked, np.inf) + (
-                site.asked <= 0
-            )
+            return site.served / np.where(site.asked > 0, site.asked, np.inf) + (site.asked <= 0)
         value = site.moved if name == MOVED else site.quantities.get(name, model.graph.beyond)
         if not model.graph.is_within(value):
             raise site.setting.cannot_follow_policy(owner, name)
@@ -64,8 +70,12 @@ class Controller:
         inputs: dict[Any, Floats],
         under_way: Mapping[str, float],
         slots: Mapping[object, Floats],
+        starts: Mapping[str, float],
     ) -> Callable[[int], None]:
-        """Add its inputs to those of a run, and return the function that fills them for a step."""
+        """Add its inputs to those of a run, and return the function that fills them for a step.
+
+        `starts`, by state, replace those of the stocks whose start is assumed.
+        """
         inflows = {node: inputs[node] for node in self._model.inflows}
         positions = np.empty(len(self._time))
         states = hydrologic_states(self._time, inflows)
@@ -74,24 +84,30 @@ class Controller:
             positions[steps] = self._policy.position(season, states[steps])
         decided = np.zeros((len(self._keys), len(self._time)))
         inputs.update(zip(self._keys, decided, strict=True))
+        first_states = [self._first(each, under_way, starts) for each in self._model.graph.states]
+        for state, first in zip(self._model.graph.states, first_states, strict=True):
+            inputs["start", state.owner, state.stock] = np.full(len(self._time), first)
         return functools.partial(
             self._decide,
-            self._first_states(under_way),
+            np.array(first_states),
             np.column_stack(list(inflows.values())),
             positions,
             [slots[slot] for slot in self._observed_slots],
             decided,
         )
 
-    def _first_states(self, under_way: Mapping[str, float]) -> Floats:
-        values = []
-        for state in self._model.graph.states:
-            if state.stock:
-                site = self._model.sites[state.owner]
-                values.append(site.stocks[state.stock].given_start(site.built))
-            else:
-                values.append(state.per_flow * under_way.get(state.owner, 0.0))
-        return np.array(values)
+    def _first(
+        self, state: State, under_way: Mapping[str, float], starts: Mapping[str, float]
+    ) -> float:
+        if not state.stock:
+            return state.per_flow * under_way.get(state.owner, 0.0)
+        site = self._model.sites[state.owner]
+        stock = site.stocks[state.stock]
+        if not stock.is_assumed:
+            return float(stock.given_start(site.built))
+        stock = attrs.evolve(stock, initial=starts.get(state.name, stock.initial))
+        room = next(each.upper for each in site.decisions if each.name == state.stock)
+        return float(min(stock.given_start(site.built), np.ravel(room)[0]))
 
     def _decide(
         self,

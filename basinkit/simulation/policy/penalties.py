@@ -42,7 +42,7 @@ class Penalties:
         firm_worth: At least the most that an MCM counts for at any target.
         premiums: By facility, what is paid for each MCM that it lacks of its target, beside any
             cost of its own.
-        has_unpriced_targets: Whether any of those is more than breaks ties.
+        raised: The facilities for which that does more than break ties.
     """
 
     def __init__(self, model: StageModel, gradient: Differentiator) -> None:
@@ -63,7 +63,7 @@ class Penalties:
             raise InputError(Problem(model.case.name, "facilities", cause))
         self.firm_worth = _FIRMNESS * self.worth
         self.premiums: dict[str, Values] = {}
-        self.has_unpriced_targets = False
+        self.raised: list[str] = []
         self._rank_targets()
 
     def scale(self, decision: Decision) -> float:
@@ -179,7 +179,8 @@ class Penalties:
                     needed = max(_FIRMNESS * self.worth, 2 * needed)
                 self.premiums[name] = np.fmax(needed - least, 0.0)
                 most += float(np.max(self.premiums[name]))
-                self.has_unpriced_targets |= bool(np.any(self.premiums[name]))
+                if np.any(self.premiums[name]):
+                    self.raised.append(name)
             if name in self.premiums or site.withdrawals or site.passing:
                 highest[name] = most
         self.firm_worth = max([self.firm_worth, *highest.values()])

@@ -28,6 +28,7 @@ class Policy:
         typical: By season and state, its median at the season's end under the policy.
         mean_inflows: By node, those that it learnt from. They scale the solver's tolerances, which
             a run's own inflows must not, or later ones would bear on earlier decisions.
+        most_worth: At least the most that an MCM can earn. A steeper slope comes of a penalty.
     """
 
     seasons: Sequence[Season]
@@ -37,6 +38,7 @@ class Policy:
     curvatures: Floats
     typical: Floats
     mean_inflows: Mapping[str, float]
+    most_worth: float
 
     def seasons_in(self, time: Timeline) -> Indices:
         """The index of each step's season. A flood that the policy has not met takes its host's."""

@@ -59,6 +59,8 @@ def open_policy(source: PolicySource) -> tuple[Study, Policy, str]:
             isinstance(v, kinds) for v in entries.values()
         ):
             _refuse(label, f"policy.{key}", "is not as basinkit wrote it")
+    if not isinstance(about.get("most_worth"), int | float):
+        _refuse(label, "policy.most_worth", "is not as basinkit wrote it")
     study = source if isinstance(source, Study) else Study.read(source)
     return study, _read_tables(study, about, label), label
 
@@ -96,6 +98,7 @@ def _read_tables(study: Study, about: Mapping[str, Any], label: str) -> Policy:
         curvatures=np.array([about["curvatures"].get(state, 0.0) for state in states]),
         typical=seasons[:, 2:],
         mean_inflows=about["mean_inflows"],
+        most_worth=about["most_worth"],
     )
 
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from basinkit._util.arrays import Floats, Indices
+from basinkit._util.arrays import Dates, Floats, Indices
 from basinkit.fields.timeline import Timeline
 
 _HOURS_IN_MONTH = 730.5
@@ -51,16 +51,21 @@ def seasons_of(time: Timeline) -> list[Season]:
     return list(map(Season, _steps_of_year(time).tolist(), flood_steps.tolist()))
 
 
+def middles_of(time: Timeline) -> Dates:
+    """The middle of each step on a calendar. A flood has that of the step before it."""
+    assert time.axis.edges is not None
+    edges = time.axis.edges.astype("datetime64[s]")
+    return np.asarray(edges[:-1] + np.diff(edges) // 2)[time.host]
+
+
 def _steps_of_year(time: Timeline) -> Indices:
-    edges = time.axis.edges
-    if edges is None:
+    if time.axis.edges is None:
         return time.step_of_year
-    seconds = edges.astype("datetime64[s]")
-    middles = seconds[:-1] + np.diff(seconds) // 2
+    middles = middles_of(time)
     years = middles.astype("datetime64[Y]")
-    begins, ends = years.astype(seconds.dtype), (years + 1).astype(seconds.dtype)
+    begins, ends = years.astype(middles.dtype), (years + 1).astype(middles.dtype)
     shares = (middles - begins) / (ends - begins)
-    return np.asarray(np.floor(shares * steps_per_year(time)).astype(np.intp) + 1)[time.host]
+    return np.asarray(np.floor(shares * steps_per_year(time)).astype(np.intp) + 1)
 
 
 def hydrologic_states(time: Timeline, inflows: Mapping[str, Floats]) -> Floats:

@@ -80,7 +80,9 @@ class StageModel:
         for name, site in self.sites.items():
             most = site.appetite
             if most is not None and np.isfinite(most).any():
-                yield Limit(name, site.moved, 1.0, np.where(np.isnan(most), np.inf, most))
+                yield Limit(
+                    name, self.graph.lift(site.moved), 1.0, np.where(np.isnan(most), np.inf, most)
+                )
 
     def _balances(self, reaches: dict[str, Reach]) -> dict[str, Traced]:
         balances = {node: self.outflows[node] - inflow for node, inflow in self.inflows.items()}
@@ -109,11 +111,6 @@ class StageModel:
         state.per_flow = surviving * reach.k
         state.after = graph.lift(reach.storage_after(state.before, inflow))
         return reach.routed(state.before, inflow)
-
-    def served(self, site: StageSite) -> Traced:
-        """The volume that counts toward what a facility asks for."""
-        is_in_river = bool(site.passing) or not site.withdrawals
-        return self.outflows[site.facility.at] if is_in_river else site.moved
 
     def notes(self) -> Iterator[str]:
         """What the policy does not see."""

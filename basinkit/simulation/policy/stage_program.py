@@ -191,7 +191,7 @@ class StageProgram:
     def _add_targets(self) -> None:
         for name, premium in self.penalties.premiums.items():
             site = self.model.sites[name]
-            self._penalise(self.model.served(site), -1.0, site.asked, premium)
+            self._penalise(self.graph.lift(site.served), -1.0, site.asked, premium)
 
     def _penalise(self, values: Traced, side: float, bound: Values, penalty: Values) -> None:
         """Pay for each unit by which the values pass the bound. One decision alone needs no row."""

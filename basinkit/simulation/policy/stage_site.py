@@ -107,16 +107,6 @@ class StageSite(SimulatedSite):
     def time(self) -> Timeline:
         return self._time
 
-    @property
-    def moved(self) -> Traced:
-        """What it passes through, or else takes from its node, or else supplies there."""
-        if self.passing:
-            return self._graph.lift(sum(self.passing))
-        if self.abstractions:
-            return self._graph.lift(self.withdrawn)
-        node = self.facility.at
-        return self._graph.lift(sum(-volume for at, volume in self.withdrawals if at == node))
-
     def variable(
         self,
         name: str,

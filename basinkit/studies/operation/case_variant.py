@@ -21,7 +21,9 @@ class WithVariant(Study):
     _case_file: Path | None = None
 
     def _more_files(self, folder: Path) -> Mapping[str, str]:
-        lines = comment_lines(f"Rules FITTED to an operating policy for {self.summary['name']}.")
+        lines = comment_lines(
+            f"These rules are fitted to an operating policy for {self.summary['name']}."
+        )
         if changed := self.summary["overrides"]:
             given = ", ".join(f"{key} = {value}" for key, value in changed.items())
             lines += comment_lines(f"They were fitted with these values, so set them too: {given}")

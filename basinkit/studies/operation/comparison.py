@@ -24,6 +24,7 @@ from basinkit.simulation.perfect_foresight import (
     benefit_of_plan,
     benefit_of_run,
     optimised_like,
+    share_of,
 )
 from basinkit.simulation.policy.open_ended import (
     as_finished,
@@ -95,15 +96,14 @@ def compare_operations(trial: Trial, plan: Results | None) -> tuple[dict[str, Fi
             found[RULES] = trial.figures(by_rules(trial, plan))
         except InputError as error:
             notes.append(f"the case's rules could not be compared: {error}")
-    runs = trial.runs(case, Guide(policy=trial.policy))
+    engine = Engine(case, Guide(policy=trial.policy, design=trial.design))
+    runs = [engine.run(record) for record in trial.records]
     found[POLICY] = trial.figures(runs)
     try:
-        plans = [optimised_like(run, trial.design, WaterLeft.of(trial.policy, run)) for run in runs]
+        plans = [optimised_like(engine, run, WaterLeft.of(trial.policy, run)) for run in runs]
     except InfeasibleError:
         notes.append("even with perfect foresight, no operation keeps every limit in those years")
     except SolverError as error:
-        if str(error).startswith("stopped"):
-            raise
         notes.append(f"no operation with perfect foresight was found: {error}")
     else:
         found[FORESIGHT] = Figures(_mean(list(map(benefit_of_plan, plans))), limits_kept=1.0)
@@ -135,7 +135,7 @@ def _ranking_notes(found: dict[str, Figures]) -> Iterator[str]:
             why = "it breaks limits more often" if is_lax else _INSURANCE
             yield f'"{name}" earns more than the policy in those years; {why}'
     if FORESIGHT in found and policy.benefit.total > found[FORESIGHT].benefit.total + margin:
-        yield "the policy earns more than perfect foresight, so it breaks a limit at no cost"
+        yield "the policy earns more than perfect foresight, so it misses a limit at no cost"
 
 
 def comparison_table(trial: Trial, found: dict[str, Figures], best: str) -> pd.DataFrame:
@@ -144,11 +144,12 @@ def comparison_table(trial: Trial, found: dict[str, Figures], best: str) -> pd.D
     yearly = np.array([figures.benefit for figures in found.values()]) / trial.years
     totals = yearly.sum(axis=1)
     table = pd.DataFrame({"operation": list(found), f"operating_benefit {money}": totals})
+    table[f"of_which_water_left {money}"] = yearly[:, 1]
     if best in found:
         possible = totals[list(found).index(best)]
         table[f"less_than_{best.replace(' ', '_')} {money}"] = possible - totals
-        table["share [-]"] = totals / possible if possible > 0 else np.nan
-    table[f"of_which_water_left {money}"] = yearly[:, 1]
+        shares = [share_of(figures.benefit, found[best].benefit) for figures in found.values()]
+        table["share [-]"] = np.array(shares, float)
     table["reliability [-]"] = [figures.reliability for figures in found.values()]
     table["limits_kept [-]"] = [figures.limits_kept for figures in found.values()]
     return table

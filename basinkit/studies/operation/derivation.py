@@ -21,6 +21,7 @@ from basinkit.output.formatting import FRACTION, count
 from basinkit.parallel.mpi_pool import run_on_ranks
 from basinkit.results.design_io import PlanSource, design_notes, design_of, open_plan
 from basinkit.results.study import Headline, Study, make_study
+from basinkit.simulation.perfect_foresight import share_of
 from basinkit.simulation.policy.policy import Policy
 from basinkit.simulation.policy.seasons import steps_per_year
 from basinkit.studies.operation import job as jobs
@@ -140,7 +141,9 @@ def policy(
         done = itertools.count(1)
         with (
             jobs.saving(
-                run, identity | {"sizes": design.sizes}, stages.solver.fingerprint()
+                run,
+                identity | {"sizes": design.sizes, "built": design.built},
+                stages.solver.fingerprint(),
             ) as saved,
             progress_bar("iterations", shows_progress) as report,
             jobs.working_on(job, run, planned * iteration_seconds(stages)) as workers,
@@ -195,7 +198,7 @@ class _Test:
 
     years: range
     synthetic_records: int = 0
-    is_held_out: bool = False
+    held_out: int = 0  # whole years
 
     @classmethod
     def chosen(cls, stages: Stages, records: Records, hold_out: int | None) -> "_Test":
@@ -214,13 +217,13 @@ class _Test:
         elif hold_out and records.is_assumed:
             refuse("hold_out", "cannot go with cv, for then no year of the case is learnt from")
         if hold_out:
-            return cls(range(whole_years - hold_out, years), is_held_out=True)
+            return cls(range(whole_years - hold_out, years), held_out=hold_out)
         wanted = min(math.ceil(most / years), _MOST_RECORDS_TESTED)
         return cls(range(min(years, most)), wanted if records.synthetic else 0)
 
     @property
-    def held_out(self) -> int:
-        return len(self.years) if self.is_held_out else 0
+    def is_held_out(self) -> bool:
+        return self.held_out > 0
 
     def known_steps(self, case: Case) -> Any:
         return case.time.year < self.years.start if self.is_held_out else None
@@ -286,8 +289,9 @@ def _headlines(trial: Trial, found: dict[str, Figures]) -> Iterator[Headline]:
         yield "Gain over release on demand", yearly[POLICY] - yearly[ON_DEMAND], money
     if FORESIGHT in yearly:
         yield "What perfect foresight would add", yearly[FORESIGHT] - yearly[POLICY], money
-        if min(yearly[FORESIGHT], yearly[POLICY]) > 0:
-            yield "Share of foresight's benefit", yearly[POLICY] / yearly[FORESIGHT], FRACTION
+        share = share_of(found[POLICY].benefit, found[FORESIGHT].benefit)
+        if share is not None and share > 0:
+            yield "Share of foresight's benefit", share, FRACTION
 
 
 def _explanation(test: _Test, trial: Trial) -> list[str]:

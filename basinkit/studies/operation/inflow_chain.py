@@ -84,17 +84,18 @@ def fit_chain(
         samples = _Samples(templates, its_rates, its_states.ravel())
         outcomes.append(samples.outcomes(most_outcomes, numbers_of, time.hours))
     edges = _edges(seasons, steps, scores, _correlations(case, steps, scores))
-    for index, its_edges in enumerate(edges):
-        if not any(correlation for _, correlation in its_edges.values()):
-            outcomes[index] = _in_one_class(outcomes[index])
+    classed = [
+        each if any(correlation for _, correlation in its_edges.values()) else _in_one_class(each)
+        for each, its_edges in zip(outcomes, edges, strict=True)
+    ]
     transitions = [
         {
-            later: chance * _transition(outcomes[index], outcomes[later], correlation)
+            later: chance * _transition(each, outcomes[later], correlation)
             for later, (chance, correlation) in its_edges.items()
         }
-        for index, its_edges in enumerate(edges)
+        for each, its_edges in zip(classed, edges, strict=True)
     ]
-    return InflowChain(seasons, outcomes, transitions)
+    return InflowChain(seasons, classed, transitions)
 
 
 def _steps_by_season(case: Case, of_step: list[Season], known: Mask) -> dict[Season, Indices]:
@@ -106,7 +107,8 @@ def _steps_by_season(case: Case, of_step: list[Season], known: Mask) -> dict[Sea
     steps = {}
     for season in sorted(found):
         hours = case.time.hours[found[season]]
-        steps[season] = np.array(found[season], np.intp)[hours >= _CUT_SHORT * np.median(hours)]
+        is_whole = (hours >= _CUT_SHORT * np.median(hours)) | bool(season.flood_step)
+        steps[season] = np.array(found[season], np.intp)[is_whole]
     return steps
 
 
@@ -171,9 +173,9 @@ class _Samples:
 
 
 def _in_one_class(outcomes: Outcomes) -> Outcomes:
-    """For a season that says nothing of the next. Its outcomes' own states are still needed."""
+    """For a season that says nothing of the next."""
     mean = outcomes.hydrologic_states[outcomes.classes] @ outcomes.probabilities
-    return attrs.evolve(outcomes, hydrologic_states=np.array([mean]))
+    return attrs.evolve(outcomes, classes=0 * outcomes.classes, hydrologic_states=np.array([mean]))
 
 
 def _correlation(earlier: Floats, later: Floats) -> tuple[float, int]:

@@ -123,7 +123,7 @@ def learning_notes(
         yield "the policy is for the finished works, and the years before them use its values too"
     if case.rules:
         yield "the policy sets the case's rules aside"
-    if stages.program.penalties.has_unpriced_targets:
+    if stages.program.penalties.raised:
         yield (
             "to keep to the priorities, some targets count for more than their money, and the "
             "water values include that"

@@ -128,7 +128,7 @@ class OperatorTables:
         for wetness in ["median"] if self._chain.is_certain else _WETNESS:
             one = [self._outcome(season, wetness)]
             periods = Periods(*(hours[outcomes.steps[one]] for hours in self._case.time.periods))
-            position = np.minimum(outcomes.classes[one], len(cuts) - 1).astype(float)
+            position = outcomes.classes[one].astype(float)
             given = outcomes.steps[one], outcomes.inflows[one], position
             for states in self._varied(before, index, _FILLS_FOR_RELEASES):
                 solver.solve(states[None], *given, cuts, True)
@@ -149,9 +149,8 @@ class OperatorTables:
         return states
 
     def _slopes(self, season: int, wetness: str, states: Floats) -> Floats:
-        by_class = self._policy.cuts[season]
         its_class = self._chain.outcomes[season].classes[self._outcome(season, wetness)]
-        cuts = by_class[min(its_class, len(by_class) - 1)]
+        cuts = self._policy.cuts[season][its_class]
         _, slopes = values_of(cuts, self._policy.curvatures, states)
         is_tie_break = np.abs(slopes) < 1e-5 * self._program.penalties.worth
         return np.where(is_tie_break, 0.0, slopes)

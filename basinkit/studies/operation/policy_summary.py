@@ -19,7 +19,7 @@ from basinkit.simulation.policy.works import describe_conditions, describe_works
 HEADINGS: dict[str, str | None] = {
     **{f"{name}.csv": None for name in policy_files.TABLES},
     "comparison.csv": "Ways of operating, side by side",
-    "share [-]": f"Share of that [{FRACTION}]",
+    "share [-]": f"Share of the best [{FRACTION}]",
     "reliability [-]": f"Reliability of the least reliable supply [{FRACTION}]",
     "limits_kept [-]": f"Time with every limit kept [{FRACTION}]",
 }
@@ -50,6 +50,7 @@ def saved_policy(
         "cuts": len(tables["cuts"]),
         "curvatures": dict(zip(policy.states, policy.curvatures.tolist(), strict=True)),
         "mean_inflows": dict(policy.mean_inflows),
+        "most_worth": policy.most_worth,
         "works": describe_works(case, design),
         "conditions": describe_conditions(case),
     }

@@ -124,8 +124,11 @@ def resize(
         space = SizeSpace.around(design, basin)
         if not space.keys:
             refuse("plan", "builds nothing whose size the case leaves open")
+        for broken in setting_of(basin, design, Scales(basin))[1]:
+            refuse("plan", broken)
         records = Records.of(basin, cv, correlation, seed)
         drawn = members or max(records.count_for(_YEARS, _MOST_STEPS), _FEWEST_MEMBERS)
+        drawn = 1 if records.synthetic is None else drawn
         job = _ResizingJob(records, drawn)
         stages = job.stages(design)
         iterations = default_iterations(stages)
@@ -134,7 +137,9 @@ def resize(
         identity = {"study": "resize", "case": fingerprint(basin, with_rules=True), **settings}
         with (
             jobs.saving(
-                run, identity | {"sizes": design.sizes}, stages.solver.fingerprint()
+                run,
+                identity | {"sizes": design.sizes, "built": design.built},
+                stages.solver.fingerprint(),
             ) as saved,
             progress_bar("rounds", shows_progress) as report,
             jobs.working_on(job, run, job.seconds(design, len(space.keys))) as workers,
@@ -165,7 +170,7 @@ class _ResizingJob(jobs.BasinJob):
 
     def seconds(self, design: Design, sizes: int) -> float:
         """Roughly, for the whole search."""
-        steps = len(self.case.time) * (1 if self._records.synthetic is None else self._members)
+        steps = len(self.case.time) * self._members
         return 16 * sizes * (0.1 + 4 * steps * self.stages(design).solve_seconds)
 
     def appraise(self, design: Design, policy: Policy, use: Use) -> Appraisal | None:
@@ -174,8 +179,12 @@ class _ResizingJob(jobs.BasinJob):
             return None
         engine = Engine(without_end(self.case), Guide(policy=policy, design=design))
         benefits, shares, kept = [], [], []
+        ends: dict[str, float] = {}
         for record in self._records.drawn(use, self._members):
-            run = engine.run(record)
+            run = engine.run(record, ends)  # or short records would never carry a drought over
+            ends = {
+                f"{n}.{key}": site[key][-1] for n, site in run.sites.items() for key in site.stocks
+            }
             left = WaterLeft.of(policy, run).after(run)
             benefits.append(performance.headline(run)["net_benefit"] + left)
             shares.append(reliabilities(run))
@@ -211,8 +220,6 @@ class _Search:
         self._least_kept = 0.0
         if required is None:
             (planned,) = learner.workers.call("appraise", [(space.design, policy, Use.SEARCH)])
-            if planned is None:
-                refuse("plan", "breaks a limit on what is built, such as a budget")
             self._least_kept = planned.limits_kept.mean() - _SAME_SHARE
 
     @property

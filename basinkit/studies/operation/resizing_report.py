@@ -19,6 +19,16 @@ from basinkit.simulation.policy.policy import Policy
 from basinkit.studies._engine.explanations import money_basis
 from basinkit.studies.operation.policy_summary import HEADINGS, saved_policy
 
+_TESTED = (
+    "Both sets of sizes were then run through other records, which the search had not seen. A "
+    "standard error is that of sampling those records. It leaves out the error of the record, or "
+    "of the assumption, that they were generated from."
+)
+_NOT_TESTED = (
+    "The case's years are too few or too alike to generate records from, and no cv was assumed. So "
+    "its own inflows stood in for them all, and these figures are no test."
+)
+
 
 @attrs.frozen(eq=False)
 class Appraisal:
@@ -76,9 +86,7 @@ def resizing_study(
             "was sized with perfect foresight. Here each set of sizes was run by its own operating "
             "policy through synthetic records, and the sizes were searched from the plan's. What "
             "is built, and when, is still the plan's. Better sizes may exist.",
-            "Both sets of sizes were then run through other records, which the search had not "
-            "seen. A standard error is that of sampling those records. It leaves out the error of "
-            "the record, or of the assumption, that they were generated from.",
+            _TESTED if len(gains) > 1 else _NOT_TESTED,
             money_basis(case) + " It includes the worth of any change in the water stored.",
         ],
         headlines=headlines,
@@ -131,7 +139,9 @@ def _notes(required: float | None, after: Appraisal, gains: Floats) -> Iterator[
             f"the reliability on the test records is {after.least_share:.1%}, and so below the "
             f"{required:.1%} that is required; see its standard error, and the sizes' limits"
         )
-    if required is None and gains.any() and gains.mean() < 2 * _standard_error(gains):
-        yield "the gain is within two standard errors of none, so the plan's sizes may be as good"
+    if len(gains) == 1:
+        yield "the sizes were searched and judged on the case's own inflows, so that is no test"
+    elif required is None and gains.any() and gains.mean() < 2 * _standard_error(gains):
+        yield "on the test records the new sizes are not clearly better than the plan's"
     if after.limits_kept.mean() < 1:
         yield "limits are broken for some of the time, at no cost in the net benefit"

@@ -1,7 +1,6 @@
 """Guide curves that come as near to a policy as such simple rules can."""
 
 import itertools
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -9,17 +8,15 @@ import attrs
 import numpy as np
 
 from basinkit._util.arrays import Floats, Indices
-from basinkit.case.case import Case
-from basinkit.facilities.rules.release import GuideCurve
 from basinkit.fields.timeline import Timeline
 from basinkit.fields.units import significant
+from basinkit.simulation.policy.seasons import middles_of
 from basinkit.simulation.postprocess import Run
 
 _DIGITS = 4  # that a rule is written with
 _CURVE_SHARES = (0.1, 0.25, 0.5)  # of the years in which the policy's storage is below a curve
 _CURTAILMENTS = (0.1, 0.25, 0.5)
 _FEW_SHARES = np.array([0.05, 0.2, 0.35, 0.5, 0.65, 0.8, 0.95])
-_DIMENSIONS = {"storage": "volume", "release": "volume/step", "max_release": "volume/step"}
 
 
 @attrs.frozen(eq=False)
@@ -30,19 +27,9 @@ class FittedRule:
     series: Mapping[str, Floats]
     curtailment: float = 0.0
 
-    def as_rule(self, case: Case) -> GuideCurve:
-        periods = periods_of(case.time)
-        unset: dict[str, Any] = dict.fromkeys(("release", "plant", "energy"))
-        fields: dict[str, Any] = unset | {"max_release": np.full(len(case.time), math.inf)}
-        for key, values in self.series.items():
-            factor = case.units.factor(None, _DIMENSIONS[key], case.time.periods)
-            fields[key] = significant(values[periods] * factor)
-        named: dict[str, Any] = {"name": self.reservoir, "reservoir": self.reservoir}
-        return GuideCurve(**named, curtailment=self.curtailment, **fields)
-
     def as_table(self, time: Timeline) -> dict[str, Any]:
         """As a case file gives it."""
-        table: dict[str, Any] = {"type": GuideCurve.type_name, "reservoir": self.reservoir}
+        table: dict[str, Any] = {"type": "guide_curve", "reservoir": self.reservoir}
         for key, values in self.series.items():
             listed = values.tolist()
             table[key] = listed if time.axis.edges is None else {"monthly": listed}
@@ -53,12 +40,9 @@ class FittedRule:
 
 def periods_of(time: Timeline) -> Indices:
     """From 0, each step's month, or with no calendar its step of the year."""
-    edges = time.axis.edges
-    if edges is None:
+    if time.axis.edges is None:
         return time.step_of_year - 1
-    seconds = edges.astype("datetime64[s]")
-    middles = seconds[:-1] + np.diff(seconds) // 2
-    return np.asarray(middles.astype("datetime64[M]").astype(np.intp) % 12)[time.host]
+    return np.asarray(middles_of(time).astype("datetime64[M]").astype(np.intp) % 12)
 
 
 class Observed:

@@ -90,6 +90,7 @@ class Sddp:
         per_point = stages.solve_seconds * sum(len(each.steps) for each in chain.outcomes)
         self._count = int(np.clip(_ITERATION_SECONDS / per_point, _FEWEST_POINTS, _MOST_POINTS))
         self._curvatures = program.curvatures
+        self._most_worth = program.penalties.worth
         nodes = stages.case.nodes.items()
         self._mean_inflows = {name: float(np.abs(node.inflow).mean()) for name, node in nodes}
         self._solve_seconds = stages.solve_seconds
@@ -134,15 +135,15 @@ class Sddp:
 
     def policy(self, iterate: Iterate) -> Policy:
         classes = [each.hydrologic_states for each in self._chain.outcomes]
-        seasons, cuts = self._chain.seasons, list(iterate.cuts)
         return Policy(
-            seasons,
-            self._states,
-            classes,
-            cuts,
-            self._curvatures,
-            iterate.typical,
-            self._mean_inflows,
+            seasons=self._chain.seasons,
+            states=self._states,
+            classes=classes,
+            cuts=list(iterate.cuts),
+            curvatures=self._curvatures,
+            typical=iterate.typical,
+            mean_inflows=self._mean_inflows,
+            most_worth=self._most_worth,
         )
 
     def improve(self, iterate: Iterate) -> None:

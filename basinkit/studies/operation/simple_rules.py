@@ -10,7 +10,7 @@ from basinkit._util.progress import Progress, progress_bar
 from basinkit._util.validation import check_effort, refuse
 from basinkit.case.case import Case
 from basinkit.case.collective import collective
-from basinkit.case.loading import CaseSource, Overrides, loaded
+from basinkit.case.loading import CaseSource, Overrides, loaded, with_rules
 from basinkit.output.charts import chart
 from basinkit.output.formatting import FRACTION, count
 from basinkit.parallel.executor import Batch, open_batch
@@ -149,11 +149,10 @@ def _candidates(runs: list[Run]) -> Iterator[tuple[str, list[FittedRule | None]]
 
 
 def _with_rules(case: Case, rules: Rules) -> Case:
-    made = {name: rule.as_rule(case) for name, rule in sorted(rules.items()) if rule is not None}
-    return attrs.evolve(case, rules=made)
+    return with_rules(case, _as_tables(case, rules))
 
 
-@attrs.frozen(eq=False, slots=False)
+@attrs.frozen(eq=False)
 class _Judge:
     """The workers' job. A rule must not gain by failing a target or a limit that has no price."""
 

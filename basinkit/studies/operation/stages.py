@@ -51,7 +51,7 @@ class Stages:
 
     def solve(self, states: Floats, outcomes: Outcomes, cuts: Floats) -> Floats:
         """By state and outcome: the best money now and in future, and then its derivatives."""
-        positions = np.minimum(outcomes.classes, len(cuts) - 1).astype(float)
+        positions = outcomes.classes.astype(float)
         return self.solver.solve(states, outcomes.steps, outcomes.inflows, positions, cuts, True)
 
     def simulate(
@@ -70,7 +70,7 @@ class Stages:
             if season == 0 and len(visited[0]) == years:
                 return [np.reshape(each, (-1, len(states))) for each in visited], states
             outcomes = chain.outcomes[season]
-            its_class = min(int(outcomes.classes[outcome]), len(cuts[season]) - 1)
+            its_class = int(outcomes.classes[outcome])
             one = slice(outcome, outcome + 1)
             given = outcomes.steps[one], outcomes.inflows[one], np.array([float(its_class)])
             solver.solve(states[None], *given, cuts[season], is_first)

@@ -55,3 +55,16 @@ def test_a_flow_that_is_drier_than_any_on_record_has_a_small_chance():
     outcomes = chain_of(basin(inflow), most=32).outcomes[0]
     assert outcomes.inflows[0, 0] < 0.8 * inflow[::4].min()
     assert 0 < outcomes.probabilities[0] < 1 / 100
+
+
+def test_floods_with_steps_of_different_lengths_all_count():
+    case = basin([6] * 48)
+    case["nodes"]["site"]["catchment_area"] = 1
+    flood = {"after_step": 2, "shape": [1, 1]}
+    case["events"] = {
+        "great": flood | {"years": [3], "step": "12 h", "volume": 300},
+        "small": flood | {"years": [5, 9], "step": "48 h", "volume": 30},
+    }
+    chain = chain_of(case)
+    assert chain.transitions[1][2].sum() == pytest.approx(3 / 12)
+    assert sorted(chain.outcomes[2].inflows[:, 0]) == pytest.approx([15, 150])

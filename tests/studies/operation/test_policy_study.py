@@ -75,6 +75,23 @@ def test_water_that_is_left_is_valued_alike_so_that_draining_gains_nothing():
     assert table["operating_benefit [USD/year]"].tolist() == pytest.approx([20 * 2.725] * 3, 1e-3)
 
 
+def test_a_case_with_only_costs_has_no_share_even_if_it_leaves_much_water():
+    case = basin(record(12, seed=1), dam=dam(40, initial=0), town=town(5))
+    assert comparison(studies.policy(case, **QUICK))["share [-]"].isna().all()
+
+
+def test_foresight_must_serve_a_target_with_no_price_too_and_its_premium_is_no_money():
+    works = {
+        "dam": dam(initial="cyclic"),
+        "plant": plant(),
+        "town": {"type": "demand", "target": 6},
+    }
+    table = comparison(studies.policy(basin([14, 8, 3, 5] * 5, **works), jobs=1))
+    assert table["share [-]"]["policy"] == pytest.approx(1, abs=0.005)
+    table = comparison(studies.policy(basin([14, 8, 3, 5], **works), cv=0.4, **QUICK))
+    assert table["of_which_water_left [USD/year]"].abs().max() <= 15 * 2.725 * 1.5
+
+
 def test_with_an_assumed_spread_the_test_is_synthetic_and_both_are_said():
     study = studies.policy(basin([14, 8, 3, 5], dam=dam(), town=town()), cv=0.5, **QUICK)
     assert any("assumed cv of 0.5" in note for note in study.summary["notes"])

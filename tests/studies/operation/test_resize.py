@@ -122,3 +122,21 @@ def test_the_verb_refuses_a_plan_with_no_size_to_change(tmp_path):
     shown = cli("resize", case, "--plan", tmp_path / "plan", "--out", tmp_path / "out")
     assert shown.exit_code == 2
     assert "builds nothing whose size the case leaves open" in shown.output
+
+
+def test_records_of_one_year_carry_their_droughts_over():
+    case = candidate({"type": "demand", "target": 7.4, "shortage_cost": 1}, min=20, max=20.1)
+    case = changed(case, time__years=1, nodes__site__inflow=[14, 8, 3, 5])
+    resized = studies.resize(case, basinkit.solve(case), cv=0.4, members=300, jobs=1)
+    long = changed(case, time__years=300, facilities__dam__capacity=20)
+    spread = studies.ensemble(long, cv=0.4, members=10, jobs=1).summary["spread"]
+    expected = spread["town.flow reliability [-]"]["mean"]
+    assert outcome(resized, "town.flow reliability [-]")["resized"] == pytest.approx(
+        expected, abs=0.04
+    )
+
+
+def test_a_plan_that_breaks_the_budget_is_refused():
+    case = candidate(town())
+    with pytest.raises(basinkit.InputError, match="budget"):
+        studies.resize(changed(case, economics__budget=0.1), basinkit.solve(case), reliability=0.5)
