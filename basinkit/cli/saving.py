@@ -50,7 +50,8 @@ def holding_out(
     from basinkit.output.writing import REPORT, SUMMARY, holding_results
 
     if os.path.realpath(folder) in [os.path.realpath(plan) for plan in plans if plan]:
-        raise InputError(Problem("--out", "", "is the plan's folder, and would replace the plan"))
+        cause = "is a folder that is read, and would replace the plan or the policy in it"
+        raise InputError(Problem("--out", "", cause))
     return holding_results(folder, [SUMMARY, REPORT, *(f"{name}.csv" for name in tables)])
 
 

@@ -14,6 +14,7 @@ from basinkit.simulation.policy.water_left import WaterLeft
 from basinkit.simulation.postprocess import Run
 
 _SAME = 1e-6
+_LEAST_MONEY = 0.01
 
 
 class Benefit(NamedTuple):
@@ -71,7 +72,7 @@ def compare(simulated: Benefit, ideal: Plan) -> tuple[dict[str, Any], list[str]]
         "difference": possible - achieved,
     }
     notes = []
-    if achieved - possible > _SAME * max(abs(achieved), abs(possible)):
+    if achieved - possible > max(_SAME * abs(possible), _LEAST_MONEY):
         notes.append(
             "the simulation earns more than the optimised operation, so it breaks a limit, starts "
             "with more water, or the optimum is a local one"

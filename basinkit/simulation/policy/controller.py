@@ -22,7 +22,12 @@ from basinkit.simulation.timestep import TimeStep
 
 
 class Controller:
-    """Gives a simulated step the inputs that it has asked the policy for."""
+    """Gives a simulated step the inputs that it has asked the policy for.
+
+    Attributes:
+        premiums: What the policy pays for a target that is missed, to keep to the priorities.
+        self_ranking: The facilities that have priorities within them, which it does not know.
+    """
 
     def __init__(self, policy: Policy, step: TimeStep) -> None:
         model = self._model = stage_model(step)
@@ -45,6 +50,8 @@ class Controller:
             for name, price in program.penalties.premiums.items()
             if name in program.penalties.raised
         ]
+        sites = step.sites.items()
+        self.self_ranking = [name for name, site in sites if any(c.priority for c in site.claims)]
         self.notes = list(model.notes())
 
     def _slot_of(self, decision: Decision) -> tuple[str, ...]:

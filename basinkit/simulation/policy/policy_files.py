@@ -10,6 +10,7 @@ import pandas as pd
 from basinkit.errors import InputError, Problem
 from basinkit.fields.units import significant
 from basinkit.output.folder import read_summary
+from basinkit.output.writing import SUMMARY
 from basinkit.results.base import Folder
 from basinkit.results.study import Study
 from basinkit.simulation.policy.policy import Policy
@@ -45,6 +46,8 @@ def open_policy(source: PolicySource) -> tuple[Study, Policy, str]:
     label = "the policy" if isinstance(source, Study) else str(source)
     if not isinstance(source, Study | str | Path) and not hasattr(source, "__fspath__"):
         _refuse("policy", "", f"expected a policy or its folder, found {source!r}")
+    if not isinstance(source, Study) and _is_unfinished(Path(source)):
+        _refuse(label, "", "holds no finished policy; continue a run that stopped with --resume")
     summary = source.summary if isinstance(source, Study) else read_summary(Path(source))
     about = summary.get("policy")
     if not isinstance(about, Mapping) or "format" not in about:
@@ -63,6 +66,10 @@ def open_policy(source: PolicySource) -> tuple[Study, Policy, str]:
         _refuse(label, "policy.most_worth", "is not as basinkit wrote it")
     study = source if isinstance(source, Study) else Study.read(source)
     return study, _read_tables(study, about, label), label
+
+
+def _is_unfinished(folder: Path) -> bool:
+    return folder.is_dir() and not (folder / SUMMARY).exists()
 
 
 def _read_tables(study: Study, about: Mapping[str, Any], label: str) -> Policy:

@@ -56,9 +56,7 @@ class StageModel:
 
     def _run(self, site: StageSite, hook: str) -> None:
         """A hook that needs the whole horizon may fail here, though it works in the model."""
-        if site.overridden and hook in ("add_constraints", "add_objective_terms"):
-            if hook == "add_constraints":
-                return
+        if site.overridden and hook == "add_objective_terms":
             hook = "add_goals"
         moves_water = site.name not in self.schedule.bystanders
         try:

@@ -28,6 +28,7 @@ _LEAST_RATE = 1e-4  # a year; so water is used now unless it is worth more later
 # Of the curvature that head could give the value. With none, policies lost up to 1%. With half as
 # much again as all of it, the cuts left such gaps between them that as much was lost.
 _SHARE_OF_CURVATURE = 0.7
+_FLATTENING = 0.05  # of a slope: a fall that is worth a note
 _AT_LIMIT = 1e-7  # of a typical value
 # Where a curved cost is read: as shares of its variable's range, or as multiples of its scale.
 _SHARES = np.linspace(0, 1, 33) ** 1.5
@@ -69,6 +70,7 @@ class StageProgram:
         discounts: What money at the end of each step counts for at its start.
         curvatures: By state, as for a `Policy`.
         offset: The cost that belongs to no column.
+        flattening: The nodes and facilities along whose decisions a cost flattens.
     """
 
     def __init__(self, model: StageModel, curvatures: Mapping[str, float] | None = None) -> None:
@@ -87,6 +89,7 @@ class StageProgram:
         self.waivers: list[Waiver] = []
         self.move_limits: dict[int, Traced] = {}
         self.offset: Values = 0.0
+        self.flattening: list[str] = []
         self._extra_gradients: dict[int, dict[int, Traced]] = {}
         for decision in model.decisions:
             self._add_column(decision)
@@ -261,7 +264,7 @@ class StageProgram:
         column = self.columns[decision.value.number]
         points = list(self._points_along(decision))
         costs = [-substituted(amount, column.value, point) for point in points]
-        steepest = (costs[1] - costs[0]) / (points[1] - points[0])
+        slope = steepest = (costs[1] - costs[0]) / (points[1] - points[0])
         column.base = column.base + steepest
         self.offset = self.offset + amount + costs[0] - steepest * points[0]
         for piece in range(1, len(points) - 1):
@@ -269,6 +272,9 @@ class StageProgram:
             rise = np.fmax(slope - steepest, 0.0)
             column.kinks.append(Kink(points[piece], rise, 1.0))
             steepest = steepest + rise
+        last, most = (self.penalties.typically(self.graph.lift(each)) for each in (slope, steepest))
+        if np.any(most - last > _FLATTENING * np.abs(most)):
+            self.flattening.append(decision.owner)
 
     def _points_along(self, decision: Decision) -> Iterator[Traced]:
         scale = self.penalties.scale(decision)

@@ -170,7 +170,11 @@ class StageSite(SimulatedSite):
         note: str = "",
     ) -> None:
         graph = self._graph
-        if self.overridden or not np.any(where):
+        if not np.any(where):
+            return
+        if self.overridden:  # of its requirements, only those that a user set still matter
+            if not (name.startswith("_") or graph.is_within(values)):
+                self.left_out.append(name)
             return
         bounds = ((at_least, -1.0), (at_most, 1.0), (equal_to, -1.0), (equal_to, 1.0))
         for bound, side in ((bound, side) for bound, side in bounds if bound is not None):

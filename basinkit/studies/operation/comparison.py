@@ -26,6 +26,7 @@ from basinkit.simulation.perfect_foresight import (
     optimised_like,
     share_of,
 )
+from basinkit.simulation.policy.controller import Controller
 from basinkit.simulation.policy.open_ended import (
     as_finished,
     from_known_start,
@@ -41,6 +42,7 @@ from basinkit.studies.operation.reliability import least_reliability, limits_kep
 
 ON_DEMAND, RULES, POLICY, FORESIGHT = "on demand", "the case's rules", "policy", "perfect foresight"
 _INSURANCE = "a policy gives up a little in most years against droughts, which these may lack"
+_SENIORS_FIRST = "the policy keeps water back for senior users, even where a junior would pay more"
 
 
 class Figures(NamedTuple):
@@ -97,6 +99,7 @@ def compare_operations(trial: Trial, plan: Results | None) -> tuple[dict[str, Fi
         except InputError as error:
             notes.append(f"the case's rules could not be compared: {error}")
     engine = Engine(case, Guide(policy=trial.policy, design=trial.design))
+    assert engine.controller is not None
     runs = [engine.run(record) for record in trial.records]
     found[POLICY] = trial.figures(runs)
     try:
@@ -109,7 +112,8 @@ def compare_operations(trial: Trial, plan: Results | None) -> tuple[dict[str, Fi
         found[FORESIGHT] = Figures(_mean(list(map(benefit_of_plan, plans))), limits_kept=1.0)
         if any(plan.status != "optimal" for plan in plans):
             notes.append("the figure for perfect foresight is a local optimum, and may be too low")
-    return found, [*notes, *_ranking_notes(found)]
+        notes += _sharing_notes(case, engine.controller)
+    return found, [*notes, *_ranking_notes(found, bool(engine.controller.premiums))]
 
 
 def by_rules(trial: Trial, plan: Results | None) -> list[Run]:
@@ -126,13 +130,23 @@ def _mean(benefits: Sequence[Benefit]) -> Benefit:
     return Benefit(*np.mean(benefits, axis=0).tolist())
 
 
-def _ranking_notes(found: dict[str, Figures]) -> Iterator[str]:
+def _sharing_notes(case: Case, controller: Controller) -> Iterator[str]:
+    """What the allocation keeps to, and no optimisation does."""
+    kept = [f"the priorities within {name}" for name in controller.self_ranking]
+    if case.allocation.ties == "share":
+        kept.append("equal shares")
+    if kept:
+        yield f"perfect foresight is not held to {' or '.join(kept)}, so its lead includes that"
+
+
+def _ranking_notes(found: dict[str, Figures], has_premiums: bool) -> Iterator[str]:
     policy = found[POLICY]
-    margin = 1e-4 * abs(policy.benefit.total)
+    margin = 1e-4 * max(abs(each.benefit.total) for each in found.values())
     for name in (ON_DEMAND, RULES):
         if name in found and found[name].benefit.total > policy.benefit.total + margin:
-            is_lax = found[name].limits_kept < policy.limits_kept
-            why = "it breaks limits more often" if is_lax else _INSURANCE
+            why = _SENIORS_FIRST if has_premiums else _INSURANCE
+            if found[name].limits_kept < policy.limits_kept:
+                why = "it breaks limits more often"
             yield f'"{name}" earns more than the policy in those years; {why}'
     if FORESIGHT in found and policy.benefit.total > found[FORESIGHT].benefit.total + margin:
         yield "the policy earns more than perfect foresight, so it misses a limit at no cost"

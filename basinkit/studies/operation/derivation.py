@@ -15,6 +15,7 @@ from basinkit.case.case import Case
 from basinkit.case.collective import collective
 from basinkit.case.fingerprint import fingerprint
 from basinkit.case.loading import CaseSource, Overrides, loaded
+from basinkit.hydrology.generators import FEWEST_YEARS
 from basinkit.model.design import Design
 from basinkit.output.charts import chart
 from basinkit.output.formatting import FRACTION, count
@@ -239,6 +240,8 @@ class _Test:
         elif not self.is_held_out:
             yield "the comparison is on the very years that were learnt from, so it is no test"
         else:
+            if self.years.start < FEWEST_YEARS:
+                yield f"the trial policy learnt from only {count(self.years.start, 'year')}"
             time = records.case.time
             flows = time.flow(sum(records.own.values()))
             is_known = self.known_steps(records.case)
@@ -287,8 +290,11 @@ def _headlines(trial: Trial, found: dict[str, Figures]) -> Iterator[Headline]:
         yield "Gain over the case's rules", yearly[POLICY] - yearly[RULES], money
     else:
         yield "Gain over release on demand", yearly[POLICY] - yearly[ON_DEMAND], money
-    if FORESIGHT in yearly:
-        yield "What perfect foresight would add", yearly[FORESIGHT] - yearly[POLICY], money
+    if FORESIGHT not in yearly:
+        return
+    gains_by_a_breach = found[POLICY].limits_kept < 1 and yearly[POLICY] > yearly[FORESIGHT]
+    if not gains_by_a_breach:
+        yield "The most that foresight would add", yearly[FORESIGHT] - yearly[POLICY], money
         share = share_of(found[POLICY].benefit, found[FORESIGHT].benefit)
         if share is not None and share > 0:
             yield "Share of foresight's benefit", share, FRACTION
@@ -301,6 +307,6 @@ def _explanation(test: _Test, trial: Trial) -> list[str]:
         "lets water go for as long as it earns more now than it is worth in store.",
         f"The ways of operating were compared on {test.in_words(trial.case.time.years)}. All start "
         "from the same storages, and the water that each leaves is valued by the policy. Capital "
-        "and upkeep are left out. Only the gap between the policy and perfect foresight can be "
-        "put down to not knowing the future. Any further loss is due to the way of operating.",
+        "and upkeep are left out. The gap between the policy and perfect foresight is the most "
+        "that not knowing the future costs, since it includes the policy's own faults.",
     ]

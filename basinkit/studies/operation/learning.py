@@ -7,6 +7,7 @@ import numpy as np
 
 from basinkit._util.arrays import Mask
 from basinkit._util.validation import amount
+from basinkit.hydrology.generators import FEWEST_YEARS
 from basinkit.model.design import Design
 from basinkit.output.natural_flow import natural_flows
 from basinkit.simulation.policy.policy import Policy
@@ -105,9 +106,10 @@ def learning_notes(
 ) -> Iterator[str]:
     """What a planner should know of what was learnt from."""
     case = records.case
+    is_long = case.time.years >= FEWEST_YEARS
     if records.is_assumed:
         yield from records.notes
-    elif learnt.chain.is_certain:
+    elif learnt.chain.is_certain or (records.synthetic is None and is_long):
         yield (
             "the case's years do not differ, so the policy takes its inflows as certain and keeps "
             "nothing back for a dry year; assume a spread with cv"
@@ -127,5 +129,10 @@ def learning_notes(
         yield (
             "to keep to the priorities, some targets count for more than their money, and the "
             "water values include that"
+        )
+    if flattening := dict.fromkeys(stages.program.flattening):
+        yield (
+            f"a cost flattens as it grows at {', '.join(flattening)}, and the policy takes it to "
+            "stay as steep; so it spreads a loss that might be cheaper all at once"
         )
     yield from stages.program.model.notes()

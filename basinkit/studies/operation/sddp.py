@@ -29,6 +29,7 @@ from basinkit.studies.operation.trial_points import ANCHORS, TrialPoints
 _FEWEST_POINTS, _MOST_POINTS = 32, 64
 _ITERATION_SECONDS = 0.2
 _PASSES_KEPT = 3
+_PASSES_KEPT_IF_SPARSE = 8  # where some states have no range, one pass tries few of their values
 _PATHS = 4  # of the forward pass
 _PATH_YEARS = 16
 _MOST_PATH_STEPS = 2500
@@ -89,6 +90,8 @@ class Sddp:
         ]
         per_point = stages.solve_seconds * sum(len(each.steps) for each in chain.outcomes)
         self._count = int(np.clip(_ITERATION_SECONDS / per_point, _FEWEST_POINTS, _MOST_POINTS))
+        is_dense = self._points[0].knows_every_range
+        self._passes_kept = _PASSES_KEPT if is_dense else _PASSES_KEPT_IF_SPARSE
         self._curvatures = program.curvatures
         self._most_worth = program.penalties.worth
         nodes = stages.case.nodes.items()
@@ -206,7 +209,7 @@ class Sddp:
         rise = np.full(len(cuts), np.nan)
         if anchors := len(iterate.anchors[season]):
             rise = (values[:, :anchors] - iterate.anchor_values[season]).mean(axis=1)
-            older = iterate.cuts[season][:, : (_PASSES_KEPT - 1) * len(points)].copy()
+            older = iterate.cuts[season][:, : (self._passes_kept - 1) * len(points)].copy()
             older[..., 0] += rise[:, None]
             cuts = np.concatenate([cuts, older], axis=1)
         at_points = cuts[..., 0, None] + np.einsum("cnt,pt->cnp", cuts[..., 1:], points)

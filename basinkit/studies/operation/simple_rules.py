@@ -208,6 +208,8 @@ def _as_tables(case: Case, rules: Rules) -> dict[str, dict[str, Any]]:
 def _notes(records: Records, rules: Rules, found: Mapping[str, Figures]) -> Iterator[str]:
     if unruled := [name for name, rule in rules.items() if rule is None]:
         yield f"no guide curve did better than release on demand for {', '.join(unruled)}"
+    if any(rule and rule.curtailment for rule in rules.values()):
+        yield "a curve with max_release = 0 still meets what is asked for, and only hedges"
     if found[FITTED].limits_kept < found[POLICY].limits_kept:
         yield "the rules break limits more often than the policy, at no cost in these figures"
     if records.synthetic is None:

@@ -12,6 +12,7 @@ ANCHORS = 4  # of the points, from the last, which the next pass solves at again
 _ANYWHERE = 0.2  # the share of them that lie anywhere, so that a policy knows every storage
 _NEARBY = 0.2  # of a stock's range
 _INSIDE = 1e-8  # of that range; at a bound itself, the slope may be that of a penalty
+_AT_ZERO = 0.4  # the odds that a state with no range is moved towards zero, where it often rests
 _MOST_UNDER_WAY = 1.5  # times the most that has been seen
 
 
@@ -27,6 +28,7 @@ class TrialPoints:
         self._volume = volume
         self._is_stock = np.array([bool(state.stock) for state in states])
         self._is_under_way = np.array([state.is_under_way for state in states])
+        self.knows_every_range = bool((self._is_stock | self._is_under_way).all())
         self.lowest, self.highest = ranges
         self._span = self.highest - self.lowest
 
@@ -49,7 +51,7 @@ class TrialPoints:
         fills = (1 - apart) * common + apart * random.random(shape)
         under_way = self._most_under_way(visited) * random.random(shape)
         others = visited[random.integers(len(visited), size=count)]
-        others = np.where(self._is_under_way, under_way, others)
+        others = np.where(self._is_under_way, under_way, self._varied(others, random))
         return self._inside(np.where(self._is_stock, self.lowest + self._span * fills, others))
 
     def _near(self, visited: Floats, count: int, random: np.random.Generator) -> Floats:
@@ -57,7 +59,19 @@ class TrialPoints:
         steps = _NEARBY * random.normal(size=points.shape) * random.random((count, 1))
         stocks = np.clip(points + self._span * steps, self.lowest, self.highest)
         under_way = np.abs(points + self._most_under_way(visited) * steps)
-        return np.select([self._is_stock, self._is_under_way], [stocks, under_way], points)
+        others = self._varied(points, random)
+        return np.select([self._is_stock, self._is_under_way], [stocks, under_way], others)
+
+    def _varied(self, points: Floats, random: np.random.Generator) -> Floats:
+        """For a state with no known range, such as the use of a licence.
+
+        Were it tried only where the policy has taken it, any other value would look too good.
+        """
+        if self.knows_every_range:
+            return points
+        most = np.abs(points).max(axis=0, initial=self._volume)
+        elsewhere = most * np.maximum(random.uniform(-_AT_ZERO, 1, points.shape), 0)
+        return np.asarray(points + random.random((len(points), 1)) * (elsewhere - points))
 
     def _inside(self, points: Floats) -> Floats:
         floor = np.minimum(self.lowest, points.min(axis=0))  # losses may leave less than the least

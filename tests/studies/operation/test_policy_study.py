@@ -104,6 +104,52 @@ def test_years_that_do_not_differ_are_said_to_be_no_test():
     assert "takes its inflows as certain" in notes
 
 
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("period", [{}, {"period": "rolling", "window": "3 step"}])
+def test_with_nothing_to_foresee_a_licence_is_spent_as_well_as_with_foresight(period, seed):
+    user = {"type": "demand", "target": 6, "shortage_cost": [1, 1, 9, 5]}
+    licence = {"type": "licence", "users": ["user"], "volume": 12, **period}
+    case = basin([14, 8, 3, 5] * 6, dam=dam(), user=user, licence=licence)
+    earned = comparison(studies.policy(case, seed=seed, jobs=1)).iloc[:, 0]
+    assert earned["policy"] == pytest.approx(earned["perfect foresight"], rel=0.02)
+
+
+def notes_of(case, **options):
+    return " ".join(studies.policy(case, **QUICK, **options).summary["notes"])
+
+
+def test_what_foresight_is_not_held_to_is_said():
+    zoned = dam(zones=[{"share": 0.5, "priority": 1}])
+    case = basin([14, 8, 3, 5], dam=zoned, town=town(priority=2))
+    notes = notes_of(case | {"allocation": {"ties": "share"}})
+    assert "not held to the priorities within dam or equal shares" in notes
+    assert "not held to" not in notes_of(basin([14, 8, 3, 5], dam=dam(), town=town()))
+
+
+@pytest.mark.parametrize(("damage", "flattens"), [(12, True), (900, False)])
+def test_a_cost_that_flattens_is_named(damage, flattens):
+    curve = {"points": [[0, 0], [2, 10], [20, damage]]}
+    city = {"type": "flood_region", "at": "mouth", "safe_flow": 5, "damage_curve": curve}
+    notes = notes_of(basin([14, 8, 3, 5], dam=dam(), town=town(), city=city))
+    assert ("a cost flattens as it grows" in notes) == flattens
+
+
+def test_a_policy_that_gains_by_breaking_a_limit_gets_no_share_of_foresight():
+    stages = [
+        {"first": 1, "last": 2, "ky": 1.3, "max_et": 500},
+        {"first": 3, "last": 4, "ky": 0.2, "max_et": 500},
+    ]
+    maize = {"type": "crop", "area": 4400, "full_yield": 8, "price": 200, "stages": stages}
+    study = studies.policy(basin([14, 8, 3, 5] * 5, dam=dam(initial=0), maize=maize), jobs=1)
+    assert comparison(study)["share [-]"]["policy"] > 1
+    assert "foresight" not in str(study.summary["headlines"])
+    assert "min_ratio in stage 2" in " ".join(study.summary["notes"])
+
+
+def test_a_trial_policy_with_few_years_is_said_to_have_few():
+    assert "learnt from only 2 years" in notes_of(supply(10), hold_out=8)
+
+
 def test_a_limit_that_even_foresight_cannot_keep_leaves_the_rest_of_the_comparison():
     study = studies.policy(supply(fish={"type": "instream", "at": "mouth", "min": 9}), **QUICK)
     assert comparison(study).index.tolist() == ["on demand", "policy"]
@@ -226,6 +272,7 @@ def test_a_later_format_and_other_results_are_refused(folder, tmp_path):
     assert "this basinkit reads format 1" in refusal(basinkit.simulate, supply(), policy=folder)
     basinkit.simulate(supply()).save(tmp_path / "run")
     assert "holds no policy" in refusal(basinkit.simulate, supply(), policy=tmp_path / "run")
+    assert "--resume" in refusal(basinkit.simulate, supply(), policy=tmp_path)
 
 
 @pytest.mark.parametrize(
