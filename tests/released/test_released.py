@@ -10,8 +10,10 @@ from surface import RECORD, is_extended, surface
 
 import basinkit
 from basinkit import report, studies
+from basinkit.studies.operation.sddp import Sddp
 
 FORMATS = sorted(Path(__file__).parent.glob("format-*"))
+WITH_POLICY = Path(__file__).parent / "policy-format-1"
 each_format = pytest.mark.parametrize("old", FORMATS, ids=lambda folder: folder.name)
 
 
@@ -45,15 +47,19 @@ def test_a_function_may_gain_only_optional_keywords(present, is_kept):
     [("plan", basinkit.Plan), ("simulation", basinkit.Plan), ("hedge", studies.Study)],
 )
 def test_results_open_whole(old, name, kind, tmp_path):
-    written = json.loads((old / name / "summary.json").read_text(encoding="utf-8"))
-    results = kind.read(old / name)
+    assert_opens_whole(old / name, kind, tmp_path)
+
+
+def assert_opens_whole(folder, kind, tmp_path):
+    written = json.loads((folder / "summary.json").read_text(encoding="utf-8"))
+    results = kind.read(folder)
     assert written.items() <= results.summary.items()
     results.save(tmp_path)
-    for table in (old / name).glob("*.csv"):
+    for table in folder.glob("*.csv"):
         before = pd.read_csv(table)
         pd.testing.assert_frame_equal(pd.read_csv(tmp_path / table.name)[list(before)], before)
-    assert report.plots(old / name)
-    report.write_workbook(old / name, tmp_path / "book.xlsx")
+    assert report.plots(folder)
+    report.write_workbook(folder, tmp_path / "book.xlsx")
 
 
 @each_format
@@ -86,3 +92,17 @@ def test_a_study_resumes(old, tmp_path):
     assert second["solves"] == {"run": 0, "from_checkpoint": first["solves"]["run"]}
     before = studies.Study.read(old / "hedge").summary
     assert second["objective"] == first["objective"] == pytest.approx(before["objective"])
+
+
+def test_a_policy_opens_whole_and_acts_as_it_did(tmp_path):
+    assert_opens_whole(WITH_POLICY / "policy", studies.Study, tmp_path)
+    run = basinkit.simulate(WITH_POLICY, policy=WITH_POLICY / "policy")
+    assert run.net_benefit == pytest.approx(36_138.3, rel=1e-4)
+
+
+def test_the_learning_of_a_policy_resumes(tmp_path, monkeypatch):
+    monkeypatch.delattr(Sddp, "improve")  # nothing is learnt again
+    checkpoint = shutil.copy(WITH_POLICY / "policy" / "checkpoint.jsonl", tmp_path)
+    policy = studies.policy(WITH_POLICY, iterations=3, jobs=1, checkpoint=checkpoint, resume=True)
+    before = studies.Study.read(WITH_POLICY / "policy")
+    pd.testing.assert_frame_equal(policy.table("cuts"), before.table("cuts"), check_dtype=False)
