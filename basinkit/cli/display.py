@@ -65,7 +65,9 @@ def show_simulation(plan: "Plan") -> None:
         say(
             f"Best operation, with perfect foresight: {figure(foresight['net_benefit'], 6)} {money}"
         )
-        line = f"This operation is worth {figure(foresight['difference'], 6)} {money} less"
+        lost = foresight["difference"]
+        line = f"This operation is worth {figure(abs(lost), 6)} {money} "
+        line += "less" if lost >= 0 else "more"
         if (foresight["share"] or 0) > 0:
             line += f", and reaches {foresight['share']:.1%} of that operating benefit"
         say(line)

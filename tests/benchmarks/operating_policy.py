@@ -3,7 +3,7 @@
 record [FILE [KEY=VALUE]...]  learnt on one half of a flow record and run on the other, beside a
                               Markov programme and a searched guide curve. The default is synthetic
 case CASE [OTHER_CASE]        the share of foresight's benefit, and times beside a default run
-panay                         the same for Panay's planning.toml with mean head
+panay                         the same for Panay's mean_head.toml
 cascades                      the share for generated basins, as their plans build them
 growth                        the time of learning against the number of reservoirs
 """
@@ -25,8 +25,7 @@ from basinkit.studies.synthetic_inflows import SyntheticInflows
 sys.path.append(str(Path(__file__).parents[1]))
 from policy_cases import basin, dam, markov_cost, record, town
 
-PANAY = Path(__file__).parents[2] / "cases" / "panay" / "planning.toml"
-DAMS = ("panay1", "panay2", "badbaran", "mambusao")
+PANAY = Path(__file__).parents[2] / "cases" / "panay" / "mean_head.toml"
 PANAY_SPREAD = {"cv": 0.3, "correlation": 0.8}  # assumed
 MONTHS = 10 * np.array([2.2, 2.0, 1.6, 1.1, 0.7, 0.4, 0.3, 0.3, 0.4, 0.6, 0.9, 1.5])
 # A reservoir's capacity as a share of the mean year's flow, and the demand as one of the mean flow.
@@ -103,7 +102,7 @@ def on_case(case, other=None):
 
 
 def on_panay():
-    case = basinkit.load(PANAY, {f"facilities.{dam}_dam.storage_basis": "mean" for dam in DAMS})
+    case = basinkit.load(PANAY)
     plan = basinkit.solve(case, jobs=1)
     print(f"mean year, learnt on it: {share(case, studies.policy(case, plan=plan, jobs=1)):.2%}")
     policy = studies.policy(case, plan=plan, jobs=1, **PANAY_SPREAD)
