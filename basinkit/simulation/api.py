@@ -26,6 +26,7 @@ from basinkit.simulation.perfect_foresight import (
     benefit_of_run,
     compare,
     optimised_like,
+    sharing_notes,
 )
 from basinkit.simulation.policy.open_ended import without_end
 from basinkit.simulation.policy.policy_files import PolicySource
@@ -139,7 +140,7 @@ def _compare_policy(engine: Engine) -> tuple[dict[str, Any], list[str]]:
     worth = WaterLeft.of(engine.guide.policy, run)
     comparison, notes = compare(benefit_of_run(run, worth), optimised_like(endless, run, worth))
     basis = "the comparison with foresight sets no final storage, and values the water left alike"
-    return comparison, [basis, *notes]
+    return comparison, [basis, *sharing_notes(endless), *notes]
 
 
 def _with_foresight(simulated: Plan, comparison: dict[str, Any], notes: list[str]) -> Plan:

@@ -1,5 +1,6 @@
 """A simulation beside the best that the same works could do if every flow were known beforehand."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import attrs
@@ -50,6 +51,16 @@ def optimised_like(engine: Engine, run: Run, worth: WaterLeft) -> Plan:
     }
     built = engine.design.imposed_on(attrs.evolve(case, nodes=nodes))
     return solve(foresight_terms.with_terms(built, worth, engine.controller.premiums), jobs=1)
+
+
+def sharing_notes(engine: Engine) -> Iterator[str]:
+    """What the allocation keeps to under a policy, and an optimisation does not."""
+    assert engine.controller is not None
+    kept = [f"the priorities within {name}" for name in engine.controller.self_ranking]
+    if engine.case.allocation.ties == "share":
+        kept.append("equal shares")
+    if kept:
+        yield f"perfect foresight is not held to {' or '.join(kept)}, so its lead includes that"
 
 
 def share_of(achieved: Benefit, best: Benefit) -> float | None:

@@ -25,8 +25,8 @@ from basinkit.simulation.perfect_foresight import (
     benefit_of_run,
     optimised_like,
     share_of,
+    sharing_notes,
 )
-from basinkit.simulation.policy.controller import Controller
 from basinkit.simulation.policy.open_ended import (
     as_finished,
     from_known_start,
@@ -112,7 +112,7 @@ def compare_operations(trial: Trial, plan: Results | None) -> tuple[dict[str, Fi
         found[FORESIGHT] = Figures(_mean(list(map(benefit_of_plan, plans))), limits_kept=1.0)
         if any(plan.status != "optimal" for plan in plans):
             notes.append("the figure for perfect foresight is a local optimum, and may be too low")
-        notes += _sharing_notes(case, engine.controller)
+        notes += sharing_notes(engine)
     return found, [*notes, *_ranking_notes(found, bool(engine.controller.premiums))]
 
 
@@ -128,15 +128,6 @@ def by_rules(trial: Trial, plan: Results | None) -> list[Run]:
 
 def _mean(benefits: Sequence[Benefit]) -> Benefit:
     return Benefit(*np.mean(benefits, axis=0).tolist())
-
-
-def _sharing_notes(case: Case, controller: Controller) -> Iterator[str]:
-    """What the allocation keeps to, and no optimisation does."""
-    kept = [f"the priorities within {name}" for name in controller.self_ranking]
-    if case.allocation.ties == "share":
-        kept.append("equal shares")
-    if kept:
-        yield f"perfect foresight is not held to {' or '.join(kept)}, so its lead includes that"
 
 
 def _ranking_notes(found: dict[str, Figures], has_premiums: bool) -> Iterator[str]:

@@ -89,8 +89,13 @@ def policy(
         tail: The probability that counts as bad, above 0 and at most 1.
         iterations: By default from 12 to 40, the more the longer the stores hold their water.
         overrides: Values that replace the case's at dotted keys, as in `basinkit.load`.
-        **options: `seed`, `jobs`, `time_limit`, `checkpoint`, `resume` and `progress`, as for
-            `basinkit.solve`. The same seed gives the same policy on any number of workers.
+        seed: The seed of the synthetic inflows and of the learning. The result does not depend on
+            the number of workers.
+        jobs: The number of local processes. By default all cores, if that saves time.
+        time_limit: Seconds after which the learning stops, with a `SolverError`.
+        checkpoint: A file in which the work is saved after each iteration.
+        resume: Continue from `checkpoint`, which must be of the same case and options.
+        progress: Show a progress bar.
 
     Returns:
         A `Study` in the case's units. Its table "comparison" sets the policy beside release on

@@ -80,8 +80,7 @@ def resize(
         cv, correlation: An assumed spread of the inflows, as for `policy`.
         risk_weight, tail: How each policy weighs bad years, as for `policy`.
         overrides: Values that replace the case's at dotted keys, as in `basinkit.load`.
-        **options: `seed`, `jobs`, `time_limit`, `checkpoint`, `resume` and `progress`, as for
-            `basinkit.solve`.
+        seed, jobs, time_limit, checkpoint, resume, progress: As for `policy`.
 
     Returns:
         A `Study` in the case's units. The table "resized" has the new sizes beside the plan's, and
