@@ -35,11 +35,11 @@ def _wastes_water(run: Run, site: RunSite) -> bool:
         for each in run.sites.values()
         if each.facility.at == node and issubclass(type(each.facility), Turbine)
     ]
-    stocks = [name for name in site.stocks if site.dimensions[name] == "volume"]
-    if not plants or len(stocks) != 1:
+    stock = site.volume_stock
+    if not plants or stock is None:
         return False
     lowest, highest = cast(Store, site.facility).live_range(cast(Step, site))
-    storage = site[stocks[0]]
+    storage = site[stock]
     passed = sum(sum(each.passing) for each in plants)
     used = passed + sum(each.withdrawn for each in plants)
     is_full = storage >= highest - TOLERANCE * run.setting.scales.typical("volume")

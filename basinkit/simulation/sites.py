@@ -151,6 +151,12 @@ class SimulatedSite(SiteBase):
         self.stocks[name] = Stock(capacity, start, natural, is_assumed=start is not initial)
         return self.variable(name, dimension)
 
+    @property
+    def volume_stock(self) -> str | None:
+        """The name of its stock of water, if it has exactly one."""
+        names = [name for name in self.stocks if self.dimensions[name] == "volume"]
+        return names[0] if len(names) == 1 else None
+
     def define(self, name: str, dimension: str, values: Values) -> Values:
         self.dimensions[name] = dimension
         return self._keep(name, self.chosen.get(name, values))

@@ -288,12 +288,6 @@ class StepSite(SimulatedSite):
         look_up(step.schedule.dimensions[self.name], name, f"{self.name!r} has no quantity")
         return step.by_policy(self.name, name)
 
-    @property
-    def volume_stock(self) -> str | None:
-        """The name of its stock of water, if it has exactly one."""
-        names = [name for name in self.stocks if self.dimensions[name] == "volume"]
-        return names[0] if len(names) == 1 else None
-
     def aim(self, name: str, default: Values = None) -> Values:
         self._step.decide_rule(self, its_turn=False)
         self._aims_read.append(name)

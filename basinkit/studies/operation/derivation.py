@@ -13,7 +13,6 @@ from basinkit._util.progress import progress_bar
 from basinkit._util.validation import refuse, whole
 from basinkit.case.case import Case
 from basinkit.case.collective import collective
-from basinkit.case.fingerprint import fingerprint
 from basinkit.case.loading import CaseSource, Overrides, loaded
 from basinkit.hydrology.generators import FEWEST_YEARS
 from basinkit.model.design import Design
@@ -143,14 +142,9 @@ def policy(
         further = math.ceil(planned / 2) if test.is_held_out else 0
         settings = {"seed": seed, "cv": cv, "correlation": correlation, "iterations": planned}
         settings |= {"risk_weight": risk.weight, "tail": risk.tail, "hold_out": test.held_out}
-        identity = {"study": "policy", "case": fingerprint(basin, with_rules=True), **settings}
         done = itertools.count(1)
         with (
-            jobs.saving(
-                run,
-                identity | {"sizes": design.sizes, "built": design.built},
-                stages.solver.fingerprint(),
-            ) as saved,
+            jobs.saving(job, run, "policy", design, settings) as saved,
             progress_bar("iterations", shows_progress) as report,
             jobs.working_on(job, run, planned * iteration_seconds(stages)) as workers,
         ):

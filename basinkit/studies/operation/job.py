@@ -10,6 +10,7 @@ import numpy as np
 from basinkit._util.arrays import Floats
 from basinkit._util.locks import holding_file
 from basinkit.case.case import Case
+from basinkit.case.fingerprint import fingerprint
 from basinkit.errors import SolverError, suggest
 from basinkit.model.design import Design
 from basinkit.optimization.options import RunOptions, checked_options
@@ -107,7 +108,13 @@ class Saved:
 
 
 @contextlib.contextmanager
-def saving(run: RunOptions, identity: Mapping[str, Any], model: str) -> Iterator[Saved]:
+def saving(
+    job: BasinJob, run: RunOptions, study: str, design: Design, settings: Mapping[str, Any]
+) -> Iterator[Saved]:
+    """The checkpoint of a study that starts from this design, and depends on these settings."""
+    identity = {"study": study, "case": fingerprint(job.case, with_rules=True), **settings}
+    identity |= {"sizes": design.sizes, "built": design.built}
+    model = job.stages(design).solver.fingerprint()
     with holding_file(run.checkpoint):
         yield Saved(run, identity, model)
 

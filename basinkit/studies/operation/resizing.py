@@ -13,7 +13,6 @@ from basinkit._util.progress import progress_bar
 from basinkit._util.validation import amount, refuse, whole
 from basinkit.case.case import Case
 from basinkit.case.collective import collective
-from basinkit.case.fingerprint import fingerprint
 from basinkit.case.loading import CaseSource, Overrides, loaded
 from basinkit.model.design import Design
 from basinkit.parallel.mpi_pool import run_on_ranks
@@ -133,13 +132,8 @@ def resize(
         iterations = default_iterations(stages)
         settings = {"seed": seed, "cv": cv, "correlation": correlation, "members": drawn}
         settings |= {"risk_weight": risk.weight, "tail": risk.tail, "reliability": required}
-        identity = {"study": "resize", "case": fingerprint(basin, with_rules=True), **settings}
         with (
-            jobs.saving(
-                run,
-                identity | {"sizes": design.sizes, "built": design.built},
-                stages.solver.fingerprint(),
-            ) as saved,
+            jobs.saving(job, run, "resize", design, settings) as saved,
             progress_bar("rounds", shows_progress) as report,
             jobs.working_on(job, run, job.seconds(design, len(space.keys))) as workers,
         ):

@@ -142,10 +142,9 @@ def _candidates(runs: list[Run]) -> Iterator[tuple[str, list[FittedRule | None]]
     for name, site in sorted(
         runs[0].sites.items(), key=lambda pair: nodes.index(pair[1].facility.at)
     ):
-        stocks = [stock for stock in site.stocks if site.dimensions[stock] == "volume"]
-        is_store = isinstance(site.facility, Store) and len(stocks) == 1
-        if is_store and np.any(site.stocks[stocks[0]].capacity):
-            yield name, [*Observed(name, stocks[0], runs).candidates(), None]
+        stock = site.volume_stock
+        if isinstance(site.facility, Store) and stock and np.any(site.stocks[stock].capacity):
+            yield name, [*Observed(name, stock, runs).candidates(), None]
 
 
 def _with_rules(case: Case, rules: Rules) -> Case:
