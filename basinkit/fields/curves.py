@@ -11,7 +11,7 @@ import numpy as np
 from basinkit._util.arrays import Floats
 
 # Keeps the slope of a root finite at zero, where a solver will evaluate it.
-_NEAR_ZERO = 1e-9
+NEAR_ZERO = 1e-9
 _MANY_VALUES = 5000  # from here on, counting knots is quicker than a binary search for each x
 _SAMPLES = 1001  # at which a curve is read, to find its shape over a range
 _BISECTIONS = 60  # enough to narrow any range to the precision of a float
@@ -194,10 +194,11 @@ class PowerLaw(ClosedForm):
         if self.exponent in (1, 2, 3):
             return self.offset + self.coefficient * x ** int(self.exponent)
         # abs() because a solver may step a hair below zero.
-        return self.offset + self.coefficient * x * (abs(x) + _NEAR_ZERO) ** (self.exponent - 1)
+        return self.offset + self.coefficient * x * (abs(x) + NEAR_ZERO) ** (self.exponent - 1)
 
 
-@attrs.frozen(slots=False)
+# Without its own state methods it would be pickled by those of `Curve`, and lose its points.
+@attrs.frozen(slots=False, getstate_setstate=True)
 class Spline(ClosedForm):
     """A cubic Hermite spline through points with given slopes, and straight beyond its ends."""
 

@@ -1,5 +1,7 @@
 """Curves from formulas, fits and surveyed points."""
 
+import pickle
+
 import numpy as np
 import pytest
 from helpers import faults, river
@@ -20,6 +22,20 @@ def test_polynomials_and_power_laws_convert_their_units():
     law = {"coefficient": 2, "exponent": 0.5, "offset": 10}
     curve, _ = level({"power_law": law, "x_unit": "m3"})
     assert curve(np.array([0, 4.0])) == approx([10, 4010])
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        {"polynomial": [1, 2, 3]},
+        {"power_law": {"coefficient": 2, "exponent": 0.5}},
+        {"points": [[0, 1], [10, 4], [40, 6], [100, 7]]},
+    ],
+)
+def test_a_curve_reaches_another_process_whole(form):
+    curve, _ = level(form)
+    storages = np.linspace(0, 100, 7)
+    assert pickle.loads(pickle.dumps(curve))(storages).tolist() == curve(storages).tolist()
 
 
 def test_fits_report_their_error():
