@@ -139,3 +139,55 @@ MAX_PROPOSED_WAIVERS = 600
 """With more than these to choose, a proposal would take longer than the rest of the start."""
 REGIME_IMBALANCE = 1e-3
 """Of a row's typical value. A start whose water balances miss by more may be in a wrong regime."""
+
+# The proven bound. None of these can make it wrong: they bear on how tight it is, and how soon.
+
+BOUND_WORK_A_VARIABLE = 0.007
+"""The work that `--bound` may do. Work is counted, not timed, so that a run can be repeated.
+
+Its unit is about a second of one core.
+"""
+LEAST_BOUND_WORK = 15.0
+MOST_BOUND_WORK = 300.0
+WORK_OF_AN_ARC = 7e-6
+WORK_OF_A_PROGRAM = 0.006
+WORK_OF_AN_ENTRY = 2.5e-5
+"""Of a linear program with 100,000 entries. A larger one takes more for each."""
+DEFAULT_GAP = 0.01
+"""`--bound` is content with this, once it has spent a tenth of its work on a tenth of it."""
+CUT_ROUNDS = 6
+"""Of tangents at a relaxed solution. Further ones gain less than a branch does."""
+MOST_NODES_A_ROUND = 256
+"""A round's tasks are what the ranks can share, but a long round is slow to learn from results."""
+
+FEWEST_PRICED_STEPS = 12
+"""With fewer steps, branching on the linear relaxation is quicker than pricing the stores."""
+STORES_SHARE_OF_LOSS = 0.5
+"""Stores are priced only where the linear relaxation owes this much of its excess to them."""
+PRICING_WINDOWS = (0.03, 0.3)
+"""The first prices come from relaxations that keep each stock within these shares of its range."""
+FIRST_PRICE_RADIUS = 0.015
+"""Of a price. A large lake gains by any difference between steps, so prices must move little."""
+PRICE_RADIUS_SHRINKAGE = 0.7
+PATHS_KEPT = 6
+PRICE_TRIALS_JUDGED = 4
+LEAST_PRICE_GAIN = 0.05
+"""Of the gap: tuning ends when so many trials have closed less than this."""
+MOST_PRICE_TRIALS = 16
+FIRST_PRICING_CELLS = 10
+MORE_PRICING_CELLS = 4
+"""In each further spell of tuning, since an error of the cells would mislead it."""
+
+FIRST_SPELL_WORK_A_STEP = 0.0025
+SPELL_GROWTH = 1.6
+"""New prices undo a spell of refining, so each is longer than the one before."""
+LEAST_SPELL_GAIN = 0.05
+"""Of the gap: a node whose last two spells closed less than this is split."""
+FIRST_CELLS = 14
+CELL_GROWTH = 1.45
+MOST_CELLS = 160
+"""The work grows with their square."""
+DESIGN_LOSS_SHARE = 0.15
+"""About this much of the rent on the width of a box is an error of the bound."""
+CELL_LOSS_SHARE = 1.2
+"""Of the design's error: beyond this, more cells are cheaper than more boxes."""

@@ -11,6 +11,7 @@ from scipy import sparse
 
 from basinkit._util.arrays import Floats
 from basinkit.optimization.compiler.program import Program, Solution, Status
+from basinkit.parallel.stopping import current_stop
 
 PROVEN_GAP = 1e-7
 _HUGE_MAX = "the max of an optional size is too far above its useful range; lower it"
@@ -74,6 +75,17 @@ def _solve(
     if highs.getModelStatus() in (_MODEL_STATUS.kUnboundedOrInfeasible, _MODEL_STATUS.kUnbounded):
         return _unbounded_or_infeasible(highs, len(program.lower), abandoned)
     return _read_solution(highs, program, row_scales)
+
+
+def run_until_stopped(highs: Any) -> None:
+    """Run a model that the caller has loaded, until it is solved or its task is asked to stop."""
+    abandoned = threading.Event()
+    should_stop = current_stop()
+    _interrupt_when(highs, lambda: abandoned.is_set() or should_stop())
+    try:
+        _run(highs, abandoned)
+    finally:
+        highs.clearCallbacks()
 
 
 def _run(highs: Any, abandoned: threading.Event) -> None:

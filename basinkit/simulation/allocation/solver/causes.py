@@ -15,7 +15,7 @@ from basinkit.simulation.allocation.solver.simplex import (
     reoptimise,
     set_bounds,
 )
-from basinkit.simulation.jit.compiling import compiled, expanded
+from basinkit._util.compiling import compiled, expanded
 
 # A cause is NOT_SHORT or NO_WATER, or else 2 x a variable's index + HARMED or CAPPED.
 NOT_SHORT = 0

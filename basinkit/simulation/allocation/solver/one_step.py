@@ -22,7 +22,7 @@ from basinkit.simulation.allocation.solver.simplex import (
     tolerance,
 )
 from basinkit.simulation.allocation.solver.waivers import switch_waivers
-from basinkit.simulation.jit.compiling import expanded
+from basinkit._util.compiling import expanded
 
 UNBOUNDED = -3
 NOT_A_NUMBER = -4

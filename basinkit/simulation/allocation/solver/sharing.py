@@ -17,7 +17,7 @@ from basinkit.simulation.allocation.solver.simplex import (
     set_bounds,
     tolerance,
 )
-from basinkit.simulation.jit.compiling import compiled
+from basinkit._util.compiling import compiled
 
 _GOALS_A_TRIAL = 6
 _NEGLIGIBLE = 1e-9  # of a slope

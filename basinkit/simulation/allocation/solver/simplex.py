@@ -18,7 +18,7 @@ from basinkit.simulation.allocation.solver.records import (
     Records,
     Tableau,
 )
-from basinkit.simulation.jit.compiling import compiled, inlined
+from basinkit._util.compiling import compiled, inlined
 
 OPTIMAL = -1
 STALLED = -2  # any other outcome is the variable that cannot be brought within its bounds

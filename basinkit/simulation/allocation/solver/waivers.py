@@ -17,7 +17,7 @@ from basinkit.simulation.allocation.solver.simplex import (
     set_bounds,
     tolerance,
 )
-from basinkit.simulation.jit.compiling import compiled, expanded
+from basinkit._util.compiling import compiled, expanded
 
 _MOST_SWITCHES = 6  # of one limit in a step; more would be cycling at a degenerate point
 

@@ -9,7 +9,7 @@ import math
 from typing import NamedTuple
 
 from basinkit._util.arrays import Floats, Indices
-from basinkit.simulation.jit.compiling import compiled, inlined
+from basinkit._util.compiling import compiled, inlined
 from basinkit.simulation.policy.solver.simplex import NONE, Simplex, locate
 
 _SAME_POSITION = 1e-12

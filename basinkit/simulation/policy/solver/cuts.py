@@ -11,7 +11,7 @@ import math
 from typing import NamedTuple
 
 from basinkit._util.arrays import Floats, Indices
-from basinkit.simulation.jit.compiling import compiled, inlined, vectorised
+from basinkit._util.compiling import compiled, inlined, vectorised
 from basinkit.simulation.policy.solver.simplex import NONE, Simplex, locate, optimise
 
 _LEAST_BREACH = 1e-9  # of a cut that is brought into the program

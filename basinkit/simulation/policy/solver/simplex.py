@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basinkit._util.arrays import Floats, Indices
-from basinkit.simulation.jit.compiling import compiled, inlined, vectorised
+from basinkit._util.compiling import compiled, inlined, vectorised
 
 NONE = -1  # in place of an index
 _LEAST_GAIN = 1e-10  # for each unit of a variable that is to enter

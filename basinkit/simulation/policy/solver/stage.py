@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from basinkit._util.arrays import Floats, Indices, Mask
-from basinkit.simulation.jit.compiling import compiled, compiled_entry, inlined
+from basinkit._util.compiling import compiled, compiled_entry, inlined
 from basinkit.simulation.policy.solver.calling import call_address
 from basinkit.simulation.policy.solver.costs import (
     Costs,

@@ -1,0 +1,1 @@
+"""The inner loops of the bound. They are plain Python on arrays, which numba compiles."""

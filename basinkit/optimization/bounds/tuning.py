@@ -1,0 +1,118 @@
+"""A spell of improving the prices, on a few boxes of each store's designs."""
+
+import math
+from collections.abc import Sequence
+
+import attrs
+import numpy as np
+
+from basinkit._util.arrays import Floats
+from basinkit.optimization import settings
+from basinkit.optimization.bounds.design_search import DesignSearch
+from basinkit.optimization.bounds.form import Branch
+from basinkit.optimization.bounds.leaves import Leaf, SolvedLeaf
+from basinkit.optimization.bounds.prices import Prices
+from basinkit.optimization.bounds.tasks import Branches, Calls
+
+
+@attrs.define(eq=False)
+class Sample:
+    """A box that stands for its store, with the latest paths that were found in it."""
+
+    store: int
+    leaf: Leaf
+    paths: list[Floats]
+    gains: Floats | None = None  # those of the leaf's last solve
+
+
+@attrs.define(eq=False)
+class Tuning:
+    """Attributes:
+    waiting: Prices that are still to be tried.
+    best: The prices with the least `value`, which is the bound as far as the samples tell.
+    values: That value after each trial.
+    near: The latest point of the model that the paths mixed to.
+    fractional: The branches of a decision that is fractional there, if any.
+    """
+
+    samples: list[Sample]
+    waiting: list[Prices]
+    best: Prices
+    near: Floats
+    radius: float = settings.FIRST_PRICE_RADIUS
+    values: list[float] = attrs.Factory(list)
+    fractional: list[Branch] = attrs.Factory(list)
+    has_failed: bool = False
+
+    @property
+    def value(self) -> float:
+        return self.values[-1] if self.values else math.inf
+
+    def is_over(self, best_plan: float) -> bool:
+        """Whether the last few trials have closed too little of what lies above the best plan."""
+        if self.waiting:
+            return False
+        span = settings.PRICE_TRIALS_JUDGED
+        if self.has_failed or not math.isfinite(self.value) or len(self.values) >= settings.MOST_PRICE_TRIALS:
+            return True
+        if len(self.values) <= span:
+            return False
+        return self.values[-1 - span] - self.value < settings.LEAST_PRICE_GAIN * (self.value - best_plan)
+
+    def advance(self, calls: Calls, branches: Branches, stores: Sequence[DesignSearch]) -> float:
+        """Try one set of prices, or find the next. Returns the work."""
+        if not self.waiting:
+            return self._find_next(calls, branches, stores)
+        prices = self.waiting[0]
+        due = [sample for sample in self.samples if self._is_due(sample, prices, stores[sample.store])]
+        tasks = [
+            (branches, each.store, prices.gains[each.store], stores[each.store].facts.rents, attrs.evolve(each.leaf, bound=math.inf))
+            for each in due
+        ]
+        results: list[SolvedLeaf | None] = calls("solve_leaf", tasks)
+        for sample, found in zip(due, results, strict=True):
+            if found is not None:
+                sample.leaf, sample.gains = found.leaf, prices.gains[sample.store]
+                if len(found.path):
+                    sample.paths = [*sample.paths, found.path][-settings.PATHS_KEPT :]
+        if all(results):
+            self._judge(self.waiting.pop(0), stores)
+        return sum(found.work for found in results if found)
+
+    def _is_due(self, sample: Sample, prices: Prices, store: DesignSearch) -> bool:
+        if sample.gains is None:
+            return True
+        change = prices.gains[sample.store] - sample.gains
+        return sample.leaf.bound > -math.inf and store.is_moved_by(change, store.error(sample.leaf))
+
+    def _judge(self, prices: Prices, stores: Sequence[DesignSearch]) -> None:
+        bounds = np.full(len(stores), -math.inf)
+        for sample in self.samples:
+            assert sample.gains is not None
+            gained = stores[sample.store].most_gained(prices.gains[sample.store] - sample.gains)
+            bounds[sample.store] = max(bounds[sample.store], sample.leaf.bound + gained)
+        # A store with no feasible sample tells nothing.
+        value = prices.remainder + float(bounds.sum()) if np.isfinite(bounds).all() else math.inf
+        if value < self.value:
+            self.best = prices
+        elif not self.waiting:
+            self.radius *= settings.PRICE_RADIUS_SHRINKAGE
+        self.values.append(min(value, self.value))
+
+    def _find_next(self, calls: Calls, branches: Branches, stores: Sequence[DesignSearch]) -> float:
+        paths: list[list[Floats]] = [[] for _ in stores]
+        for sample in self.samples:
+            if sample.paths:
+                paths[sample.store].append(np.array(sample.paths))
+        if not all(paths):
+            self.has_failed = True
+            return 0.0
+        rents = [store.facts.rents for store in stores]
+        (found,) = calls("next_prices", [(branches, self.best, self.radius, rents, paths, self.near)])
+        if found is None:
+            self.has_failed = True
+            return 0.0
+        mix, self.fractional = found
+        self.near = mix.point
+        self.waiting.append(mix.prices)
+        return float(mix.work)
