@@ -16,7 +16,7 @@ from basinkit.errors import (
 )
 
 if TYPE_CHECKING:
-    from basinkit.api import solve
+    from basinkit.api import prove, solve
     from basinkit.case.case import Case
     from basinkit.case.loading import load
     from basinkit.results.plan import Plan
@@ -32,6 +32,7 @@ __all__ = [
     "SolverError",
     "UnboundedError",
     "load",
+    "prove",
     "simulate",
     "solve",
 ]
@@ -41,6 +42,7 @@ _HOMES = {
     "Case": "case.case",
     "Plan": "results.plan",
     "load": "case.loading",
+    "prove": "api",
     "solve": "api",
     "simulate": "simulation.api",
 }

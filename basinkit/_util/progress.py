@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import sys
+import time
 from collections.abc import Callable, Iterator
 
 from basinkit._util.streams import forgiving
@@ -10,6 +11,7 @@ from basinkit._util.streams import forgiving
 Progress = Callable[[int, int, float | None], None]
 """Called with the number of tasks done, the number in all, and the best objective so far."""
 
+_SECONDS_BETWEEN_LINES = 30.0
 _MOST_UNLOGGED = 16  # tasks in a batch that is too short to log
 
 
@@ -23,6 +25,29 @@ def progress_bar(tasks: str, shown: bool) -> Iterator[Progress]:
     else:
         with _terminal_bar(tasks) as update:
             yield update
+
+
+@contextlib.contextmanager
+def status_line(shown: bool) -> Iterator[Callable[[str], None]]:
+    """For work with no known end: a line on a terminal, or else a logged one now and then."""
+    if not shown:
+        yield lambda text: None
+    elif not (sys.stderr and sys.stderr.isatty()):
+        logged_at = time.monotonic()
+
+        def log(text: str) -> None:
+            nonlocal logged_at
+            if time.monotonic() - logged_at >= _SECONDS_BETWEEN_LINES:
+                logged_at = time.monotonic()
+                with contextlib.suppress(OSError):
+                    print(text, flush=True)
+
+        yield log
+    else:
+        from rich.console import Console
+
+        with Console(file=forgiving(sys.stderr)).status("") as status:
+            yield status.update
 
 
 def _log_each_tenth(tasks: str, done: int, total: int, best: float | None) -> None:

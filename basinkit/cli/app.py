@@ -48,6 +48,7 @@ def _basinkit(
 
 _VERBS: tuple[Callable[..., None], ...] = (
     run.run,
+    run.prove,
     run.check,
     run.simulate,
     report.report,

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from basinkit.cli.terminal import figure, say, show_notes, show_result, show_table
 from basinkit.fields.declarations import declared_fields
-from basinkit.output.formatting import count, key_figure
+from basinkit.output.formatting import count, gap_in_words, key_figure, proven_gap, rounded_up
 from basinkit.plugin.facility import Facility
 from basinkit.plugin.field_docs import HEADINGS, field_rows, own_fields, type_description
 from basinkit.plugin.registry import Registry
@@ -44,7 +44,7 @@ def show_plan(plan: "Plan") -> None:
         currency = f"million {currency}"
     say(summary["name"], "bold")
     say(f"Net benefit: {figure(plan.net_benefit / scale, 6)} {currency} {_horizon(plan)}", "bold")
-    say(f"Status: {_MEANING.get(plan.status, plan.status)}")
+    say(f"Status: {_describe_status(plan)}")
     if len(plan.sizes):
         _show_sizes(plan.sizes, summary["modelled_years"][0]["year"])
     if len(ledger):
@@ -52,6 +52,9 @@ def show_plan(plan: "Plan") -> None:
     if summary.get("search") and plan.status != "optimal":
         say()
         say(_describe_search(summary["search"], plan.net_benefit, scale, currency))
+        if (bound := summary["search"]["proven_bound"]) is not None:
+            highest = figure(rounded_up(bound / scale, 6), 6)
+            say(f"Proven: no plan is better than {highest} {currency}.")
     show_notes(summary["notes"])
 
 
@@ -145,11 +148,16 @@ def _show_money(ledger: Any, scale: float, currency: str) -> None:
     show_table((f"Purpose ({currency})", "Benefits", "Costs", "Net"), rows, range(1, 4))
 
 
+def _describe_status(plan: "Plan") -> str:
+    meaning = _MEANING.get(plan.status, plan.status)
+    gap = proven_gap((plan.summary.get("search") or {}).get("proven_bound"), plan.net_benefit)
+    if gap is None or plan.status == "optimal":
+        return meaning
+    return f"{meaning.partition(';')[0]}; no plan can be more than {gap_in_words(gap)} better"
+
+
 def _describe_search(search: dict[str, Any], best: float, scale: float, currency: str) -> str:
-    """The proven bound if there is one, or else how far apart the local optima were."""
-    if search["proven_bound"] is not None:
-        bound = figure(search["proven_bound"] / scale, 6)
-        return f"Proven: no plan is better than {bound} {currency}."
+    """How far apart the local optima were."""
     optima = search["optima"]
     text = f"Starts: {search['starts_with_plan']} of {search['starts_run']} found a plan"
     if len(optima) == 1:

@@ -36,6 +36,10 @@ Jobs = Annotated[
 TimeLimit = Annotated[
     float | None, typer.Option(metavar="SECONDS", help="Then stop, with the best so far.")
 ]
+Gap = Annotated[
+    str | None,
+    typer.Option(metavar="2%", help="Go on until no plan can be better by more than this."),
+]
 Resume = Annotated[bool, typer.Option("--resume", help="Continue from the checkpoint in --out.")]
 Debug = Annotated[bool, typer.Option("--debug", help="Show the traceback of an error.")]
 Guide = Annotated[

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import attrs
 
-from basinkit._util.validation import check_effort
+from basinkit._util.validation import amount, check_effort, refuse
 from basinkit.errors import InputError, Problem
 
 
@@ -25,6 +25,16 @@ class SearchOptions:
     starts: int | None = None
     seed: int = 0
     solver: str | None = None
+
+
+def checked_gap(gap: object) -> float | None:
+    """A share of the net benefit. One of 1 or more is taken for a percentage by mistake."""
+    if gap is None:
+        return None
+    share = amount("gap", gap, positive=True)
+    if share >= 1:
+        refuse("gap", f"is a share below 1; for {share:g}%, give {share / 100:g}")
+    return share
 
 
 @attrs.frozen

@@ -105,19 +105,19 @@ class CompiledProblem:
         return {node: prices[rows] for node, rows in self.balances.items()}
 
     def point_of(self, x: Floats) -> NamedPoint:
-        return {name: pack(x[columns]) for name, columns in self._named_columns.items()}
+        return {name: pack(x[columns]) for name, columns in self.named_columns.items()}
 
     def values_at(self, point: NamedPoint) -> Floats:
         """Within this model's bounds. What the point lacks is zero, or as near as may be."""
         x = np.zeros(len(self.program.lower))
-        for name, columns in self._named_columns.items():
+        for name, columns in self.named_columns.items():
             values = unpack(point.get(name, ""))
             if len(values) == len(columns):
                 x[columns] = values
         return np.clip(x, self.program.lower, self.program.upper)
 
     @functools.cached_property
-    def _named_columns(self) -> dict[str, Indices]:
+    def named_columns(self) -> dict[str, Indices]:
         named = {}
         for variable in self.model.pyomo.component_objects(pyo.Var):
             columns = self.compiled.columns(list(variable.values()))

@@ -149,12 +149,17 @@ Its unit is about a second of one core.
 """
 LEAST_BOUND_WORK = 15.0
 MOST_BOUND_WORK = 300.0
-WORK_OF_AN_ARC = 7e-6
+WORK_OF_AN_ARC = 6e-6
 WORK_OF_A_PROGRAM = 0.006
 WORK_OF_AN_ENTRY = 2.5e-5
 """Of a linear program with 100,000 entries. A larger one takes more for each."""
 DEFAULT_GAP = 0.01
 """`--bound` is content with this, once it has spent a tenth of its work on a tenth of it."""
+UNTUNED_GAP = 0.0125
+"""First prices that leave no more than this at the plan's own design are not tuned at once."""
+WORK_OF_A_START_A_VARIABLE = 6e-4
+STARTS_SHARE_OF_WORK = 0.25
+"""With `--gap`, further starts get this much beside the bound's work."""
 CUT_ROUNDS = 6
 """Of tangents at a relaxed solution. Further ones gain less than a branch does."""
 MOST_NODES_A_ROUND = 256
@@ -169,24 +174,29 @@ PRICING_WINDOWS = (0.03, 0.3)
 FIRST_PRICE_RADIUS = 0.015
 """Of a price. A large lake gains by any difference between steps, so prices must move little."""
 PRICE_RADIUS_SHRINKAGE = 0.7
-PATHS_KEPT = 6
-PRICE_TRIALS_JUDGED = 4
-LEAST_PRICE_GAIN = 0.05
+PRICE_RADIUS_REGROWTH = 2.0
+"""From one spell of tuning to the next."""
+MASTER_PATH_STEPS = 16_000
+"""The steps of all the paths that the master program mixes. Its time grows with their square."""
+FEWEST_PATHS = 5
+MOST_PATHS = 16
+PRICE_TRIALS_JUDGED = 5
+LEAST_PRICE_GAIN = 0.06
 """Of the gap: tuning ends when so many trials have closed less than this."""
-MOST_PRICE_TRIALS = 16
-FIRST_PRICING_CELLS = 10
-MORE_PRICING_CELLS = 4
-"""In each further spell of tuning, since an error of the cells would mislead it."""
+MOST_PRICE_TRIALS = 20
+FIRST_PRICING_CELLS = 14
+MOST_PRICING_CELLS = 40
+"""Tuning takes as many cells as refining has come to, since their error would mislead it."""
 
-FIRST_SPELL_WORK_A_STEP = 0.0025
-SPELL_GROWTH = 1.6
-"""New prices undo a spell of refining, so each is longer than the one before."""
+FIRST_ERROR_SHARE = 0.5
+"""Of the gap. Once the stores' cells and boxes account for less, the prices are tuned."""
+ERROR_SHARE_SHRINKAGE = 0.6
+"""New prices undo a spell of refining, so each goes further than the one before."""
 LEAST_SPELL_GAIN = 0.05
 """Of the gap: a node whose last two spells closed less than this is split."""
 FIRST_CELLS = 14
 CELL_GROWTH = 1.45
 MOST_CELLS = 160
-"""The work grows with their square."""
 DESIGN_LOSS_SHARE = 0.15
 """About this much of the rent on the width of a box is an error of the bound."""
 CELL_LOSS_SHARE = 1.2

@@ -138,8 +138,8 @@ def _describe_search(search: FinishedSearch, optima: list[list[int]]) -> dict[st
             {"objective": search.results[group[0]].objective, "starts": len(group)}
             for group in optima
         ],
-        "proven_bound": best.bound,
-        "stopped_by": search.ending.stopped_by,
+        "proven_bound": search.proof.bound if search.proof else best.bound,
+        "stopped_by": search.ending.stopped_by or (search.proof and search.proof.stopped_by),
         "workers": search.ending.workers,
     }
 
@@ -149,6 +149,8 @@ def _warnings(search: FinishedSearch) -> list[str]:
     notes = []
     if search.ending.stopped_by:
         notes.append(f"stopped by {search.ending.stopped_by}; this is the best plan so far")
+    if search.proof:
+        notes += search.proof.notes
     best = search.results[search.best]
     if best.status != "optimal" and best.message:
         notes.append(f"the plan is not shown to be an optimum: {best.message}")
@@ -172,10 +174,15 @@ def _remarks(search: FinishedSearch) -> list[str]:
         first = search.results[failed[0]]
         cause = first.message or first.status
         notes.append(f"{len(failed)} of the starts found no plan; start {failed[0] + 1}: {cause}")
-    if not search.problem.needs_no_search and search.starts < search.ending.workers:
+    if search.is_from_relaxation:
+        notes.append("the best plan was found from a relaxed solution, while the bound was proven")
+    if (
+        not (search.problem.needs_no_search or search.proof)
+        and search.starts < search.ending.workers
+    ):
         shared = count(search.starts, "start")
         notes.append(f"{search.ending.workers} ranks shared {shared}; raise --starts")
-    if search.checkpoint_outdated:
+    if search.log.checkpoint_outdated:
         notes.append(
             "the checkpoint was written for the same case by another version of basinkit or of a "
             "plugin, whose model differs, so its starts were solved again"

@@ -27,6 +27,22 @@ def number(value: float, digits: int = 4) -> str:
     return whole + point + decimals
 
 
+def gap_in_words(share: float) -> str:
+    """A percentage with two digits. It is rounded up, so that "at most" stays true."""
+    return f"{number(rounded_up(100 * share, 2), 2)}%"
+
+
+def rounded_up(value: float, digits: int) -> float:
+    """To so many significant digits, but to no less than whole numbers."""
+    unit = min(10.0 ** (math.floor(math.log10(abs(value))) + 1 - digits), 1.0) if value else 1.0
+    return math.ceil(value / unit) * unit
+
+
+def proven_gap(bound: float | None, net_benefit: float) -> float | None:
+    """By what share of a net benefit any other can be better. None if either is missing or zero."""
+    return None if bound is None or not net_benefit else (bound - net_benefit) / abs(net_benefit)
+
+
 def fixed_point(value: float, decimals: int) -> str:
     """With thousands separators and exactly these decimals, and never as a negative zero."""
     return f"{round(value, decimals) + 0.0:,.{decimals}f}"

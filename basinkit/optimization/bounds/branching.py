@@ -37,7 +37,9 @@ class NodeBound(NamedTuple):
 def relax_node(form: Form, box: Box) -> tuple[Relaxation, Outcome]:
     relaxation = Relaxation(form.model, box)
     is_large = len(form.scale) > settings.SMALL_MODEL
-    return relaxation, relaxation.solve(rounds=1 if is_large and form.stores else settings.CUT_ROUNDS)
+    return relaxation, relaxation.solve(
+        rounds=0 if is_large and form.stores else settings.CUT_ROUNDS
+    )
 
 
 def bound_node(form: Form, branches: tuple[Branch, ...]) -> NodeBound:
@@ -54,7 +56,9 @@ def bound_node(form: Form, branches: tuple[Branch, ...]) -> NodeBound:
     of_stores = losses[len(form.remainder.operations) :].sum()
     suits_pricing = bool(of_stores > settings.STORES_SHARE_OF_LOSS * losses.sum())
     # What a unit of each variable is worth in the rows that it stands in.
-    weights = abs(relaxation.program.matrix).T @ np.abs(outcome.multipliers) + np.abs(form.model.gains)
+    weights = abs(relaxation.program.matrix).T @ np.abs(outcome.multipliers) + np.abs(
+        form.model.gains
+    )
     children = split_integer(form, box, outcome.point, weights, form.is_timeless)
     children = children or split_integer(form, box, outcome.point, weights, ~form.is_timeless)
     if not children and losses.sum() > _MET * np.abs(form.model.gains * outcome.point).sum():
@@ -62,7 +66,9 @@ def bound_node(form: Form, branches: tuple[Branch, ...]) -> NodeBound:
     return NodeBound(outcome.bound, children, suits_pricing, work)
 
 
-def split_integer(form: Form, box: Box, point: Floats, weights: Floats, among: Mask) -> list[Branch]:
+def split_integer(
+    form: Form, box: Box, point: Floats, weights: Floats, among: Mask
+) -> list[Branch]:
     """At the integer variable whose fraction weighs the most, if any has one."""
     point = np.clip(point, box.lower, box.upper)
     fractions = np.where(form.model.integer & among, np.abs(point - point.round()), 0)

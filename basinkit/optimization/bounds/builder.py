@@ -32,7 +32,7 @@ class Affine(NamedTuple):
 
 
 class Origin(NamedTuple):
-    """What an added variable stands for: a template for its name, and the variables that fill it."""
+    """What an added variable stands for: a template for its name, and the variables in that."""
 
     template: str
     operands: tuple[int, ...]
@@ -104,7 +104,9 @@ class Builder:
             return
         unit = unit_of(max(map(abs, form.terms.values()), default=1.0))
         scaled = form.times(1 / unit)
-        self._rows.append((scaled.terms, lower / unit - scaled.constant, upper / unit - scaled.constant))
+        self._rows.append(
+            (scaled.terms, lower / unit - scaled.constant, upper / unit - scaled.constant)
+        )
 
     def as_one_variable(self, form: Affine) -> tuple[float, int]:
         """A coefficient and a variable whose product is the form without its constant."""
@@ -134,14 +136,30 @@ class Builder:
         return self._made[key]
 
     def function(
-        self, name: str, pieces: list[Piece], operand: int, scale: float, shift: float, factor: float
+        self,
+        name: str,
+        pieces: list[Piece],
+        operand: int,
+        scale: float,
+        shift: float,
+        factor: float,
     ) -> int:
         """factor x f(scale x operand + shift). One function must always come as the same list."""
         key = ("function", id(pieces), operand, scale, shift, factor)
         if key not in self._made:
             result = self._made[key] = self.new_variable(name + "({})", (operand,))
             first, end = self._piece_range(pieces)
-            operation = (records.FUNCTION, result, operand, operand, first, end, scale, shift, factor)
+            operation = (
+                records.FUNCTION,
+                result,
+                operand,
+                operand,
+                first,
+                end,
+                scale,
+                shift,
+                factor,
+            )
             self._operations.append(operation)
         return self._made[key]
 
@@ -167,7 +185,9 @@ class Builder:
             np.array([lower for _, lower, _ in self._rows], dtype=float),
             np.array([upper for _, _, upper in self._rows], dtype=float),
             np.array(self._operations, dtype=records.OPERATION),
-            records.Functions(np.array(self._pieces, dtype=records.PIECE), np.array(self._numbers, dtype=float)),
+            records.Functions(
+                np.array(self._pieces, dtype=records.PIECE), np.array(self._numbers, dtype=float)
+            ),
             gains,
             objective.constant,
             Box(np.array(self.lower, dtype=float), np.array(self.upper, dtype=float)),
@@ -194,5 +214,7 @@ def matrix_of(rows: list[dict[int, float]], width: int) -> Any:
     """A CSR matrix from each row's coefficients by column."""
     starts = np.cumsum([0, *map(len, rows)])
     columns = np.fromiter((column for row in rows for column in row), np.intp, starts[-1])
-    values: Floats = np.fromiter((value for row in rows for value in row.values()), float, starts[-1])
+    values: Floats = np.fromiter(
+        (value for row in rows for value in row.values()), float, starts[-1]
+    )
     return sparse.csr_array((values, columns, starts), shape=(len(rows), width))

@@ -7,7 +7,7 @@ that makes it equal. With prices on the remainder's rows, each store can then be
 
 import collections
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import attrs
@@ -23,6 +23,7 @@ from basinkit.optimization.bounds.steps import ABSENT, StepFinder, StepParts
 
 _DESIGN = 2  # where the design begins among a step's variables
 _MOST_DESIGN_VARIABLES = 6
+_VARIABLES = slice(1, 4)  # of an operation: its result and its operands
 _NO_ROOM = 1e-6  # of a typical stock
 
 _Row = tuple[dict[int, float], float, float]
@@ -33,7 +34,7 @@ class Store:
     """One store's steps, and where they stand in the model.
 
     Attributes:
-        steps: With room for their gains and ranges, which are filled in for each use.
+        steps: Without their gains and ranges, which are filled in for each use.
         columns: The model's column for each variable of each step.
         is_priced: Where a column stands first. Its gain counts there alone.
         design: The columns that all its steps share.
@@ -86,7 +87,9 @@ def decompose(model: Factorable, finder: StepFinder) -> Decomposition:
     writer = _Writer(model, finder)
     drafts = [
         writer.add_store(store, stock.tolist(), steps)
-        for store, (stock, steps) in enumerate(zip(finder.layout.stocks, finder.find(), strict=True))
+        for store, (stock, steps) in enumerate(
+            zip(finder.layout.stocks, finder.find(), strict=True)
+        )
         if _is_worth_taking(stock, steps, model.box)
     ]
     return writer.finish(drafts)
@@ -126,12 +129,16 @@ class _Writer:
         self._links: list[_Row] = []
         self._nothing = self._new_column(0.0, 0.0)  # stands in for a stock that is no variable
 
-    def add_store(self, store: int, stock: list[int], steps: Sequence[StepParts]) -> list[_StepDraft]:
+    def add_store(
+        self, store: int, stock: list[int], steps: Sequence[StepParts]
+    ) -> list[_StepDraft]:
         uses = collections.Counter(column for step in steps for column in self._limiting(step))
         design = [
             column
             for column, count in uses.most_common()
-            if count > 1 and self._finder.roots[column] == {column} and self._finder.is_timeless(column)
+            if count > 1
+            and self._finder.roots[column] == {column}
+            and self._finder.is_timeless(column)
         ]
         if stock[0] == stock[-1] != ABSENT:  # a cyclic stock must be remembered from the start
             design.insert(0, stock[0])
@@ -149,7 +156,9 @@ class _Writer:
         old = self._model
         kept = [number for number in range(len(self._sides)) if number not in self._moved_rows]
         rows = [(self._finder.rows[number], *self._sides[number]) for number in kept] + self._links
-        operations = [each for n, each in enumerate(self._operations) if n not in self._moved_operations]
+        operations = [
+            each for n, each in enumerate(self._operations) if n not in self._moved_operations
+        ]
         ends = [(len(rows), len(operations))]
         for steps in drafts:
             rows += [row for step in steps for row in step.rows]
@@ -178,7 +187,7 @@ class _Writer:
         """`given` has the new column of each of its stocks and design variables."""
         finder = self._finder
         operations = [self._operations[number] for number in parts.operations]
-        operands = {column for operation in operations for column in operation[1:4]}
+        operands = {column for operation in operations for column in operation[_VARIABLES]}
         uses = collections.Counter(column for row in parts.rows for column in finder.rows[row])
         renamed = dict(given)
 
@@ -203,21 +212,30 @@ class _Writer:
             }
             if len(terms) - len(foreign) >= records.ROW_WIDTH:
                 continue
-            own = {rename(column): value for column, value in terms.items() if column not in foreign}
+            own = {
+                rename(column): value for column, value in terms.items() if column not in foreign
+            }
             if foreign:  # such as all that arrives from upstream, which one variable can stand for
                 own[self._copy_of(foreign)] = 1.0
             rows.append((own, *self._sides[number]))
             self._moved_rows.add(number)
         self._moved_operations.update(parts.operations)
-        operations = [(each[0], *map(rename, each[1:4]), *each[4:]) for each in operations]
+        operations = [_renamed(operation, rename) for operation in operations]
         used = [column for terms, _, _ in rows for column in terms]
-        used += [column for operation in operations for column in operation[1:4]]
-        return _StepDraft(first + [column for column in dict.fromkeys(used) if column not in first], rows, operations, len(first))
+        used += [column for operation in operations for column in operation[_VARIABLES]]
+        return _StepDraft(
+            first + [column for column in dict.fromkeys(used) if column not in first],
+            rows,
+            operations,
+            len(first),
+        )
 
     def _limiting(self, parts: StepParts) -> dict[int, None]:
         """A step's variables, but for those that only add to a balance, as a demand's size does."""
         rows = [row for row in parts.rows if self._sides[row][0] < self._sides[row][1]]
-        operands = [column for number in parts.operations for column in self._operations[number][1:4]]
+        operands = [
+            column for number in parts.operations for column in self._operations[number][_VARIABLES]
+        ]
         roots = [root for column in operands for root in sorted(self._finder.roots[column])]
         return dict.fromkeys(roots + [column for row in rows for column in self._finder.rows[row]])
 
@@ -229,7 +247,10 @@ class _Writer:
         return column
 
     def _copy_of(self, terms: dict[int, float]) -> int:
-        ends = [sorted((value * self._lower[at], value * self._upper[at])) for at, value in terms.items()]
+        ends = [
+            sorted((value * self._lower[at], value * self._upper[at]))
+            for at, value in terms.items()
+        ]
         least, most = (math.fsum(each) for each in zip(*ends, strict=True))
         rounding = records.ROUNDING * (abs(least) + abs(most))
         column = self._new_column(least - rounding, most + rounding)
@@ -242,27 +263,38 @@ class _Writer:
         return len(self._lower) - 1
 
 
+def _renamed(operation: tuple[Any, ...], rename: Callable[[int], int]) -> tuple[Any, ...]:
+    return (operation[0], *map(rename, operation[_VARIABLES]), *operation[_VARIABLES.stop :])
+
+
 def _store(drafts: list[_StepDraft], own: Factorable, priced: set[int]) -> Store:
     """The steps as arrays, each with its own numbering. `priced` takes the columns met."""
-    rows, operations, columns, is_priced = [], [], [], []
+    rows: list[_Row] = []
+    operations, columns, is_priced = [], [], []
     for draft in drafts:
         local = {column: position for position, column in enumerate(draft.columns)}
-        rows += [({local[column]: value for column, value in terms.items()}, *sides) for terms, *sides in draft.rows]
-        operations += [(each[0], *(local[column] for column in each[1:4]), *each[4:]) for each in draft.operations]
+        for terms, lower, upper in draft.rows:
+            rows.append(({local[column]: value for column, value in terms.items()}, lower, upper))
+        operations += [_renamed(operation, local.__getitem__) for operation in draft.operations]
         for column in draft.columns:
             columns.append(column)
             is_priced.append(column not in priced)
             priced.add(column)
-    sides = np.array([row[1:] for row in rows], dtype=float).reshape(-1, 2).T
+    sides = np.array([row[1:] for row in rows], dtype=float).reshape(-1, 2)
     matrix = matrix_of([row[0] for row in rows], max(len(draft.columns) for draft in drafts))
-    firsts = np.cumsum([(0, 0, 0), *(tuple(map(len, draft[:3])) for draft in drafts)], axis=0).T.copy()
+    row_records, entries = as_records(matrix, sides[:, 0], sides[:, 1])
     steps = Steps(
-        *firsts,
-        *as_records(matrix, *sides),
-        np.array(operations, dtype=records.OPERATION),
-        own.integer[columns],
-        *np.zeros((3, len(columns))),
-        own.functions,
+        first_variable=np.cumsum([0, *(len(draft.columns) for draft in drafts)]),
+        first_row=np.cumsum([0, *(len(draft.rows) for draft in drafts)]),
+        first_operation=np.cumsum([0, *(len(draft.operations) for draft in drafts)]),
+        rows=row_records,
+        entries=entries,
+        operations=np.array(operations, dtype=records.OPERATION),
+        integer=own.integer[columns],
+        gains=np.zeros(0),
+        lower=np.zeros(0),
+        upper=np.zeros(0),
+        functions=own.functions,
     )
     design = np.array(drafts[0].columns[_DESIGN : drafts[0].given], dtype=np.intp)
     return Store(steps, np.array(columns), np.array(is_priced), design, own)

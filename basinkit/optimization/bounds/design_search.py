@@ -18,7 +18,7 @@ _NO_CHANGE = 0.02  # of a leaf's error
 
 @attrs.define(eq=False)
 class DesignSearch:
-    """The `leaves` cover every design that may do, so the highest of their bounds is the store's."""
+    """The `leaves` cover every feasible design, so the highest of their bounds is the store's."""
 
     facts: StoreFacts
     leaves: list[Leaf]
@@ -38,7 +38,9 @@ class DesignSearch:
     def error(self, leaf: Leaf) -> float:
         """About how far a leaf's bound can still be brought down."""
         of_cells = leaf.cell_loss if leaf.cells < settings.MOST_CELLS else 0.0
-        of_design = leaf.design_losses[leaf.design.widths > _NARROW].sum() if len(leaf.design_losses) else 0
+        of_design = (
+            leaf.design_losses[leaf.design.widths > _NARROW].sum() if len(leaf.design_losses) else 0
+        )
         return float(of_cells + settings.DESIGN_LOSS_SHARE * of_design)
 
     def due(self) -> tuple[list[Leaf], float]:
@@ -47,9 +49,13 @@ class DesignSearch:
         if top.bound == math.inf:
             return [leaf for leaf in self.leaves if leaf.bound == math.inf], math.inf
         if not top.is_solved:
-            highest_solved = max((leaf.bound for leaf in self.leaves if leaf.is_solved), default=top.bound)
+            highest_solved = max(
+                (leaf.bound for leaf in self.leaves if leaf.is_solved), default=top.bound
+            )
             level = min(highest_solved, top.bound - _BAND * self.error(top))
-            return [leaf for leaf in self.leaves if not leaf.is_solved and leaf.bound >= level], math.inf
+            return [
+                leaf for leaf in self.leaves if not leaf.is_solved and leaf.bound >= level
+            ], math.inf
         gain = _BAND * self.error(top)
         return [leaf for leaf in self.leaves if leaf.bound > top.bound - gain], gain
 
@@ -72,8 +78,13 @@ class DesignSearch:
             variable = int(np.argmax(losses))
         else:
             return [unsolved]
-        branches = halves(variable, leaf.design.centre[variable], bool(self.facts.is_integer[variable]))
-        return [attrs.evolve(unsolved, design=leaf.design.within([at], lower, upper)) for at, lower, upper in branches]
+        branches = halves(
+            variable, leaf.design.centre[variable], bool(self.facts.is_integer[variable])
+        )
+        return [
+            attrs.evolve(unsolved, design=leaf.design.within([at], lower, upper))
+            for at, lower, upper in branches
+        ]
 
     def replace(self, old: list[Leaf], new: list[Leaf]) -> None:
         gone = set(map(id, old))

@@ -40,7 +40,8 @@ class Box:
         """Of an endless range, the point nearest to zero."""
         nearest = np.clip(0.0, self.lower, self.upper)
         is_finite = np.isfinite(self.widths)
-        return 0.5 * (np.where(is_finite, self.lower, nearest) + np.where(is_finite, self.upper, nearest))
+        lower, upper = np.where(is_finite, [self.lower, self.upper], nearest)
+        return np.asarray(0.5 * (lower + upper))
 
     def part(self, columns: Indices) -> "Box":
         return Box(self.lower[columns], self.upper[columns])

@@ -36,7 +36,9 @@ def first_prices(form: Form, box: Box, plan: Floats) -> tuple[list[Prices], list
         outcome = relaxation.solve(rounds=0)
         solved.append((relaxation, outcome))
         multipliers = outcome.multipliers[: len(form.remainder.row_lower)]
-        prices.append(prices_from(form, box, multipliers, outcome.point if len(outcome.point) else plan))
+        prices.append(
+            prices_from(form, box, multipliers, outcome.point if len(outcome.point) else plan)
+        )
     work = sum(relaxation.program.work for relaxation, _ in solved)
     return prices, _rents(form, solved[0][1]), work
 
@@ -49,7 +51,9 @@ def _rents(form: Form, outcome: Outcome) -> list[Floats]:
         count = len(store.own.row_lower)
         steps = np.repeat(np.arange(store.step_count), np.diff(store.steps.first_row))
         multipliers = outcome.multipliers[first : first + count]
-        by_step = sparse.csr_array((multipliers, (steps, np.arange(count))), shape=(store.step_count, count))
+        by_step = sparse.csr_array(
+            (multipliers, (steps, np.arange(count))), shape=(store.step_count, count)
+        )
         rents.append(-(by_step @ store.own.matrix[:, store.design]).toarray())
         first += count
     return rents

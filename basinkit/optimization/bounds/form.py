@@ -43,7 +43,9 @@ class Form:
             parts = decompose(model, self._finder)
         self.model, self.remainder, self.stores = parts
         self.is_timeless: Mask = np.zeros(len(self.model.gains), dtype=bool)
-        self.is_timeless[: len(model.gains)] = list(map(self._finder.is_timeless, range(len(model.gains))))
+        self.is_timeless[: len(model.gains)] = list(
+            map(self._finder.is_timeless, range(len(model.gains)))
+        )
         self.box_of = functools.lru_cache(maxsize=4)(self._box_of)
 
     def fingerprint(self) -> str:
@@ -58,7 +60,9 @@ class Form:
         """The model's variables for a plan. None if the plan is not close enough to being one."""
         own = np.arange(len(x))
         for near in _NEAR:
-            box = self.model.narrowed(self.model.box.within(own, x / self.scale - near, x / self.scale + near))
+            box = self.model.narrowed(
+                self.model.box.within(own, x / self.scale - near, x / self.scale + near)
+            )
             if box is not None:
                 return box.centre
         return None
@@ -70,7 +74,11 @@ class Form:
         """Which term lets the relaxation grow without end. `direction` may be empty."""
         is_endless = np.isinf(self.model.box.widths)
         is_suspect = is_endless & (direction != 0) if len(direction) else is_endless
-        terms = [column for column, origin in self._origins.items() if origin.row is None and is_suspect[column]]
+        terms = [
+            column
+            for column, origin in self._origins.items()
+            if origin.row is None and is_suspect[column]
+        ]
         if not terms:
             return "its linear relaxation could not be solved"
         cause = f"the term {self._describe(terms[0], name_of)} has no known limit"

@@ -56,12 +56,16 @@ def solve_leaf(store: Store, box: Box, gains: Floats, rents: Floats, leaf: Leaf)
     work = settings.WORK_OF_AN_ARC * found.programs
     work += settings.WORK_OF_A_PROGRAM
     design = found.design
-    solved = attrs.evolve(leaf, design=design, bound=min(leaf.bound, found.bound), is_solved=found.bound < math.inf)
+    solved = attrs.evolve(
+        leaf, design=design, bound=min(leaf.bound, found.bound), is_solved=found.bound < math.inf
+    )
     if found.bound == -math.inf:
         return SolvedLeaf(solved, found.bound, found.path, work)
     design_losses = _weights(store, gains, rents) * design.widths
     if not len(found.path):  # too few cells may leave no way through
-        solved = attrs.evolve(solved, cell_loss=_BLIND_LOSS * np.abs(gains).sum(), design_losses=design_losses)
+        solved = attrs.evolve(
+            solved, cell_loss=_BLIND_LOSS * np.abs(gains).sum(), design_losses=design_losses
+        )
         return SolvedLeaf(solved, found.bound, found.path, work)
     stocks = found.path[store.stock_places]
     solved = attrs.evolve(
@@ -79,4 +83,6 @@ def _weights(store: Store, gains: Floats, rents: Floats) -> Floats:
     weights = np.maximum(np.abs(rents).sum(axis=0), np.abs(own_gains))
     ranges = np.maximum(store.own.box.widths[store.design], 1e-9)
     typical = (weights * ranges).mean() if weights.any() else 0.1 * np.abs(gains).sum()
-    return np.asarray(np.where(weights * ranges > 1e-3 * typical, weights, _LEAST_WEIGHT * typical / ranges))
+    return np.asarray(
+        np.where(weights * ranges > 1e-3 * typical, weights, _LEAST_WEIGHT * typical / ranges)
+    )

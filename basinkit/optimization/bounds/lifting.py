@@ -1,6 +1,7 @@
 """From a `Program` to its factorable form, with a further variable for each nonlinear operation."""
 
 import functools
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -24,7 +25,9 @@ _RANGES = {
     "acosh": (0.0, math.inf),
     "sqrt": (0.0, math.inf),
 }
-_NUMPY_NAMES = {name: "arc" + name[1:] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")}
+_NUMPY_NAMES = {
+    name: "arc" + name[1:] for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")
+}
 
 
 class Lifted(NamedTuple):
@@ -47,7 +50,9 @@ def lift(program: Program) -> Lifted:
     for row in np.flatnonzero(is_firm).tolist():
         lifter.require(forms[row], row_lower[row], row_upper[row])
     limits = waivers.limits[waivers.owners].tolist()
-    for limit, row, ceiling in zip(limits, waivers.conditions, waivers.ceilings.tolist(), strict=True):
+    for limit, row, ceiling in zip(
+        limits, waivers.conditions, waivers.ceilings.tolist(), strict=True
+    ):
         condition = forms[row].plus(-ceiling)
         if row_upper[limit] < math.inf:
             builder.either(forms[limit].plus(-row_upper[limit]), condition)
@@ -65,7 +70,9 @@ class _Lifter:
         self._forms = [
             Affine({}, lower) if lower == upper else Affine({column: scale})
             for column, (lower, upper, scale) in enumerate(
-                zip(program.lower.tolist(), program.upper.tolist(), self.scale.tolist(), strict=True)
+                zip(
+                    program.lower.tolist(), program.upper.tolist(), self.scale.tolist(), strict=True
+                )
             )
         ]
         self._pieces = functools.cache(pieces_of)
@@ -76,10 +83,14 @@ class _Lifter:
     def rows(self) -> list[Affine]:
         """Each row of the program, and then the objective."""
         linear = self.program.linear
-        columns, values, starts = linear.indices.tolist(), linear.data.tolist(), linear.indptr.tolist()
+        columns, values, starts = (
+            linear.indices.tolist(),
+            linear.data.tolist(),
+            linear.indptr.tolist(),
+        )
         parts = [
             [self._forms[columns[at]].times(values[at]) for at in range(first, end)]
-            for first, end in zip(starts, starts[1:], strict=False)
+            for first, end in itertools.pairwise(starts)
         ]
         for terms in self.program.terms:
             self._add_terms(terms, parts)
@@ -137,7 +148,9 @@ class _Lifter:
                 return self._function("sin", first.plus(_HALF_PI))
             case "sinh" | "cosh":
                 rising, falling = (self._function("exp", first.times(sign)) for sign in (1.0, -1.0))
-                return total([rising.times(0.5), falling.times(0.5 if operation == "cosh" else -0.5)])
+                return total(
+                    [rising.times(0.5), falling.times(0.5 if operation == "cosh" else -0.5)]
+                )
             case "floor" | "ceil":
                 return self._rounded(first, operation)
         return self._function(operation, first)
@@ -201,7 +214,9 @@ class _Lifter:
         return total([otherwise, self._product(test, total([then, otherwise.times(-1.0)]))])
 
     def _rounded(self, form: Affine, name: str) -> Affine:
-        whole = variable(self.builder.new_variable(name + "({})", self._variables_of([form]), integer=True))
+        whole = variable(
+            self.builder.new_variable(name + "({})", self._variables_of([form]), integer=True)
+        )
         lower, upper = (0.0, 1.0) if name == "floor" else (-1.0, 0.0)
         self.require(total([form, whole.times(-1.0)]), lower, upper)
         return whole
@@ -213,10 +228,14 @@ class _Lifter:
         pieces = self._pieces(function)
         if not (form.terms and pieces and self._is_known(function, pieces, form)):
             limits = _RANGES.get(name, (-math.inf, math.inf))
-            return variable(self.builder.new_variable(name + "({})", self._variables_of([form]), *limits))
+            return variable(
+                self.builder.new_variable(name + "({})", self._variables_of([form]), *limits)
+            )
         scale, operand = self.builder.as_one_variable(form)
         unit = self._unit(function, scale, form.constant)
-        return Affine({self.builder.function(name, pieces, operand, scale, form.constant, 1 / unit): unit})
+        return Affine(
+            {self.builder.function(name, pieces, operand, scale, form.constant, 1 / unit): unit}
+        )
 
     def _is_known(self, function: Any, pieces: list[Piece], form: Affine) -> bool:
         """Whether the pieces cover all that a plan can ask of the function.
@@ -239,11 +258,16 @@ class _Lifter:
         """By the bounds that the variables came with."""
         lower, upper = self.builder.lower, self.builder.upper
         ends = [sorted((value * lower[at], value * upper[at])) for at, value in form.terms.items()]
-        return form.constant + sum(end[0] for end in ends), form.constant + sum(end[1] for end in ends)
+        return form.constant + sum(end[0] for end in ends), form.constant + sum(
+            end[1] for end in ends
+        )
 
     def _variables_of(self, forms: Sequence[Affine]) -> list[int]:
         """A variable to name each form by."""
-        return [self.builder.equal_to(form) if len(form.terms) != 1 else next(iter(form.terms)) for form in forms]
+        return [
+            self.builder.equal_to(form) if len(form.terms) != 1 else next(iter(form.terms))
+            for form in forms
+        ]
 
 
 def _size(form: Affine) -> float:

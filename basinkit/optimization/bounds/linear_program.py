@@ -50,21 +50,32 @@ class LinearProgram:
         self.box = box
         self.work = 0.0  # as in `settings.BOUND_WORK_A_VARIABLE`
         self._highs = highspy.Highs()
-        options = {"output_flag": False, "parallel": "off", "threads": 1, "small_matrix_value": 1e-12}
+        options = {
+            "output_flag": False,
+            "parallel": "off",
+            "threads": 1,
+            "small_matrix_value": 1e-12,
+        }
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
         self._highs.addVars(len(box.lower), box.lower, box.upper)
         self.add_rows(matrix, row_lower, row_upper)
 
     def add_rows(self, matrix: Any, lower: Floats, upper: Floats) -> None:
-        self._highs.addRows(len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data)
+        self._highs.addRows(
+            len(lower), lower, upper, matrix.nnz, matrix.indptr[:-1], matrix.indices, matrix.data
+        )
         self.matrix = sparse.vstack([self.matrix, matrix], format="csr")
         self.row_lower = np.append(self.row_lower, lower)
         self.row_upper = np.append(self.row_upper, upper)
 
     def prefer_central_multipliers(self) -> None:
         """Stop within the optimal face. At its corners, prices fall on few of the rows that tie."""
-        options = {"solver": "ipm", "run_crossover": "off", "ipm_optimality_tolerance": _CENTRAL_GAP}
+        options = {
+            "solver": "ipm",
+            "run_crossover": "off",
+            "ipm_optimality_tolerance": _CENTRAL_GAP,
+        }
         for name, value in options.items():
             self._highs.setOptionValue(name, value)
 
@@ -77,9 +88,22 @@ class LinearProgram:
         status = self._run()
         entries = self.matrix.nnz
         import os
-        if os.environ.get("LP"): print("   LP",self.matrix.shape,entries,status,highs.getInfo().ipm_iteration_count,highs.getInfo().simplex_iteration_count,round(highs.getRunTime(),2))
+
+        if os.environ.get("LP"):
+            print(
+                "   LP",
+                self.matrix.shape,
+                entries,
+                status,
+                highs.getInfo().ipm_iteration_count,
+                highs.getInfo().simplex_iteration_count,
+                round(highs.getRunTime(), 2),
+            )
         share = _WARM_SHARE if self.work else 1.0
-        self.work += share * (settings.WORK_OF_A_PROGRAM + settings.WORK_OF_AN_ENTRY * entries * (entries / 1e5) ** 0.3)
+        self.work += share * (
+            settings.WORK_OF_A_PROGRAM
+            + settings.WORK_OF_AN_ENTRY * entries * (entries / 1e5) ** 0.3
+        )
         nothing = np.zeros(len(self.row_lower))
         if status == _STATUS.kInfeasible and self._is_proven_infeasible():
             return Outcome(-math.inf, np.zeros(0), nothing)
@@ -103,7 +127,9 @@ class LinearProgram:
         """The Lagrangian bound, for multipliers that are `usable`."""
         box = box or self.box
         priced = multipliers != 0
-        worths = multipliers[priced] * np.where(multipliers > 0, self.row_upper, self.row_lower)[priced]
+        worths = (
+            multipliers[priced] * np.where(multipliers > 0, self.row_upper, self.row_lower)[priced]
+        )
         reduced_gains = gains - self.matrix.T @ multipliers
         sizes = np.abs(gains) + abs(self.matrix).T @ np.abs(multipliers)
         corner = np.where(reduced_gains > 0, box.upper, box.lower)

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.polynomial import polynomial
@@ -43,7 +43,9 @@ def pieces_of(function: object) -> list[Piece] | None:
     return _NAMED.get(function) if isinstance(function, str) else None
 
 
-def _polynomial(origin: float, coefficients: Sequence[float], start: float, end: float) -> list[Piece]:
+def _polynomial(
+    origin: float, coefficients: Sequence[float], start: float, end: float
+) -> list[Piece]:
     trimmed = polynomial.polytrim(coefficients)
     numbers = (origin, *trimmed.tolist())
     second = polynomial.polyder(trimmed, 2)
@@ -51,12 +53,18 @@ def _polynomial(origin: float, coefficients: Sequence[float], start: float, end:
     roots = origin + polynomial.polyroots(second).real
     edges = [start, *sorted({root for root in roots.tolist() if start < root < end}), end]
     return [
-        Piece(records.POLYNOMIAL, _sign_between(second, left - origin, right - origin), left, right, numbers)
+        Piece(
+            records.POLYNOMIAL,
+            _sign_between(second, left - origin, right - origin),
+            left,
+            right,
+            numbers,
+        )
         for left, right in itertools.pairwise(edges)
     ]
 
 
-def _sign_between(coefficients: Sequence[float], left: float, right: float) -> int:
+def _sign_between(coefficients: Any, left: float, right: float) -> int:
     """Of a polynomial that has no root between two places."""
     if math.isinf(left) and math.isinf(right):
         inside = 0.0
@@ -73,7 +81,9 @@ def _spline(spline: Spline) -> list[Piece]:
     stretches = itertools.pairwise([-math.inf, *spline.xs, math.inf])
     return [
         piece
-        for (origin, *coefficients), stretch in zip(spline.pieces.T.tolist(), stretches, strict=True)
+        for (origin, *coefficients), stretch in zip(
+            spline.pieces.T.tolist(), stretches, strict=True
+        )
         for piece in _polynomial(origin, coefficients, *stretch)
     ]
 

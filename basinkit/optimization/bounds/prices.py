@@ -24,11 +24,12 @@ from basinkit.optimization.bounds.relaxation import Relaxation
 _KNOTS = 5  # of the stock, at which spliced paths must agree in their shares
 _DESIGN_REACH = 10  # times the radius: there are few such prices, and they begin far from the best
 _TINY = 1e-9
+_NEGLIGIBLE = 1e-4  # of a typical gain
 
 
 @attrs.frozen(eq=False)
 class Prices:
-    """The `gains` of each store's priced columns, and a bound on what the `remainder` earns then."""
+    """The `gains` of each store's priced columns, and the most that the `remainder` earns then."""
 
     gains: list[Floats]
     remainder: float
@@ -46,6 +47,9 @@ class Mix(NamedTuple):
 def prices_from(form: Form, box: Box, multipliers: Floats, near: Floats) -> Prices:
     """From multipliers of the remainder's rows. Its cuts are tightest `near` a point."""
     model = form.model
+    # Central multipliers are never quite zero, and would have every store solved again.
+    typical = np.median(np.abs(model.gains[model.gains != 0])) if model.gains.any() else 0.0
+    multipliers = np.where(np.abs(multipliers) > _NEGLIGIBLE * typical, multipliers, 0.0)
     reduced_gains = model.gains - form.remainder.matrix.T @ multipliers
     gains = [reduced_gains[store.priced_columns] for store in form.stores]
     left = model.gains.copy()
@@ -86,7 +90,7 @@ def next_prices(
 
 
 class _Master:
-    """The remainder, in which each traded variable equals a mix of paths, or deviates at a price."""
+    """The remainder, in which each traded variable is a mix of paths, or deviates at a price."""
 
     def __init__(self, form: Form, box: Box) -> None:
         self._form, self._box = form, box
@@ -100,7 +104,9 @@ class _Master:
         self._sides: list[Floats] = []
         self._entries: list[tuple[Any, Any, Any]] = []
 
-    def add_store(self, store: Store, prices: Floats, rents: Floats, paths: Sequence[Floats], radius: float) -> None:
+    def add_store(
+        self, store: Store, prices: Floats, rents: Floats, paths: Sequence[Floats], radius: float
+    ) -> None:
         columns = store.priced_columns
         is_traded = self._is_used[columns]
         traded = columns[is_traded]
@@ -131,16 +137,23 @@ class _Master:
         gains = np.concatenate(self._gains)
         sides = np.concatenate(self._sides)
         added = len(gains) - len(self._lower)
-        box = Box(np.pad(self._lower, (0, added)), np.pad(self._upper, (0, added), constant_values=math.inf))
+        box = Box(
+            np.pad(self._lower, (0, added)),
+            np.pad(self._upper, (0, added), constant_values=math.inf),
+        )
         own = remainder.matrix.copy()
         own.resize(own.shape[0], len(gains))
         program = LinearProgram(own, remainder.row_lower, remainder.row_upper, box)
         rows, columns, values = (np.concatenate(part) for part in zip(*self._entries, strict=True))
-        program.add_rows(sparse.csr_array((values, (rows, columns)), shape=(len(sides), len(gains))), sides, sides)
+        program.add_rows(
+            sparse.csr_array((values, (rows, columns)), shape=(len(sides), len(gains))),
+            sides,
+            sides,
+        )
         return Relaxation(remainder, self._box, program), gains
 
     def _splice(self, shares: Indices, stocks: Floats) -> None:
-        """The shares of the paths may change after a step, if the stocks keep their distribution."""
+        """The paths' shares may change after a step, if the stocks keep their distribution."""
         knots = min(_KNOTS, len(stocks))
         spread = np.maximum(np.ptp(stocks, axis=0), 1e-3)
         along = (stocks - stocks.min(axis=0)) / spread * (knots - 1)
@@ -155,8 +168,12 @@ class _Master:
         columns = store.priced_columns
         is_timed = self._is_used[columns] & ~self._form.is_timeless[columns]
         typical = float(np.median(np.abs(prices[is_timed]))) if is_timed.any() else 0.0
-        of_design = _DESIGN_REACH * np.maximum(np.abs(prices), np.abs(rents).sum(axis=0).mean() if rents.size else 0)
-        typical = max(typical, 0.02 * float(np.abs(prices[~self._form.is_timeless[columns]]).mean()))
+        of_design = _DESIGN_REACH * np.maximum(
+            np.abs(prices), np.abs(rents).sum(axis=0).mean() if rents.size else 0
+        )
+        typical = max(
+            typical, 0.02 * float(np.abs(prices[~self._form.is_timeless[columns]]).mean())
+        )
         return np.where(is_timed, 0.5 * (np.abs(prices) + typical), of_design)
 
     def _new_rows(self, sides: Floats) -> Indices:
@@ -170,6 +187,8 @@ class _Master:
         return first + np.arange(len(gains))
 
     def _add(self, rows: Any, columns: Any, values: Any) -> None:
-        rows, columns, values = (each.ravel() for each in np.broadcast_arrays(rows, columns, values))
+        rows, columns, values = (
+            each.ravel() for each in np.broadcast_arrays(rows, columns, values)
+        )
         kept = np.abs(values) > _TINY
         self._entries.append((rows[kept], columns[kept], values[kept]))

@@ -52,7 +52,9 @@ class Relaxation:
             if len(best.point) and gain <= _SETTLED * np.abs(gains * best.point).sum():
                 break
         missing = len(self.program.row_lower) - len(best.multipliers)
-        return Outcome(best.bound + self.model.offset, best.point, np.pad(best.multipliers, (0, missing)))
+        return Outcome(
+            best.bound + self.model.offset, best.point, np.pad(best.multipliers, (0, missing))
+        )
 
     def cut_at(self, point: Floats, anywhere: bool = False) -> bool:
         """Add the cuts that a point breaks, or with `anywhere` all that are tightest there.
@@ -77,11 +79,20 @@ class Relaxation:
         model, room = self.model, self._room
         owners = np.zeros(len(room), np.intp)
         count = cut_operations(
-            model.operations, model.functions, self.box.lower, self.box.upper, point, anywhere, room, owners
+            model.operations,
+            model.functions,
+            self.box.lower,
+            self.box.upper,
+            point,
+            anywhere,
+            room,
+            owners,
         )
         rows = room[:count]
         is_used = np.arange(records.ROW_WIDTH) < rows["count"][:, None]
         starts = np.append(0, np.cumsum(rows["count"]))
         shape = count, self.program.matrix.shape[1]
-        matrix = sparse.csr_array((rows["values"][is_used], rows["columns"][is_used], starts), shape=shape)
+        matrix = sparse.csr_array(
+            (rows["values"][is_used], rows["columns"][is_used], starts), shape=shape
+        )
         return matrix, rows["upper"].copy(), owners[:count]

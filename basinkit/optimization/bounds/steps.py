@@ -5,6 +5,7 @@ gives a step all that ties its stock to its money.
 """
 
 import collections
+import itertools
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
@@ -40,10 +41,12 @@ class StepParts:
 
 
 class StepFinder:
-    """Attributes:
-    roots: For each variable, the program's own variables that it is made from.
-    rows: Each row's coefficients by column.
-    rows_of: The rows that each variable stands in.
+    """Sorts rows and operations into steps by the stocks that they are made from.
+
+    Attributes:
+        roots: For each variable, the program's own variables that it is made from.
+        rows: Each row's coefficients by column.
+        rows_of: The rows that each variable stands in.
     """
 
     def __init__(self, lifted: Lifted, layout: Layout) -> None:
@@ -69,7 +72,7 @@ class StepFinder:
         starts = model.matrix.indptr.tolist()
         self.rows = [
             dict(zip(columns[first:end], values[first:end], strict=True))
-            for first, end in zip(starts, starts[1:], strict=False)
+            for first, end in itertools.pairwise(starts)
         ]
         self.rows_of: dict[int, list[int]] = collections.defaultdict(list)
         for number, row in enumerate(self.rows):
@@ -121,7 +124,9 @@ class StepFinder:
         steps = set.intersection(*(self._at_hand[stock] for stock in stocks))
         if not steps:
             return None
-        votes = collections.Counter(self._steps[root] for root in roots - stocks if self._steps[root])
+        votes = collections.Counter(
+            self._steps[root] for root in roots - stocks if self._steps[root]
+        )
         return store, max(sorted(steps), key=lambda step: votes[step])
 
     def _take_row(self, number: int, store: int, step: int) -> None:
@@ -164,7 +169,9 @@ class StepFinder:
                 self._take_row_of_one_owner(number, owners)
         # And those between what they brought in, as where a plant requires its dam.
         for number in sorted({number for column in owners for number in self.rows_of[column]}):
-            if number not in self._taken_rows and all(column in owners for column in self.rows[number]):
+            if number not in self._taken_rows and all(
+                column in owners for column in self.rows[number]
+            ):
                 self._take_row_of_one_owner(number, owners)
 
     def _take_row_of_one_owner(self, number: int, owners: dict[int, set[int]]) -> None:

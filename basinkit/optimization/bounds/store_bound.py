@@ -14,7 +14,15 @@ from basinkit._util.arrays import Floats
 from basinkit.optimization.bounds.decomposition import Store
 from basinkit.optimization.bounds.factorable import Box
 from basinkit.optimization.bounds.kernel import records
-from basinkit.optimization.bounds.kernel.arcs import AFTER, ARC, BEFORE, CELL, PROGRAM, TALLY, Workspace
+from basinkit.optimization.bounds.kernel.arcs import (
+    AFTER,
+    ARC,
+    BEFORE,
+    CELL,
+    PROGRAM,
+    TALLY,
+    Workspace,
+)
 from basinkit.optimization.bounds.kernel.queries import QUERY
 from basinkit.optimization.bounds.kernel.recursion import Steps, Values, go_back, go_forward
 from basinkit.optimization.bounds.kernel.simplex import SIMPLEX
@@ -42,7 +50,9 @@ class StoreBound(NamedTuple):
     programs: int
 
 
-def bound_store(store: Store, step_gains: Floats, within: Box, cells: int, guide: Floats) -> StoreBound:
+def bound_store(
+    store: Store, step_gains: Floats, within: Box, cells: int, guide: Floats
+) -> StoreBound:
     """If it is stopped, the bound is infinite.
 
     `within` has the ranges of all the model's variables. The cells are narrowest near the stocks
@@ -72,7 +82,9 @@ def bound_store(store: Store, step_gains: Floats, within: Box, cells: int, guide
         return StoreBound(math.inf, design, no_path, programs)
     path = np.full(len(store.columns), np.nan)
     go_forward(steps, values, work, path)
-    return StoreBound(float(unit * bound), design, no_path if np.isnan(path).any() else path, programs)
+    return StoreBound(
+        float(unit * bound), design, no_path if np.isnan(path).any() else path, programs
+    )
 
 
 def _empty_values(steps: Steps, cells: int, guide: Floats) -> Values:
@@ -115,4 +127,6 @@ def _largest_value(values: Values) -> float:
     """The most that the terms of any line add up to, whatever their signs."""
     cells = values.cells[values.cells["line_count"] > 0]
     stocks = np.maximum(-cells["least"], cells["most"])
-    return float(1 + (np.abs(cells["heights"][:, 0]) + np.abs(cells["slopes"][:, 0]) * stocks).max())
+    return float(
+        1 + (np.abs(cells["heights"][:, 0]) + np.abs(cells["slopes"][:, 0]) * stocks).max()
+    )

@@ -21,7 +21,10 @@ _SOME_ROOM = 1e-4  # of a typical value, around a plan's design
 
 class Calls(Protocol):
     def __call__(self, method: str, arguments: Sequence[tuple[Any, ...]]) -> list[Any]:
-        """What a method of `BoundTasks` returns for each tuple. None for one that was stopped."""
+        """What a method of `BoundTasks` returns for each tuple of arguments.
+
+        It raises an error if it is stopped, so a caller changes nothing until it has returned.
+        """
 
 
 @attrs.frozen(eq=False)
@@ -82,13 +85,21 @@ class BoundTasks:
         stores = []
         for store, own_rents in zip(form.stores, rents, strict=True):
             design, path = point[store.design], point[store.columns]
-            planned = Leaf(Box(design - _SOME_ROOM, design + _SOME_ROOM), guide=path[store.stock_places])
+            planned = Leaf(
+                Box(design - _SOME_ROOM, design + _SOME_ROOM), guide=path[store.stock_places]
+            )
             is_integer = form.model.integer[store.design].astype(float)
             ranges = box.part(store.priced_columns), box.part(store.design)
-            stores.append(StoreFacts(*ranges, is_integer, own_rents, planned, path if is_planned else np.zeros(0)))
+            stores.append(
+                StoreFacts(
+                    *ranges, is_integer, own_rents, planned, path if is_planned else np.zeros(0)
+                )
+            )
         return Opening(stores, prices, point, work)
 
-    def solve_leaf(self, branches: Branches, store: int, gains: Floats, rents: Floats, leaf: Leaf) -> SolvedLeaf:
+    def solve_leaf(
+        self, branches: Branches, store: int, gains: Floats, rents: Floats, leaf: Leaf
+    ) -> SolvedLeaf:
         return solve_leaf(self._form.stores[store], self._box(branches), gains, rents, leaf)
 
     def next_prices(self, branches: Branches, *arguments: Any) -> tuple[Mix, list[Branch]] | None:

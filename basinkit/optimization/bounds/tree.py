@@ -17,7 +17,9 @@ from basinkit.optimization.bounds.form import Branch
 from basinkit.optimization.bounds.pricing import Pricing
 from basinkit.optimization.bounds.tasks import Calls
 
-_BAND = 0.2  # of what the top node lies above the best plan: the nodes within this are split together
+_BAND = (
+    0.2  # of what the top node lies above the best plan: the nodes within this are split together
+)
 
 
 @attrs.define(eq=False)
@@ -33,23 +35,25 @@ class Node:
 
 @attrs.define(eq=False)
 class Tree:
-    """Attributes:
-    closed: The highest bound of the nodes that are done with.
-    work: So far, as in `settings.BOUND_WORK_A_VARIABLE`.
+    """The `nodes` that are still open.
+
+    Attributes:
+        closed: The node with the highest bound among those that are done with.
+        work: So far, as in `settings.BOUND_WORK_A_VARIABLE`.
     """
 
     nodes: list[Node] = attrs.Factory(lambda: [Node([])])
-    closed: float = -math.inf
+    closed: Node = attrs.Factory(lambda: Node([], -math.inf))
     work: float = 0.0
 
     @property
     def bound(self) -> float:
-        return max([self.closed, *(node.bound for node in self.nodes)])
+        return max(node.bound for node in [self.closed, *self.nodes])
 
     @property
     def is_exhausted(self) -> bool:
         """Whether no more work can lower the bound."""
-        return self.bound <= self.closed
+        return self.bound <= self.closed.bound
 
     def advance(self, calls: Calls, best_plan: float, x: Floats, close_enough: float) -> None:
         """Do one round on the highest nodes. `x` is the best plan, and may be empty."""
@@ -57,38 +61,57 @@ class Tree:
         if top.children is not None and top.suits_pricing:
             self._price(calls, top, best_plan, x, close_enough)
         else:
-            level = top.bound - _BAND * (top.bound - best_plan) if top.bound < math.inf else math.inf
-            due = [node for node in self.nodes if node.bound >= level and (node.children is None or not node.suits_pricing)]
-            self._relax(calls, heapq.nlargest(settings.MOST_NODES_A_ROUND, due, key=lambda node: node.bound))
+            level = (
+                top.bound - _BAND * (top.bound - best_plan) if top.bound < math.inf else math.inf
+            )
+            due = [
+                node
+                for node in self.nodes
+                if node.bound >= level and (node.children is None or not node.suits_pricing)
+            ]
+            self._relax(
+                calls, heapq.nlargest(settings.MOST_NODES_A_ROUND, due, key=lambda node: node.bound)
+            )
         done = [node for node in self.nodes if self._is_done(node, best_plan)]
-        self.closed = max([self.closed, *(node.bound for node in done)])
+        self.closed = attrs.evolve(
+            max([self.closed, *done], key=lambda node: node.bound), pricing=None
+        )
         self._replace(done, [])
 
     def suggestion(self, calls: Calls, rank: int) -> Floats:
         """A relaxed solution from the node of this rank, from 0, as a start. It may be empty."""
-        solved = [node for node in self.nodes if node.children is not None]
+        solved = [
+            node
+            for node in [self.closed, *self.nodes]
+            if node.children is not None and math.isfinite(node.bound)
+        ]
         if not solved:
             return np.zeros(0)
         node = heapq.nlargest(rank % len(solved) + 1, solved, key=lambda node: node.bound)[-1]
         if node.pricing is None:
             (x,) = calls("relaxed_start", [(node.branches,)])
         else:
-            paths = [found.path if found else np.zeros(0) for found in node.pricing.top_leaves(calls, node.branches)]
-            (x,) = calls("priced_start", [(node.pricing.near, paths)])
-        return np.zeros(0) if x is None else x
+            paths = node.pricing.top_paths(calls, node.branches)
+            (x,) = calls("priced_start", [(node.pricing.tuning.near, paths)])
+        return np.asarray(x)
 
     def _relax(self, calls: Calls, due: list[Node]) -> None:
         """Split those that were solved, and solve the linear relaxations of all."""
-        new = [each for node in due for each in ([node] if node.children is None else self._split(node, node.children))]
+        new = [
+            each
+            for node in due
+            for each in ([node] if node.children is None else self._split(node, node.children))
+        ]
         self._replace(due, new)
-        results: list[NodeBound | None] = calls("bound_node", [(node.branches,) for node in new])
+        results: list[NodeBound] = calls("bound_node", [(node.branches,) for node in new])
         for node, found in zip(new, results, strict=True):
-            if found is not None:
-                node.bound = min(node.bound, found.bound)
-                node.children, node.suits_pricing = found.children, found.suits_pricing or node.pricing is not None
-                self.work += found.work
+            node.bound, node.children = min(node.bound, found.bound), found.children
+            node.suits_pricing = found.suits_pricing or node.pricing is not None
+            self.work += found.work
 
-    def _price(self, calls: Calls, node: Node, best_plan: float, x: Floats, close_enough: float) -> None:
+    def _price(
+        self, calls: Calls, node: Node, best_plan: float, x: Floats, close_enough: float
+    ) -> None:
         pricing = node.pricing
         if pricing is None:
             (opening,) = calls("open_pricing", [(node.branches, x)])
@@ -99,7 +122,9 @@ class Tree:
                 self.work += opening.work
             return
         if pricing.is_between_spells and len(pricing.bounds) > 1:
-            branches = pricing.fractional or (node.children if pricing.has_stalled(best_plan) else None)
+            branches = pricing.tuning.fractional or (
+                node.children if pricing.has_stalled(best_plan) else None
+            )
             if branches:
                 self._replace([node], self._split(node, branches))
                 return
@@ -111,13 +136,21 @@ class Tree:
 
     def _split(self, node: Node, branches: list[Branch]) -> list[Node]:
         return [
-            Node([*node.branches, branch], node.bound, pricing=node.pricing and node.pricing.for_child())
+            Node(
+                [*node.branches, branch],
+                node.bound,
+                pricing=node.pricing and node.pricing.for_child(),
+            )
             for branch in branches
         ]
 
     def _is_done(self, node: Node, best_plan: float) -> bool:
         is_unbounded = node.bound == math.inf and node.children is not None
-        return node.bound <= best_plan or is_unbounded or (node.children == [] and not node.suits_pricing)
+        return (
+            node.bound <= best_plan
+            or is_unbounded
+            or (node.children == [] and not node.suits_pricing)
+        )
 
     def _replace(self, old: list[Node], new: list[Node]) -> None:
         gone = set(map(id, old))

@@ -27,19 +27,22 @@ class Sample:
 
 @attrs.define(eq=False)
 class Tuning:
-    """Attributes:
-    waiting: Prices that are still to be tried.
-    best: The prices with the least `value`, which is the bound as far as the samples tell.
-    values: That value after each trial.
-    near: The latest point of the model that the paths mixed to.
-    fractional: The branches of a decision that is fractional there, if any.
+    """The state of the boxstep method.
+
+    Attributes:
+        waiting: Prices that are still to be tried.
+        best: The prices with the least `value`, which is the bound as far as the samples tell.
+        near: The latest point of the model that the paths mixed to.
+        radius: The share by which the next prices may differ from the best.
+        values: The least value after each trial.
+        fractional: The branches of a decision that is fractional at that point, if any.
     """
 
     samples: list[Sample]
     waiting: list[Prices]
     best: Prices
     near: Floats
-    radius: float = settings.FIRST_PRICE_RADIUS
+    radius: float
     values: list[float] = attrs.Factory(list)
     fractional: list[Branch] = attrs.Factory(list)
     has_failed: bool = False
@@ -53,31 +56,47 @@ class Tuning:
         if self.waiting:
             return False
         span = settings.PRICE_TRIALS_JUDGED
-        if self.has_failed or not math.isfinite(self.value) or len(self.values) >= settings.MOST_PRICE_TRIALS:
+        if (
+            self.has_failed
+            or not math.isfinite(self.value)
+            or len(self.values) >= settings.MOST_PRICE_TRIALS
+        ):
             return True
         if len(self.values) <= span:
             return False
-        return self.values[-1 - span] - self.value < settings.LEAST_PRICE_GAIN * (self.value - best_plan)
+        return self.values[-1 - span] - self.value < settings.LEAST_PRICE_GAIN * (
+            self.value - best_plan
+        )
 
     def advance(self, calls: Calls, branches: Branches, stores: Sequence[DesignSearch]) -> float:
         """Try one set of prices, or find the next. Returns the work."""
         if not self.waiting:
             return self._find_next(calls, branches, stores)
         prices = self.waiting[0]
-        due = [sample for sample in self.samples if self._is_due(sample, prices, stores[sample.store])]
+        due = [
+            sample for sample in self.samples if self._is_due(sample, prices, stores[sample.store])
+        ]
         tasks = [
-            (branches, each.store, prices.gains[each.store], stores[each.store].facts.rents, attrs.evolve(each.leaf, bound=math.inf))
+            (
+                branches,
+                each.store,
+                prices.gains[each.store],
+                stores[each.store].facts.rents,
+                attrs.evolve(each.leaf, bound=math.inf),
+            )
             for each in due
         ]
-        results: list[SolvedLeaf | None] = calls("solve_leaf", tasks)
+        results: list[SolvedLeaf] = calls("solve_leaf", tasks)
+        steps = sum(len(stores[sample.store].facts.rents) for sample in self.samples)
+        kept = min(
+            max(settings.MASTER_PATH_STEPS // steps, settings.FEWEST_PATHS), settings.MOST_PATHS
+        )
         for sample, found in zip(due, results, strict=True):
-            if found is not None:
-                sample.leaf, sample.gains = found.leaf, prices.gains[sample.store]
-                if len(found.path):
-                    sample.paths = [*sample.paths, found.path][-settings.PATHS_KEPT :]
-        if all(results):
-            self._judge(self.waiting.pop(0), stores)
-        return sum(found.work for found in results if found)
+            sample.leaf, sample.gains = found.leaf, prices.gains[sample.store]
+            if len(found.path):
+                sample.paths = [*sample.paths, found.path][-kept:]
+        self._judge(self.waiting.pop(0), stores)
+        return sum(found.work for found in results)
 
     def _is_due(self, sample: Sample, prices: Prices, store: DesignSearch) -> bool:
         if sample.gains is None:
@@ -108,7 +127,9 @@ class Tuning:
             self.has_failed = True
             return 0.0
         rents = [store.facts.rents for store in stores]
-        (found,) = calls("next_prices", [(branches, self.best, self.radius, rents, paths, self.near)])
+        (found,) = calls(
+            "next_prices", [(branches, self.best, self.radius, rents, paths, self.near)]
+        )
         if found is None:
             self.has_failed = True
             return 0.0

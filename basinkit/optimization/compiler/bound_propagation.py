@@ -50,6 +50,19 @@ def range_of_rows(program: Program) -> tuple[Floats, Floats]:
     return least, most
 
 
+def most_objective(program: Program) -> float:
+    """An upper bound on the objective, from the ranges of its terms alone. It may be infinite."""
+    relaxation, _ = program.without_waivable_limits().tightened()
+    bounded = with_implied_bounds(relaxation)
+    gains = bounded.linear[[-1]].tocoo()
+    most = gains.data @ np.where(gains.data > 0, bounded.upper[gains.col], bounded.lower[gains.col])
+    for terms in bounded.terms:
+        of_objective = terms.select(terms.rows == len(bounded.row_lower))
+        if len(of_objective.rows):
+            most += np.sum(curvature_of(of_objective, bounded.lower, bounded.upper).high)
+    return float(np.inf if np.isnan(most) else most + program.offset)
+
+
 def _propagated(program: Program) -> Program:
     """Bound each variable by what a row leaves it when the row's other entries are least.
 

@@ -4,17 +4,13 @@ import contextlib
 from collections.abc import Iterator, Mapping
 from typing import Any, TypedDict
 
-import attrs
-import numpy as np
-
-from basinkit._util.arrays import Floats
 from basinkit._util.locks import holding_file
 from basinkit.case.case import Case
 from basinkit.case.fingerprint import fingerprint
 from basinkit.errors import SolverError, suggest
 from basinkit.model.design import Design
 from basinkit.optimization.options import RunOptions, checked_options
-from basinkit.parallel.array_codec import pack, unpack
+from basinkit.parallel.array_codec import decoded, encoded
 from basinkit.parallel.checkpoint import Checkpoint
 from basinkit.parallel.executor import Batch, StoppedError, open_batch
 from basinkit.parallel.pools import available_cores
@@ -98,12 +94,12 @@ class Saved:
             )
 
     def get(self, name: str) -> Any:
-        return _decoded(self._parts.get(name))
+        return decoded(self._parts.get(name))
 
     def put(self, **parts: Any) -> None:
         """Each is made of arrays, attrs instances, and what JSON can hold."""
         if self._checkpoint is not None:
-            self._parts |= {name: _encoded(part) for name, part in parts.items()}
+            self._parts |= {name: encoded(part) for name, part in parts.items()}
             self._checkpoint.replace(0, self._parts)
 
 
@@ -117,25 +113,3 @@ def saving(
     model = job.stages(design).solver.fingerprint()
     with holding_file(run.checkpoint):
         yield Saved(run, identity, model)
-
-
-def _encoded(part: Any) -> Any:
-    if isinstance(part, np.ndarray):
-        return {"array": [list(part.shape), pack(part)]}
-    if attrs.has(type(part)):
-        return _encoded(attrs.asdict(part, recurse=False))
-    if isinstance(part, Mapping):
-        return {"table": {key: _encoded(value) for key, value in part.items()}}
-    return [_encoded(each) for each in part] if isinstance(part, list | tuple) else part
-
-
-def _decoded(part: Any) -> Any:
-    if isinstance(part, list):
-        return [_decoded(each) for each in part]
-    if not isinstance(part, dict):
-        return part
-    if "table" in part:
-        return {key: _decoded(value) for key, value in part["table"].items()}
-    shape, text = part["array"]
-    array: Floats = unpack(text).reshape(shape)
-    return array

@@ -151,6 +151,10 @@ def _add_later_value(program: Any, rows: Records, cell: Any) -> None:
         add_entry(row, AFTER, steeper)
         add_entry(row, drop, -1.0)
         deepest = max(steeper * program.lower[AFTER], steeper * program.upper[AFTER]) - row.upper
-        program.gains[drop], program.lower[drop], program.upper[drop] = -1.0, 0.0, max(deepest, 0.0) + 1.0
+        program.gains[drop], program.lower[drop], program.upper[drop] = (
+            -1.0,
+            0.0,
+            max(deepest, 0.0) + 1.0,
+        )
         program.count += 1
         program.end_row += 1

@@ -48,14 +48,18 @@ def cut_operations(
             for sign in (1.0, -1.0):
                 result = math.inf if anywhere else sign * point[operation.result]
                 place = point[operation.left]
-                count = _add_deepest(operation, functions, sign, lower, upper, place, result, cuts, count)
+                count = _add_deepest(
+                    operation, functions, sign, lower, upper, place, result, cuts, count
+                )
         for cut in range(before, count):
             owners[cut] = number
     return count
 
 
 @compiled_entry
-def measure_errors(operations: Records, functions: Functions, point: Floats, errors: Floats) -> None:
+def measure_errors(
+    operations: Records, functions: Functions, point: Floats, errors: Floats
+) -> None:
     """By how much a point misses each operation."""
     for number in range(len(operations)):
         operation = operations[number]

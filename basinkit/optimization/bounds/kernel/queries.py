@@ -80,7 +80,9 @@ def _solve(work: Workspace, arc: Any, cutoff: float) -> float:
     first, end = program.first_row, program.end_row
     value = constant + bound_by_last_prices(simplex, program.count, work.rows, first, end)
     if not value <= cutoff:
-        value = constant + maximise(simplex, program.count, work.rows, first, end, cutoff - constant)
+        value = constant + maximise(
+            simplex, program.count, work.rows, first, end, cutoff - constant
+        )
     if math.isnan(value):  # or a comparison would pass over this arc
         value = math.inf
     elif value == -math.inf:

@@ -1,4 +1,4 @@
-"""Dynamic programming on cells of a store's stock, which bounds all that lies between their edges."""
+"""Dynamic programming on cells of a store's stock, which bounds all stocks between their edges."""
 
 import math
 from typing import NamedTuple

@@ -160,7 +160,7 @@ def _pivot(simplex: Any, size: int, leaving: int, excess: float) -> float:
             for column in range(size):
                 inverse[k, column] -= weight * inverse[leaving, column]
     simplex.multipliers[leaving] = multiplier
-    return multiplier
+    return float(multiplier)
 
 
 @compiled
@@ -170,7 +170,9 @@ def _is_infeasible(simplex: Any, size: int, rows: Records, row: int, side: float
         simplex.reduced_gains[column] = 0.0
     bound = _price_row(simplex, rows, row, side)
     for k in range(size):
-        bound += _price_row(simplex, rows, simplex.active[k], -simplex.sides[k] * simplex.weights[k])
+        bound += _price_row(
+            simplex, rows, simplex.active[k], -simplex.sides[k] * simplex.weights[k]
+        )
     return bound + _best_corner(simplex, size) < -0.5 * _FEASIBLE
 
 
@@ -185,7 +187,7 @@ def _price_row(simplex: Any, rows: Records, number: int, multiplier: float) -> f
         return 0.0
     for at in range(row.count):
         simplex.reduced_gains[row.columns[at]] -= multiplier * row.values[at]
-    return worth + ROUNDING * (abs(worth) + abs(multiplier))
+    return float(worth + ROUNDING * (abs(worth) + abs(multiplier)))
 
 
 @inlined

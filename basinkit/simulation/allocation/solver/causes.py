@@ -2,6 +2,7 @@
 
 import math
 
+from basinkit._util.compiling import compiled, expanded
 from basinkit.simulation.allocation.explaining import NO_WATER
 from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau
 from basinkit.simulation.allocation.solver.sharing import achieved
@@ -15,7 +16,6 @@ from basinkit.simulation.allocation.solver.simplex import (
     reoptimise,
     set_bounds,
 )
-from basinkit._util.compiling import compiled, expanded
 
 # A cause is NOT_SHORT or NO_WATER, or else 2 x a variable's index + HARMED or CAPPED.
 NOT_SHORT = 0

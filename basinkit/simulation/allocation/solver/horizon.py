@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from basinkit._util.compiling import compiled_entry, expanded
 from basinkit.simulation.allocation.solver.causes import find_causes
 from basinkit.simulation.allocation.solver.one_step import has_new_feedback, solve
 from basinkit.simulation.allocation.solver.records import IS_FULL, Goals, Records, Tableau
 from basinkit.simulation.allocation.solver.simplex import OPTIMAL, STALLED
-from basinkit._util.compiling import compiled_entry, expanded
 
 _MOST_REPEATS = 50  # of one step
 _STEPS_ON_A_BASIS = 2048  # after which its rounding error is discarded

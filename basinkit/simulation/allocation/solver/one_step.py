@@ -2,6 +2,7 @@
 
 import math
 
+from basinkit._util.compiling import expanded
 from basinkit.simulation.allocation.solver.records import (
     IS_FULL,
     IS_UNCHECKED,
@@ -22,7 +23,6 @@ from basinkit.simulation.allocation.solver.simplex import (
     tolerance,
 )
 from basinkit.simulation.allocation.solver.waivers import switch_waivers
-from basinkit._util.compiling import expanded
 
 UNBOUNDED = -3
 NOT_A_NUMBER = -4

@@ -7,6 +7,7 @@ higher one. Only bounds change, so each trial takes a few pivots.
 
 import math
 
+from basinkit._util.compiling import compiled
 from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau
 from basinkit.simulation.allocation.solver.simplex import (
     OPTIMAL,
@@ -17,7 +18,6 @@ from basinkit.simulation.allocation.solver.simplex import (
     set_bounds,
     tolerance,
 )
-from basinkit._util.compiling import compiled
 
 _GOALS_A_TRIAL = 6
 _NEGLIGIBLE = 1e-9  # of a slope

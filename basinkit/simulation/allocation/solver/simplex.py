@@ -11,6 +11,7 @@ that Gomory (1963) used.
 
 import numpy as np
 
+from basinkit._util.compiling import compiled, inlined
 from basinkit.simulation.allocation.solver.records import (
     IS_FULL,
     IS_UNCHECKED,
@@ -18,7 +19,6 @@ from basinkit.simulation.allocation.solver.records import (
     Records,
     Tableau,
 )
-from basinkit._util.compiling import compiled, inlined
 
 OPTIMAL = -1
 STALLED = -2  # any other outcome is the variable that cannot be brought within its bounds

@@ -7,6 +7,7 @@ only where both are at zero and the switch helps, so nothing is done merely to h
 
 import math
 
+from basinkit._util.compiling import compiled, expanded
 from basinkit.simulation.allocation.solver.records import NONE, Records, Tableau
 from basinkit.simulation.allocation.solver.simplex import (
     OPTIMAL,
@@ -17,7 +18,6 @@ from basinkit.simulation.allocation.solver.simplex import (
     set_bounds,
     tolerance,
 )
-from basinkit._util.compiling import compiled, expanded
 
 _MOST_SWITCHES = 6  # of one limit in a step; more would be cycling at a degenerate point
 
