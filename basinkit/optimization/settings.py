@@ -169,22 +169,26 @@ FEWEST_PRICED_STEPS = 12
 """With fewer steps, branching on the linear relaxation is quicker than pricing the stores."""
 STORES_SHARE_OF_LOSS = 0.5
 """Stores are priced only where the linear relaxation owes this much of its excess to them."""
-PRICING_WINDOWS = (0.03, 0.3)
+NARROW_WINDOW = 0.03
+WIDE_WINDOW = 0.3
 """The first prices come from relaxations that keep each stock within these shares of its range."""
+DESIGN_WINDOW = 0.01
+"""Likewise for the design, in the wide one."""
+WIDE_PRICE_SHARES = (0.0, 0.85)
+"""Those of the wide one are tried in these mixes with those of the narrow one."""
 FIRST_PRICE_RADIUS = 0.015
 """Of a price. A large lake gains by any difference between steps, so prices must move little."""
-PRICE_RADIUS_SHRINKAGE = 0.7
-PRICE_RADIUS_REGROWTH = 2.0
+REACH_GROWTH = 1.4
+REACH_SHRINKAGE = 0.7
+REACH_REGROWTH = 1.5
 """From one spell of tuning to the next."""
-MASTER_PATH_STEPS = 16_000
-"""The steps of all the paths that the master program mixes. Its time grows with their square."""
-FEWEST_PATHS = 5
-MOST_PATHS = 16
+PATHS_KEPT = 10
+MASTER_STRETCHES = 5_000
+"""The paths in the master program are cut into about so many. Its time grows with their square."""
 PRICE_TRIALS_JUDGED = 5
 LEAST_PRICE_GAIN = 0.06
 """Of the gap: tuning ends when so many trials have closed less than this."""
 MOST_PRICE_TRIALS = 20
-FIRST_PRICING_CELLS = 14
 MOST_PRICING_CELLS = 40
 """Tuning takes as many cells as refining has come to, since their error would mislead it."""
 
@@ -192,8 +196,16 @@ FIRST_ERROR_SHARE = 0.5
 """Of the gap. Once the stores' cells and boxes account for less, the prices are tuned."""
 ERROR_SHARE_SHRINKAGE = 0.6
 """New prices undo a spell of refining, so each goes further than the one before."""
+TUNING_THAT_PAYS = 0.5
+"""Of the gap: after a spell of tuning that closes this much, the next may come as soon."""
+LEAST_PRICE_SHARE = 0.5
+"""Of the gap: if narrow boxes show that the prices account for less, they are left as they are."""
 LEAST_SPELL_GAIN = 0.05
 """Of the gap: a node whose last two spells closed less than this is split."""
+DIVE_DEPTH = 12
+"""A box that is halved so often stands for one design."""
+MOST_RIVALS = 3
+"""Of the plan's design, in tuning."""
 FIRST_CELLS = 14
 CELL_GROWTH = 1.45
 MOST_CELLS = 160

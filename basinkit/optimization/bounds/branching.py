@@ -15,7 +15,6 @@ from basinkit.optimization.bounds.relaxation import Relaxation
 
 _FRACTIONAL = 1e-5
 _NARROWEST = 1e-7  # of a typical value: a range that is no wider is not split
-_MET = 1e-9  # of the money booked: a relaxation that owes less to its operations is exact
 
 
 class NodeBound(NamedTuple):
@@ -61,7 +60,7 @@ def bound_node(form: Form, branches: tuple[Branch, ...]) -> NodeBound:
     )
     children = split_integer(form, box, outcome.point, weights, form.is_timeless)
     children = children or split_integer(form, box, outcome.point, weights, ~form.is_timeless)
-    if not children and losses.sum() > _MET * np.abs(form.model.gains * outcome.point).sum():
+    if not children and losses.any():
         children = _split_operand(form, box, outcome.point, losses)
     return NodeBound(outcome.bound, children, suits_pricing, work)
 

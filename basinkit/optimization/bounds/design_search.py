@@ -1,27 +1,55 @@
 """Branch and bound on the design of one store, at given prices."""
 
 import math
+from collections.abc import Callable
 
 import attrs
 import numpy as np
 
-from basinkit._util.arrays import Floats
+from basinkit._util.arrays import Floats, Mask
 from basinkit.optimization import settings
 from basinkit.optimization.bounds.branching import halves
-from basinkit.optimization.bounds.leaves import Leaf
-from basinkit.optimization.bounds.tasks import StoreFacts
+from basinkit.optimization.bounds.factorable import Box
+from basinkit.optimization.bounds.leaves import Leaf, SolvedLeaf
 
 _NARROW = 1e-6  # of a typical value
 _BAND = 0.25  # of the top leaf's error: the leaves within this of it are refined together
+_NARROW_ENOUGH = 0.15  # of what a leaf lies above the plan
 _NO_CHANGE = 0.02  # of a leaf's error
+
+
+@attrs.frozen(eq=False)
+class StoreFacts:
+    """What the search for a bound must know of a store.
+
+    Attributes:
+        ranges: Of its priced columns.
+        design: The ranges of its design variables.
+        is_integer: 1 for those that are, and otherwise 0.
+        planned: The design of the plan, and its stocks as the guide.
+        planned_path: The plan as a path. It is empty if the plan is not in this node.
+        planned_values: Likewise, the plan's value for each priced column.
+    """
+
+    ranges: Box
+    design: Box
+    is_integer: Floats
+    rents: Floats
+    planned: Leaf
+    planned_path: Floats
+    planned_values: Floats
 
 
 @attrs.define(eq=False)
 class DesignSearch:
-    """The `leaves` cover every feasible design, so the highest of their bounds is the store's."""
+    """The `leaves` cover every feasible design, so the highest of their bounds is the store's.
+
+    It cannot be brought below `planned_worth`, which the plan earns at the present prices.
+    """
 
     facts: StoreFacts
     leaves: list[Leaf]
+    planned_worth: float = -math.inf
 
     @property
     def top(self) -> Leaf:
@@ -41,7 +69,11 @@ class DesignSearch:
         of_design = (
             leaf.design_losses[leaf.design.widths > _NARROW].sum() if len(leaf.design_losses) else 0
         )
-        return float(of_cells + settings.DESIGN_LOSS_SHARE * of_design)
+        error = float(of_cells + settings.DESIGN_LOSS_SHARE * of_design)
+        above_plan = leaf.bound - self.planned_worth
+        if self._undecided(leaf).any() and above_plan < math.inf:
+            error = max(error, above_plan)
+        return min(error, above_plan) if above_plan > 0 else error
 
     def due(self) -> tuple[list[Leaf], float]:
         """The leaves that hold the bound up, and about what refining them would gain."""
@@ -70,7 +102,7 @@ class DesignSearch:
         if leaf.cell_loss > settings.CELL_LOSS_SHARE * of_design:
             cells = min(math.ceil(settings.CELL_GROWTH * leaf.cells), settings.MOST_CELLS)
             unsolved = attrs.evolve(unsolved, cells=cells)
-        undecided = (self.facts.is_integer > 0) & (widths > 0.5)
+        undecided = self._undecided(leaf)
         if undecided.any():
             variable = int(np.argmax(np.where(undecided, 1 + losses, 0)))
             unsolved = attrs.evolve(unsolved, cells=leaf.cells)
@@ -86,6 +118,19 @@ class DesignSearch:
             for at, lower, upper in branches
         ]
 
+    def dive(self, solve: Callable[[Leaf], SolvedLeaf]) -> tuple[Leaf, float]:
+        """A narrow box with a high bound, by halving the top leaf greedily, and the work."""
+        leaf, work = self.top, 0.0
+        for _ in range(settings.DIVE_DEPTH):
+            if self.error(leaf) < _NARROW_ENOUGH * (leaf.bound - self.planned_worth) < math.inf:
+                break
+            found = [solve(each) for each in self.successors(leaf)]
+            work += sum(each.work for each in found)
+            leaf = max((each.leaf for each in found), key=lambda leaf: leaf.bound)
+            if not leaf.is_solved or leaf.bound <= self.planned_worth:
+                break
+        return leaf, work
+
     def replace(self, old: list[Leaf], new: list[Leaf]) -> None:
         gone = set(map(id, old))
         self.leaves = [leaf for leaf in self.leaves if id(leaf) not in gone]
@@ -99,11 +144,18 @@ class DesignSearch:
     def is_moved_by(self, change: Floats, error: float) -> bool:
         return float(np.abs(change) @ self.facts.ranges.widths) > _NO_CHANGE * error
 
-    def reprice(self, change: Floats) -> None:
-        """Keep each bound true at prices that have changed."""
+    def reprice(self, old: Floats, new: Floats) -> None:
+        """Keep each bound true at other prices."""
+        change = new - old
         gained = self.most_gained(change)
         is_moved = self.is_moved_by(change, self.error(self.top))
         self.leaves = [
             attrs.evolve(leaf, bound=leaf.bound + gained, is_solved=leaf.is_solved and not is_moved)
             for leaf in self.leaves
         ]
+        if len(self.facts.planned_values):
+            self.planned_worth = float(new @ self.facts.planned_values)
+
+    def _undecided(self, leaf: Leaf) -> Mask:
+        """The integer variables that a leaf leaves open."""
+        return (self.facts.is_integer > 0) & (leaf.design.widths > 0.5)

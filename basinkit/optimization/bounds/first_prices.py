@@ -1,5 +1,6 @@
 """Prices and rents to begin with: the multipliers of a relaxation that stays near a plan."""
 
+import attrs
 import numpy as np
 from scipy import sparse
 
@@ -20,27 +21,36 @@ def first_prices(form: Form, box: Box, plan: Floats) -> tuple[list[Prices], list
     Near a plan the multipliers are those of its own optimum. A store that is free to stray far
     from it often does better at those of a wider relaxation.
     """
-    model = form.model
-    stocks = np.concatenate([store.columns[store.stock_places] for store in form.stores])
-    decisions = np.flatnonzero(model.integer & form.is_timeless)
+    near, near_work = _relaxed_near(form, box, plan, settings.NARROW_WINDOW)
     designs = np.concatenate([store.design for store in form.stores])
-    prices, solved = [], []
-    for share, held in zip(settings.PRICING_WINDOWS, (decisions, designs), strict=True):
-        room = share * box.widths[stocks] + _SOME_ROOM
-        near = box.within(stocks, plan[stocks] - room, plan[stocks] + room)
-        near = near.within(decisions, plan[decisions].round(), plan[decisions].round())
-        near = near.within(held, plan[held] - _SOME_ROOM, plan[held] + _SOME_ROOM)
-        relaxation = Relaxation(model, model.narrowed(near) or box)
-        relaxation.cut_at(plan, anywhere=True)
-        relaxation.program.prefer_central_multipliers()
-        outcome = relaxation.solve(rounds=0)
-        solved.append((relaxation, outcome))
-        multipliers = outcome.multipliers[: len(form.remainder.row_lower)]
-        prices.append(
-            prices_from(form, box, multipliers, outcome.point if len(outcome.point) else plan)
-        )
-    work = sum(relaxation.program.work for relaxation, _ in solved)
-    return prices, _rents(form, solved[0][1]), work
+    room = settings.DESIGN_WINDOW * box.widths[designs] + _SOME_ROOM
+    held = box.within(designs, plan[designs] - room, plan[designs] + room)
+    wide, wide_work = _relaxed_near(form, held, plan, settings.WIDE_WINDOW)
+    count = len(form.remainder.row_lower)
+    # A design that is held puts no meaningful price on its own rows.
+    of_design = abs(form.remainder.matrix) @ ~form.is_timeless == 0
+    own, other = (
+        near.multipliers[:count],
+        np.where(of_design, near.multipliers[:count], wide.multipliers[:count]),
+    )
+    prices = [
+        prices_from(form, box, own + share * (other - own), plan)
+        for share in settings.WIDE_PRICE_SHARES
+    ]
+    return prices, _rents(form, near), near_work + wide_work
+
+
+def _relaxed_near(form: Form, box: Box, plan: Floats, window: float) -> tuple[Outcome, float]:
+    """With each stock kept within a share of its range from the plan's. Returns the work too."""
+    stocks = np.concatenate([store.columns[store.stock_places] for store in form.stores])
+    room = window * box.widths[stocks] + _SOME_ROOM
+    near = box.within(stocks, plan[stocks] - room, plan[stocks] + room)
+    # To round an integer variable would leave the program no interior, and its prices no limit.
+    model = attrs.evolve(form.model, integer=np.zeros_like(form.model.integer))
+    relaxation = Relaxation(model, model.narrowed(near) or box)
+    relaxation.cut_at(plan, anywhere=True)
+    relaxation.program.prefer_central_multipliers()
+    return relaxation.solve(rounds=0), relaxation.program.work
 
 
 def _rents(form: Form, outcome: Outcome) -> list[Floats]:

@@ -15,14 +15,16 @@ import numpy as np
 from scipy import sparse
 
 from basinkit._util.arrays import Floats, Indices, Mask
+from basinkit.optimization import settings
 from basinkit.optimization.bounds.decomposition import Store
-from basinkit.optimization.bounds.factorable import Box
+from basinkit.optimization.bounds.factorable import Box, Factorable
 from basinkit.optimization.bounds.form import Form
 from basinkit.optimization.bounds.linear_program import LinearProgram
 from basinkit.optimization.bounds.relaxation import Relaxation
 
 _KNOTS = 5  # of the stock, at which spliced paths must agree in their shares
-_DESIGN_REACH = 10  # times the radius: there are few such prices, and they begin far from the best
+_DESIGN_REACH = 10  # times as far: there are few such prices, and they begin far from the best
+_MASTER_WORK = 2.0  # against other programs of its size
 _TINY = 1e-9
 _NEGLIGIBLE = 1e-4  # of a typical gain
 
@@ -60,23 +62,43 @@ def prices_from(form: Form, box: Box, multipliers: Floats, near: Floats) -> Pric
     return Prices(gains, relaxation.solve(rounds=3).bound)
 
 
+def first_reaches(form: Form, store: Store, prices: Floats, rents: Floats) -> Floats:
+    """For each priced column, how far its price may move at first."""
+    columns = store.priced_columns
+    is_timed = ~form.is_timeless[columns]
+    is_traded = _used_columns(form.remainder)[columns]
+    sizes = np.abs(prices)
+    typical = float(np.median(sizes[is_timed & is_traded])) if (is_timed & is_traded).any() else 0.0
+    typical = max(typical, 0.02 * float(sizes[is_timed].mean()))
+    # A price far above the usual is that of a size, in the one step that sets it.
+    scales = 0.5 * (sizes + typical) + _DESIGN_REACH * np.maximum(sizes - 4 * typical, 0)
+    rent = np.abs(rents).sum(axis=0).mean() if rents.size else 0.0
+    scales = np.where(is_timed, scales, _DESIGN_REACH * np.maximum(sizes, rent))
+    return np.asarray(settings.FIRST_PRICE_RADIUS * scales * is_traded)
+
+
 def next_prices(
     form: Form,
     box: Box,
     centre: Prices,
-    radius: float,
+    reaches: Sequence[Floats],
     rents: Sequence[Floats],
     paths: Sequence[Sequence[Floats]],
     near: Floats,
 ) -> Mix | None:
-    """The best prices within a share `radius` of the centre's, by the paths that are known.
+    """The best prices within `reaches` of the centre's, by the paths that are known.
 
     For each store, `paths` has a matrix for each of some boxes of designs, with a path in each
     row. The remainder's cuts are tightest `near` a point. None if the program was not solved.
     """
-    master = _Master(form, box)
-    for each in zip(form.stores, centre.gains, rents, paths, strict=True):
-        master.add_store(*each, radius)
+    path_steps = sum(
+        len(known) * store.step_count
+        for store, each in zip(form.stores, paths, strict=True)
+        for known in each
+    )
+    master = _Master(form, box, stretch=math.ceil(path_steps / settings.MASTER_STRETCHES))
+    for each in zip(form.stores, centre.gains, reaches, rents, paths, strict=True):
+        master.add_store(*each)
     relaxation, gains = master.relaxation()
     relaxation.cut_at(near, anywhere=True)
     relaxation.program.prefer_central_multipliers()
@@ -86,26 +108,31 @@ def next_prices(
     point = outcome.point[: len(near)]
     prices = prices_from(form, box, outcome.multipliers[: len(form.remainder.row_lower)], point)
     value = float(gains @ outcome.point) + form.model.offset
-    return Mix(prices, point, value, 1.3 * relaxation.program.work)
+    return Mix(prices, point, value, _MASTER_WORK * relaxation.program.work)
+
+
+def _used_columns(model: Factorable) -> Mask:
+    is_used = np.zeros(len(model.gains), dtype=bool)
+    is_used[model.matrix.indices] = True
+    for operand in ("result", "left", "right"):
+        is_used[model.operations[operand]] = True
+    return is_used
 
 
 class _Master:
     """The remainder, in which each traded variable is a mix of paths, or deviates at a price."""
 
-    def __init__(self, form: Form, box: Box) -> None:
+    def __init__(self, form: Form, box: Box, stretch: int) -> None:
         self._form, self._box = form, box
-        remainder = form.remainder
-        self._is_used: Mask = np.zeros(len(remainder.gains), dtype=bool)
-        self._is_used[remainder.matrix.indices] = True
-        for operand in ("result", "left", "right"):
-            self._is_used[remainder.operations[operand]] = True
+        self._stretch = stretch
+        self._is_used = _used_columns(form.remainder)
         self._lower, self._upper = box.lower.copy(), box.upper.copy()
-        self._gains = [remainder.gains.copy()]
+        self._gains = [form.remainder.gains.copy()]
         self._sides: list[Floats] = []
         self._entries: list[tuple[Any, Any, Any]] = []
 
     def add_store(
-        self, store: Store, prices: Floats, rents: Floats, paths: Sequence[Floats], radius: float
+        self, store: Store, prices: Floats, reach: Floats, rents: Floats, paths: Sequence[Floats]
     ) -> None:
         columns = store.priced_columns
         is_traded = self._is_used[columns]
@@ -117,20 +144,22 @@ class _Master:
 
         rows = self._new_rows(np.zeros(len(traded)))
         self._add(rows, traded, 1.0)
-        reach = radius * self._price_scales(store, prices, rents)[is_traded]
-        self._add(rows, self._new_columns(-(prices[is_traded] + reach)), -1.0)
-        self._add(rows, self._new_columns(prices[is_traded] - reach), 1.0)
+        self._add(rows, self._new_columns(-(prices + reach)[is_traded]), -1.0)
+        self._add(rows, self._new_columns((prices - reach)[is_traded]), 1.0)
 
+        # Each path is cut into stretches of steps, and each stretch has its own share.
+        starts = store.steps.first_variable[: -1 : self._stretch]
         places = np.flatnonzero(store.is_priced)[is_traded]
-        steps = np.repeat(np.arange(store.step_count), np.diff(store.steps.first_variable))
+        stretches = np.searchsorted(starts, places, side="right") - 1
+        joints = store.stock_places[self._stretch - 1 :: self._stretch][: len(starts) - 1]
         step_gains = store.step_gains(own_gains, rents)
         whole = self._new_rows(np.ones(1))  # the shares of all paths add up to one
         for known in paths:
-            earned = np.add.reduceat(known * step_gains, store.steps.first_variable[:-1], axis=1)
+            earned = np.add.reduceat(known * step_gains, starts, axis=1)
             shares = self._new_columns(earned.ravel()).reshape(earned.shape)
-            self._add(rows, shares[:, steps[places]], -known[:, places])
+            self._add(rows, shares[:, stretches], -known[:, places])
             self._add(whole, shares[:, 0], 1.0)
-            self._splice(shares, known[:, store.stock_places[:-1]])
+            self._splice(shares, known[:, joints])
 
     def relaxation(self) -> tuple[Relaxation, Floats]:
         remainder = self._form.remainder
@@ -153,7 +182,7 @@ class _Master:
         return Relaxation(remainder, self._box, program), gains
 
     def _splice(self, shares: Indices, stocks: Floats) -> None:
-        """The paths' shares may change after a step, if the stocks keep their distribution."""
+        """The paths' shares may change at a joint, if the stocks keep their distribution."""
         knots = min(_KNOTS, len(stocks))
         spread = np.maximum(np.ptp(stocks, axis=0), 1e-3)
         along = (stocks - stocks.min(axis=0)) / spread * (knots - 1)
@@ -162,19 +191,6 @@ class _Master:
         for knot, weight in ((rows, 1 - (along - below)), (rows + 1, along - below)):
             self._add(knot, shares[:, :-1], weight)
             self._add(knot, shares[:, 1:], -weight)
-
-    def _price_scales(self, store: Store, prices: Floats, rents: Floats) -> Floats:
-        """For each priced column, a size that its price may well have."""
-        columns = store.priced_columns
-        is_timed = self._is_used[columns] & ~self._form.is_timeless[columns]
-        typical = float(np.median(np.abs(prices[is_timed]))) if is_timed.any() else 0.0
-        of_design = _DESIGN_REACH * np.maximum(
-            np.abs(prices), np.abs(rents).sum(axis=0).mean() if rents.size else 0
-        )
-        typical = max(
-            typical, 0.02 * float(np.abs(prices[~self._form.is_timeless[columns]]).mean())
-        )
-        return np.where(is_timed, 0.5 * (np.abs(prices) + typical), of_design)
 
     def _new_rows(self, sides: Floats) -> Indices:
         first = sum(map(len, self._sides))

@@ -3,7 +3,6 @@
 import math
 
 import attrs
-import numpy as np
 
 from basinkit._util.arrays import Floats
 from basinkit.optimization import settings
@@ -38,14 +37,8 @@ class Pricing:
             DesignSearch(facts, [Leaf(facts.design, guide=facts.planned.guide)])
             for facts in opening.stores
         ]
-        samples = [
-            sample
-            for number, store in enumerate(stores)
-            for sample in _samples(number, store, None)
-        ]
-        tuning = Tuning(
-            samples, opening.prices, opening.prices[0], opening.point, settings.FIRST_PRICE_RADIUS
-        )
+        samples = [_planned_sample(number, store) for number, store in enumerate(stores)]
+        tuning = Tuning(samples, opening.prices, opening.prices[0], opening.point, opening.reaches)
         return cls(tuning.best, stores, tuning, is_tuning=True, is_refining=False)
 
     @property
@@ -77,7 +70,7 @@ class Pricing:
         Prices are not tuned for the plan's own design once their bound is `close_enough`.
         """
         if self.is_between_spells:
-            self._begin_tuning()
+            return self._begin_tuning(calls, branches)
         if self.is_refining:
             work = self._refine(calls, branches)
             if not work or self._has_small_errors(best_plan):
@@ -85,9 +78,13 @@ class Pricing:
                 self.bounds.append(self.bound)
             return work
         work = self.tuning.advance(calls, branches, self.stores)
-        is_close = not (self.bounds or self.tuning.waiting) and self.tuning.value <= close_enough
+        if self.bounds:  # a further spell must promise more than refining does
+            close_enough = best_plan + settings.LEAST_PRICE_SHARE * (self.bound - best_plan)
+        is_close = (
+            not (self.tuning.waiting or self.tuning.has_mixed) and self.tuning.value <= close_enough
+        )
         if is_close or self.tuning.is_over(best_plan):
-            self._end_tuning()
+            self._end_tuning(best_plan)
         return work
 
     def for_child(self) -> "Pricing":
@@ -98,7 +95,7 @@ class Pricing:
             )
             for store in self.stores
         ]
-        tuning = Tuning([], [], self.prices, self.tuning.near, settings.FIRST_PRICE_RADIUS)
+        tuning = Tuning([], [], self.prices, self.tuning.near, list(self.tuning.reaches))
         return Pricing(self.prices, stores, tuning, is_tuning=False, is_refining=True)
 
     def top_paths(self, calls: Calls, branches: Branches) -> list[Floats]:
@@ -114,24 +111,52 @@ class Pricing:
         errors = sum(store.error(store.top) for store in self.stores)
         return errors <= self.error_share * (self.bound - best_plan)
 
-    def _begin_tuning(self) -> None:
+    def _begin_tuning(self, calls: Calls, branches: Branches) -> float:
+        """With the last spell's samples, and the design that now holds each store's bound up."""
         last = self.tuning
+        diving = [number for number, store in enumerate(self.stores) if store.has_choices]
+        tops = [
+            attrs.evolve(self.stores[number], leaves=[self.stores[number].top]) for number in diving
+        ]
+        dives = calls(
+            "dive",
+            [
+                (branches, number, self.prices.gains[number], top)
+                for number, top in zip(diving, tops, strict=True)
+            ],
+        )
+        rivals = {number: leaf for number, (leaf, _) in zip(diving, dives, strict=True)}
         samples = []
         for number, store in enumerate(self.stores):
-            earlier = next((sample for sample in last.samples if sample.store == number), None)
-            samples += _samples(number, store, earlier)
-        radius = min(settings.PRICE_RADIUS_REGROWTH * last.radius, settings.FIRST_PRICE_RADIUS)
-        self.tuning = Tuning(samples, [self.prices], self.prices, last.near, radius)
+            first, *others = [sample for sample in last.samples if sample.store == number] or [
+                _planned_sample(number, store)
+            ]
+            if number in rivals and rivals[number].bound > store.planned_worth:
+                others.append(Sample(number, rivals[number], []))
+            cells = min(store.top.cells, settings.MOST_PRICING_CELLS)
+            samples += [
+                Sample(
+                    number,
+                    attrs.evolve(sample.leaf, cells=max(cells, settings.FIRST_CELLS)),
+                    sample.paths,
+                )
+                for sample in (first, *others[-settings.MOST_RIVALS :])
+            ]
+        reaches = [settings.REACH_REGROWTH * reach for reach in last.reaches]
+        self.tuning = Tuning(samples, [self.prices], self.prices, last.near, reaches)
         self.is_tuning = True
+        return float(sum(work for _, work in dives))
 
-    def _end_tuning(self) -> None:
+    def _end_tuning(self, best_plan: float) -> None:
+        first, last = self.tuning.values[0], self.tuning.value
+        has_paid = first - last > settings.TUNING_THAT_PAYS * (first - best_plan)
         for store, old, new in zip(
             self.stores, self.prices.gains, self.tuning.best.gains, strict=True
         ):
-            store.reprice(new - old)
+            store.reprice(old, new)
         self.prices = self.tuning.best
         self.is_tuning, self.is_refining = False, True
-        if self.bounds:
+        if self.bounds and not has_paid:
             self.error_share *= settings.ERROR_SHARE_SHRINKAGE
 
     def _refine(self, calls: Calls, branches: Branches) -> float:
@@ -169,31 +194,7 @@ class Pricing:
         )
 
 
-def _samples(number: int, store: DesignSearch, earlier: Sample | None) -> list[Sample]:
-    """The plan's design, with any paths from `earlier`, and the designs that hold the bound up."""
-    facts, top = store.facts, store.top
-    cells = max(
-        settings.FIRST_PRICING_CELLS, min(top.cells, settings.MOST_PRICING_CELLS) * top.is_solved
-    )
+def _planned_sample(number: int, store: DesignSearch) -> Sample:
+    facts = store.facts
     paths = [facts.planned_path] if len(facts.planned_path) else []
-    first = facts.planned if store.has_choices else top
-    samples = [
-        Sample(number, attrs.evolve(first, cells=cells), earlier.paths if earlier else paths)
-    ]
-    if store.has_choices and top.is_solved:
-        samples += [
-            Sample(number, attrs.evolve(leaf, cells=cells), []) for leaf in _unlike_tops(store)
-        ]
-    return samples
-
-
-def _unlike_tops(store: DesignSearch) -> list[Leaf]:
-    """The highest leaf, and of those nearly as high the one whose design is farthest from it."""
-    top = store.top
-    ranges = np.maximum(store.facts.design.widths, 1e-9)
-    rivals = [leaf for leaf in store.leaves if leaf.bound >= top.bound - store.error(top)]
-    farthest = max(
-        rivals,
-        key=lambda leaf: float(np.abs((leaf.design.centre - top.design.centre) / ranges).sum()),
-    )
-    return [top] if farthest is top else [top, farthest]
+    return Sample(number, facts.planned if store.has_choices else store.top, paths)

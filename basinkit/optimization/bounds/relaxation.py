@@ -13,6 +13,7 @@ from basinkit.optimization.bounds.kernel.envelopes import cut_operations, measur
 from basinkit.optimization.bounds.linear_program import LinearProgram, Outcome
 
 _SHARES = (0.0, 0.25, 0.5, 0.75, 1.0)  # of an operand's range, where the first tangents touch
+_MET = 1e-8  # of a typical value
 _TYPICAL_RANGE = 2.0
 _SETTLED = 1e-4  # of the money booked: a round of cuts that gains less is the last
 
@@ -68,12 +69,18 @@ class Relaxation:
         return len(owners) > 0
 
     def losses(self, outcome: Outcome) -> Floats:
-        """An estimate of what the bound owes to each operation's being relaxed, in money."""
+        """An estimate of what the bound owes to each operation's being relaxed, in money.
+
+        It is zero only where the solution meets the operation.
+        """
         errors = np.zeros(len(self.model.operations))
         measure_errors(self.model.operations, self.model.functions, outcome.point, errors)
         of_cuts = np.abs(outcome.multipliers[len(self.model.row_lower) :])
         prices = np.bincount(self.owners, of_cuts, len(errors))
-        return np.asarray(errors * (prices + 1e-6 * (prices.max(initial=0) or 1)))
+        # A result may also be held by its own range, and not by a cut.
+        reduced_gains = self.model.gains - self.program.matrix.T @ outcome.multipliers
+        prices = prices + np.abs(reduced_gains[self.model.operations["result"]])
+        return np.where(errors > _MET, errors * (prices + 1e-6 * (prices.max(initial=0) or 1)), 0.0)
 
     def _cuts(self, point: Floats, anywhere: bool) -> tuple[Any, Floats, Indices]:
         model, room = self.model, self._room

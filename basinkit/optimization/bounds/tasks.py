@@ -4,16 +4,17 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, Protocol
 
-import attrs
 import numpy as np
 
 from basinkit._util.arrays import Floats, Mask
 from basinkit.optimization.bounds.branching import NodeBound, bound_node, relax_node, split_integer
+from basinkit.optimization.bounds.decomposition import Store
+from basinkit.optimization.bounds.design_search import DesignSearch, StoreFacts
 from basinkit.optimization.bounds.factorable import Box
 from basinkit.optimization.bounds.first_prices import first_prices
 from basinkit.optimization.bounds.form import Branch, Form
 from basinkit.optimization.bounds.leaves import Leaf, SolvedLeaf, solve_leaf
-from basinkit.optimization.bounds.prices import Mix, Prices, next_prices
+from basinkit.optimization.bounds.prices import Mix, Prices, first_reaches, next_prices
 
 Branches = Sequence[Branch]
 _SOME_ROOM = 1e-4  # of a typical value, around a plan's design
@@ -27,31 +28,12 @@ class Calls(Protocol):
         """
 
 
-@attrs.frozen(eq=False)
-class StoreFacts:
-    """What the search for a bound must know of a store.
-
-    Attributes:
-        ranges: Of its priced columns.
-        design: The ranges of its design variables.
-        is_integer: 1 for those that are, and otherwise 0.
-        planned: The design of the plan, and its stocks as the guide.
-        planned_path: The plan as a path. It is empty if the plan is not in this node.
-    """
-
-    ranges: Box
-    design: Box
-    is_integer: Floats
-    rents: Floats
-    planned: Leaf
-    planned_path: Floats
-
-
 class Opening(NamedTuple):
-    """Prices to choose from, and a `point` of the model near which they were found."""
+    """Prices to choose from, how far they may move, and a `point` that they were found near."""
 
     stores: list[StoreFacts]
     prices: list[Prices]
+    reaches: list[Floats]
     point: Floats
     work: float
 
@@ -82,25 +64,27 @@ class BoundTasks:
             return None
         point = np.clip(point, box.lower, box.upper)
         prices, rents, work = first_prices(form, box, point)
-        stores = []
-        for store, own_rents in zip(form.stores, rents, strict=True):
-            design, path = point[store.design], point[store.columns]
-            planned = Leaf(
-                Box(design - _SOME_ROOM, design + _SOME_ROOM), guide=path[store.stock_places]
-            )
-            is_integer = form.model.integer[store.design].astype(float)
-            ranges = box.part(store.priced_columns), box.part(store.design)
-            stores.append(
-                StoreFacts(
-                    *ranges, is_integer, own_rents, planned, path if is_planned else np.zeros(0)
-                )
-            )
-        return Opening(stores, prices, point, work)
+        stores = [
+            _facts_of(store, box, own_rents, point, is_planned)
+            for store, own_rents in zip(form.stores, rents, strict=True)
+        ]
+        reaches = [
+            first_reaches(form, *each)
+            for each in zip(form.stores, prices[-1].gains, rents, strict=True)
+        ]
+        return Opening(stores, prices, reaches, point, work)
 
     def solve_leaf(
         self, branches: Branches, store: int, gains: Floats, rents: Floats, leaf: Leaf
     ) -> SolvedLeaf:
         return solve_leaf(self._form.stores[store], self._box(branches), gains, rents, leaf)
+
+    def dive(
+        self, branches: Branches, store: int, gains: Floats, search: DesignSearch
+    ) -> tuple[Leaf, float]:
+        return search.dive(
+            lambda leaf: self.solve_leaf(branches, store, gains, search.facts.rents, leaf)
+        )
 
     def next_prices(self, branches: Branches, *arguments: Any) -> tuple[Mix, list[Branch]] | None:
         """With the branches of a decision that the mix of paths leaves fractional, if any."""
@@ -130,6 +114,19 @@ class BoundTasks:
         box = self._form.box_of(_hashable(branches))
         assert box is not None
         return box
+
+
+def _facts_of(store: Store, box: Box, rents: Floats, point: Floats, is_plan: bool) -> StoreFacts:
+    design, path = point[store.design], point[store.columns]
+    return StoreFacts(
+        ranges=box.part(store.priced_columns),
+        design=box.part(store.design),
+        is_integer=store.own.integer[store.design].astype(float),
+        rents=rents,
+        planned=Leaf(Box(design - _SOME_ROOM, design + _SOME_ROOM), guide=path[store.stock_places]),
+        planned_path=path if is_plan else np.zeros(0),
+        planned_values=path[store.is_priced] if is_plan else np.zeros(0),
+    )
 
 
 def _hashable(branches: Branches) -> tuple[Branch, ...]:

@@ -33,7 +33,7 @@ class Tuning:
         waiting: Prices that are still to be tried.
         best: The prices with the least `value`, which is the bound as far as the samples tell.
         near: The latest point of the model that the paths mixed to.
-        radius: The share by which the next prices may differ from the best.
+        reaches: For each store, how far the next prices may differ from the best.
         values: The least value after each trial.
         fractional: The branches of a decision that is fractional at that point, if any.
     """
@@ -42,9 +42,10 @@ class Tuning:
     waiting: list[Prices]
     best: Prices
     near: Floats
-    radius: float
+    reaches: list[Floats]
     values: list[float] = attrs.Factory(list)
     fractional: list[Branch] = attrs.Factory(list)
+    has_mixed: bool = False  # whether the master program has given prices yet
     has_failed: bool = False
 
     @property
@@ -87,14 +88,10 @@ class Tuning:
             for each in due
         ]
         results: list[SolvedLeaf] = calls("solve_leaf", tasks)
-        steps = sum(len(stores[sample.store].facts.rents) for sample in self.samples)
-        kept = min(
-            max(settings.MASTER_PATH_STEPS // steps, settings.FEWEST_PATHS), settings.MOST_PATHS
-        )
         for sample, found in zip(due, results, strict=True):
             sample.leaf, sample.gains = found.leaf, prices.gains[sample.store]
             if len(found.path):
-                sample.paths = [*sample.paths, found.path][-kept:]
+                sample.paths = [*sample.paths, found.path][-settings.PATHS_KEPT :]
         self._judge(self.waiting.pop(0), stores)
         return sum(found.work for found in results)
 
@@ -112,11 +109,18 @@ class Tuning:
             bounds[sample.store] = max(bounds[sample.store], sample.leaf.bound + gained)
         # A store with no feasible sample tells nothing.
         value = prices.remainder + float(bounds.sum()) if np.isfinite(bounds).all() else math.inf
+        if self.has_mixed:
+            self._adapt_reaches(prices, has_gained=value < self.value)
         if value < self.value:
             self.best = prices
-        elif not self.waiting:
-            self.radius *= settings.PRICE_RADIUS_SHRINKAGE
         self.values.append(min(value, self.value))
+
+    def _adapt_reaches(self, prices: Prices, has_gained: bool) -> None:
+        """After a gain, a price that moved as far as it could may move farther."""
+        for number, reach in enumerate(self.reaches):
+            is_at_end = np.abs(prices.gains[number] - self.best.gains[number]) > 0.9 * reach
+            growth = np.where(is_at_end, settings.REACH_GROWTH, 1.0)
+            self.reaches[number] = reach * (growth if has_gained else settings.REACH_SHRINKAGE)
 
     def _find_next(self, calls: Calls, branches: Branches, stores: Sequence[DesignSearch]) -> float:
         paths: list[list[Floats]] = [[] for _ in stores]
@@ -128,12 +132,12 @@ class Tuning:
             return 0.0
         rents = [store.facts.rents for store in stores]
         (found,) = calls(
-            "next_prices", [(branches, self.best, self.radius, rents, paths, self.near)]
+            "next_prices", [(branches, self.best, self.reaches, rents, paths, self.near)]
         )
         if found is None:
             self.has_failed = True
             return 0.0
         mix, self.fractional = found
-        self.near = mix.point
+        self.near, self.has_mixed = mix.point, True
         self.waiting.append(mix.prices)
         return float(mix.work)
