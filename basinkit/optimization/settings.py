@@ -202,7 +202,10 @@ LEAST_PRICE_SHARE = 0.5
 """Of the gap: if narrow boxes show that the prices account for less, they are left as they are."""
 LEAST_SPELL_GAIN = 0.05
 """Of the gap: a node whose last two spells closed less than this is split."""
-DIVE_DEPTH = 12
+FIRST_TOLL_STEP = 0.08
+RIVAL_LEAD = 0.1
+"""Of the gap: a store's best design is looked for only if it seems to lead the plan's by this."""
+DIVE_DEPTH = 14
 """A box that is halved so often stands for one design."""
 MOST_RIVALS = 3
 """Of the plan's design, in tuning."""

@@ -37,6 +37,7 @@ class Store:
         steps: Without their gains and ranges, which are filled in for each use.
         columns: The model's column for each variable of each step.
         is_priced: Where a column stands first. Its gain counts there alone.
+        imports: Weights on those variables, which add up to what its balances take from outside.
         design: The columns that all its steps share.
         own: The model with only this store's rows and operations.
     """
@@ -44,6 +45,7 @@ class Store:
     steps: Steps
     columns: Indices
     is_priced: Mask
+    imports: Floats
     design: Indices
     own: Factorable
 
@@ -127,6 +129,7 @@ class _Writer:
         self._moved_rows: set[int] = set()
         self._moved_operations: set[int] = set()
         self._links: list[_Row] = []
+        self._imports: dict[int, float] = {}
         self._nothing = self._new_column(0.0, 0.0)  # stands in for a stock that is no variable
 
     def add_store(
@@ -180,7 +183,10 @@ class _Writer:
             for (first_row, first), (end_row, end) in zip([(0, 0), *ends], ends, strict=False)
         )
         priced = {self._nothing}
-        stores = [_store(steps, own, priced) for steps, own in zip(drafts, owns, strict=True)]
+        stores = [
+            _store(steps, own, priced, self._imports)
+            for steps, own in zip(drafts, owns, strict=True)
+        ]
         return Decomposition(model, remainder, stores)
 
     def _step(self, parts: StepParts, given: dict[int, int], first: list[int]) -> _StepDraft:
@@ -216,7 +222,11 @@ class _Writer:
                 rename(column): value for column, value in terms.items() if column not in foreign
             }
             if foreign:  # such as all that arrives from upstream, which one variable can stand for
-                own[self._copy_of(foreign)] = 1.0
+                copy = self._copy_of(foreign)
+                of_stocks = [abs(own[column]) for column in first[:_DESIGN] if column in own]
+                own[copy] = 1.0
+                if of_stocks and self._sides[number][0] == self._sides[number][1]:
+                    self._imports[copy] = 1 / max(of_stocks)
             rows.append((own, *self._sides[number]))
             self._moved_rows.add(number)
         self._moved_operations.update(parts.operations)
@@ -267,7 +277,9 @@ def _renamed(operation: tuple[Any, ...], rename: Callable[[int], int]) -> tuple[
     return (operation[0], *map(rename, operation[_VARIABLES]), *operation[_VARIABLES.stop :])
 
 
-def _store(drafts: list[_StepDraft], own: Factorable, priced: set[int]) -> Store:
+def _store(
+    drafts: list[_StepDraft], own: Factorable, priced: set[int], imports: dict[int, float]
+) -> Store:
     """The steps as arrays, each with its own numbering. `priced` takes the columns met."""
     rows: list[_Row] = []
     operations, columns, is_priced = [], [], []
@@ -296,5 +308,6 @@ def _store(drafts: list[_StepDraft], own: Factorable, priced: set[int]) -> Store
         upper=np.zeros(0),
         functions=own.functions,
     )
+    weights = np.array([imports.get(column, 0.0) for column in columns])
     design = np.array(drafts[0].columns[_DESIGN : drafts[0].given], dtype=np.intp)
-    return Store(steps, np.array(columns), np.array(is_priced), design, own)
+    return Store(steps, np.array(columns), np.array(is_priced), weights, design, own)

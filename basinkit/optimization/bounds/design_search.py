@@ -10,11 +10,11 @@ from basinkit._util.arrays import Floats, Mask
 from basinkit.optimization import settings
 from basinkit.optimization.bounds.branching import halves
 from basinkit.optimization.bounds.factorable import Box
-from basinkit.optimization.bounds.leaves import Leaf, SolvedLeaf
+from basinkit.optimization.bounds.leaves import ImportLimits, Leaf, SolvedLeaf
 
 _NARROW = 1e-6  # of a typical value
 _BAND = 0.25  # of the top leaf's error: the leaves within this of it are refined together
-_NARROW_ENOUGH = 0.15  # of what a leaf lies above the plan
+_NARROW_ENOUGH = 0.08  # of what a leaf lies above the plan
 _NO_CHANGE = 0.02  # of a leaf's error
 
 
@@ -35,6 +35,7 @@ class StoreFacts:
     design: Box
     is_integer: Floats
     rents: Floats
+    import_limits: ImportLimits
     planned: Leaf
     planned_path: Floats
     planned_values: Floats
@@ -69,7 +70,7 @@ class DesignSearch:
         of_design = (
             leaf.design_losses[leaf.design.widths > _NARROW].sum() if len(leaf.design_losses) else 0
         )
-        error = float(of_cells + settings.DESIGN_LOSS_SHARE * of_design)
+        error = float(of_cells + settings.DESIGN_LOSS_SHARE * of_design + self._toll_loss(leaf))
         above_plan = leaf.bound - self.planned_worth
         if self._undecided(leaf).any() and above_plan < math.inf:
             error = max(error, above_plan)
@@ -92,13 +93,16 @@ class DesignSearch:
         return [leaf for leaf in self.leaves if leaf.bound > top.bound - gain], gain
 
     def successors(self, leaf: Leaf) -> list[Leaf]:
-        """The leaves to solve in its place: itself, with more cells, or its two halves."""
+        """What to solve in its place: itself with more cells or another toll, or its halves."""
         if not leaf.is_solved:
             return [leaf]
         widths = leaf.design.widths
         losses = np.where(widths > _NARROW, leaf.design_losses, 0)
         of_design = settings.DESIGN_LOSS_SHARE * losses.sum()
-        unsolved = attrs.evolve(leaf, is_solved=False)
+        toll = leaf.toll + self.facts.import_limits.toll_move(leaf)
+        unsolved = attrs.evolve(leaf, is_solved=False, toll=toll)
+        if self._toll_loss(leaf) > 0.5 * (of_design + leaf.cell_loss):
+            return [unsolved]
         if leaf.cell_loss > settings.CELL_LOSS_SHARE * of_design:
             cells = min(math.ceil(settings.CELL_GROWTH * leaf.cells), settings.MOST_CELLS)
             unsolved = attrs.evolve(unsolved, cells=cells)
@@ -117,6 +121,12 @@ class DesignSearch:
             attrs.evolve(unsolved, design=leaf.design.within([at], lower, upper))
             for at, lower, upper in branches
         ]
+
+    def has_rival(self, least_lead: float) -> bool:
+        """Whether some design seems to earn more than the plan's, by more than errors explain."""
+        return (
+            self.has_choices and self.bound - self.planned_worth - self.error(self.top) > least_lead
+        )
 
     def dive(self, solve: Callable[[Leaf], SolvedLeaf]) -> tuple[Leaf, float]:
         """A narrow box with a high bound, by halving the top leaf greedily, and the work."""
@@ -155,6 +165,10 @@ class DesignSearch:
         ]
         if len(self.facts.planned_values):
             self.planned_worth = float(new @ self.facts.planned_values)
+
+    def _toll_loss(self, leaf: Leaf) -> float:
+        """About what the next move of the toll will gain."""
+        return 0.5 * leaf.surplus * self.facts.import_limits.toll_move(leaf)
 
     def _undecided(self, leaf: Leaf) -> Mask:
         """The integer variables that a leaf leaves open."""

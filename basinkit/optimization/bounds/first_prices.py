@@ -1,14 +1,18 @@
 """Prices and rents to begin with: the multipliers of a relaxation that stays near a plan."""
 
+import math
+
 import attrs
 import numpy as np
 from scipy import sparse
 
 from basinkit._util.arrays import Floats
 from basinkit.optimization import settings
+from basinkit.optimization.bounds.decomposition import Store
 from basinkit.optimization.bounds.factorable import Box
 from basinkit.optimization.bounds.form import Form
-from basinkit.optimization.bounds.linear_program import Outcome
+from basinkit.optimization.bounds.leaves import ImportLimits
+from basinkit.optimization.bounds.linear_program import LinearProgram, Outcome
 from basinkit.optimization.bounds.prices import Prices, prices_from
 from basinkit.optimization.bounds.relaxation import Relaxation
 
@@ -38,6 +42,26 @@ def first_prices(form: Form, box: Box, plan: Floats) -> tuple[list[Prices], list
         for share in settings.WIDE_PRICE_SHARES
     ]
     return prices, _rents(form, near), near_work + wide_work
+
+
+def import_limits(form: Form, box: Box, store: Store, prices: Floats, plan: Floats) -> ImportLimits:
+    """By the model's linear rows. A store with only one design has no use for them."""
+    weights = np.zeros(len(plan))
+    np.add.at(weights, store.columns, store.imports)
+    if not weights.any() or not (box.widths[store.design] > _SOME_ROOM).any():
+        return ImportLimits(0.0, 0.0, typical_toll=0.0)
+    model = form.model
+    program = LinearProgram(model.matrix, model.row_lower, model.row_upper, box)
+    most, least = program.maximise(weights).bound, -program.maximise(-weights).bound
+    if not math.isfinite(most - least):
+        return ImportLimits(0.0, 0.0, typical_toll=0.0)
+    # A design changes only what the store itself makes of its water, which may be far less.
+    columns = store.priced_columns
+    earned = np.abs(model.gains[columns] * plan[columns])[~form.is_timeless[columns]].sum()
+    price = np.abs(prices[weights[columns] != 0]).mean() / weights[weights != 0].mean()
+    return ImportLimits(
+        least, most, float(min(price, earned / max(abs(least), abs(most), 1e-9) or price))
+    )
 
 
 def _relaxed_near(form: Form, box: Box, plan: Floats, window: float) -> tuple[Outcome, float]:

@@ -12,6 +12,7 @@ from basinkit.optimization.bounds.factorable import Box
 from basinkit.optimization.bounds.store_bound import bound_store
 
 _GUIDE_MEMORY = 0.4  # the share of the last guide in the next, since a path can jump about
+_TOLL_RESPONSE = 2.0  # so a surplus of half the limit takes a whole step
 _BLIND_LOSS = 0.01  # of all the gains: the loss that is assumed where no path was found
 _LEAST_WEIGHT = 0.3  # of a design variable with no rent, against the mean of the others'
 
@@ -27,6 +28,9 @@ class Leaf:
         is_solved: Whether the bound comes from a solve of this box at the present prices.
         cell_loss: How far the bound lies above the path, which more cells would mend.
         design_losses: By variable, the rent on the width of its range.
+        toll: What it pays on each unit that it imports. See `ImportLimits`.
+        toll_step: How far the toll is to move next, as a share of a typical one.
+        surplus: How far the path's imports call for a higher toll, or if negative for a lower.
     """
 
     design: Box
@@ -36,45 +40,80 @@ class Leaf:
     is_solved: bool = False
     cell_loss: float = 0.0
     design_losses: Floats = attrs.Factory(lambda: np.zeros(0))
+    toll: float = 0.0
+    toll_step: float = settings.FIRST_TOLL_STEP
+    surplus: float = 0.0
+
+
+@attrs.frozen
+class ImportLimits:
+    """The least and the most that the river can bring a store over the whole horizon.
+
+    A large design would buy more at the basin's prices than there is. So each box has a toll of its
+    own on imports, and is paid it back on the limit. No plan loses by that, for it keeps the limit.
+    """
+
+    least: float
+    most: float
+    typical_toll: float
+
+    def refund(self, toll: float) -> float:
+        return toll * (self.most if toll > 0 else self.least) if toll else 0.0
+
+    def surplus(self, toll: float, imported: float) -> float:
+        """The slope of the bound against the toll, negated."""
+        if toll > 0 or (toll == 0 and imported > self.most):
+            return imported - self.most
+        return imported - self.least if toll < 0 or imported < self.least else 0.0
+
+    def toll_move(self, leaf: "Leaf") -> float:
+        """A subgradient step, which stops at a toll of zero."""
+        share = leaf.surplus / max(abs(self.least), abs(self.most), 1e-9)
+        move = leaf.toll_step * self.typical_toll * min(max(_TOLL_RESPONSE * share, -1.0), 1.0)
+        return -leaf.toll if (leaf.toll + move) * leaf.toll < 0 else move
 
 
 @attrs.frozen(eq=False)
 class SolvedLeaf:
-    """With the `path` of `StoreBound`, and the `bound` that this solve alone proves."""
+    """With the `path` of `StoreBound`."""
 
     leaf: Leaf
-    bound: float
     path: Floats
     work: float
 
 
-def solve_leaf(store: Store, box: Box, gains: Floats, rents: Floats, leaf: Leaf) -> SolvedLeaf:
+def solve_leaf(
+    store: Store, box: Box, gains: Floats, rents: Floats, limits: ImportLimits, leaf: Leaf
+) -> SolvedLeaf:
     """`box` has the ranges of all the model's variables."""
     within = box.within(store.design, leaf.design.lower, leaf.design.upper)
-    step_gains = store.step_gains(gains, rents)
+    step_gains = store.step_gains(gains, rents) - leaf.toll * store.imports
     found = bound_store(store, step_gains, within, leaf.cells, leaf.guide)
-    work = settings.WORK_OF_AN_ARC * found.programs
-    work += settings.WORK_OF_A_PROGRAM
-    design = found.design
+    bound = found.bound + limits.refund(leaf.toll)
     solved = attrs.evolve(
-        leaf, design=design, bound=min(leaf.bound, found.bound), is_solved=found.bound < math.inf
+        leaf,
+        design=found.design,
+        bound=min(leaf.bound, bound),
+        is_solved=True,
+        cell_loss=_BLIND_LOSS * float(np.abs(gains).sum()),
+        design_losses=_weights(store, gains, rents) * np.maximum(found.design.widths, 0),
+        surplus=0.0,
     )
-    if found.bound == -math.inf:
-        return SolvedLeaf(solved, found.bound, found.path, work)
-    design_losses = _weights(store, gains, rents) * design.widths
-    if not len(found.path):  # too few cells may leave no way through
-        solved = attrs.evolve(
-            solved, cell_loss=_BLIND_LOSS * np.abs(gains).sum(), design_losses=design_losses
+    if len(found.path):
+        stocks = found.path[store.stock_places]
+        surplus = limits.surplus(leaf.toll, float(store.imports @ found.path))
+        growth = (
+            settings.REACH_SHRINKAGE**2 if surplus * leaf.surplus < 0 else settings.REACH_GROWTH
         )
-        return SolvedLeaf(solved, found.bound, found.path, work)
-    stocks = found.path[store.stock_places]
-    solved = attrs.evolve(
-        solved,
-        guide=stocks + _GUIDE_MEMORY * (leaf.guide - stocks) if len(leaf.guide) else stocks,
-        cell_loss=abs(found.bound - float(step_gains @ found.path)),
-        design_losses=design_losses,
-    )
-    return SolvedLeaf(solved, found.bound, found.path, work)
+        solved = attrs.evolve(
+            solved,
+            guide=stocks + _GUIDE_MEMORY * (leaf.guide - stocks) if len(leaf.guide) else stocks,
+            cell_loss=abs(found.bound - float(step_gains @ found.path)),
+            toll_step=min(growth * leaf.toll_step, settings.FIRST_TOLL_STEP),
+            surplus=surplus,
+        )
+    work = settings.WORK_OF_AN_ARC * found.programs + settings.WORK_OF_A_PROGRAM
+    return SolvedLeaf(solved, found.path, work)
 
 
 def _weights(store: Store, gains: Floats, rents: Floats) -> Floats:

@@ -37,6 +37,14 @@ class Prices:
     remainder: float
 
 
+class Paths(NamedTuple):
+    """Those of one box of designs, a row for each, with the toll and refund of `ImportLimits`."""
+
+    values: Floats
+    toll: float
+    refund: float
+
+
 class Mix(NamedTuple):
     """The master program's next `prices`, and the `point` and `value` that it found."""
 
@@ -83,16 +91,16 @@ def next_prices(
     centre: Prices,
     reaches: Sequence[Floats],
     rents: Sequence[Floats],
-    paths: Sequence[Sequence[Floats]],
+    paths: Sequence[Sequence[Paths]],
     near: Floats,
 ) -> Mix | None:
     """The best prices within `reaches` of the centre's, by the paths that are known.
 
-    For each store, `paths` has a matrix for each of some boxes of designs, with a path in each
-    row. The remainder's cuts are tightest `near` a point. None if the program was not solved.
+    Each store has `paths` for some boxes of designs. The remainder's cuts are tightest `near` a
+    point. None if the program was not solved.
     """
     path_steps = sum(
-        len(known) * store.step_count
+        len(known.values) * store.step_count
         for store, each in zip(form.stores, paths, strict=True)
         for known in each
     )
@@ -132,7 +140,7 @@ class _Master:
         self._entries: list[tuple[Any, Any, Any]] = []
 
     def add_store(
-        self, store: Store, prices: Floats, reach: Floats, rents: Floats, paths: Sequence[Floats]
+        self, store: Store, prices: Floats, reach: Floats, rents: Floats, paths: Sequence[Paths]
     ) -> None:
         columns = store.priced_columns
         is_traded = self._is_used[columns]
@@ -144,6 +152,8 @@ class _Master:
 
         rows = self._new_rows(np.zeros(len(traded)))
         self._add(rows, traded, 1.0)
+        if len(paths) == 1:  # one design says nothing of what a design should cost
+            reach = reach * ~self._form.is_timeless[columns]
         self._add(rows, self._new_columns(-(prices + reach)[is_traded]), -1.0)
         self._add(rows, self._new_columns((prices - reach)[is_traded]), 1.0)
 
@@ -154,8 +164,9 @@ class _Master:
         joints = store.stock_places[self._stretch - 1 :: self._stretch][: len(starts) - 1]
         step_gains = store.step_gains(own_gains, rents)
         whole = self._new_rows(np.ones(1))  # the shares of all paths add up to one
-        for known in paths:
-            earned = np.add.reduceat(known * step_gains, starts, axis=1)
+        for known, toll, refund in paths:
+            earned = np.add.reduceat(known * (step_gains - toll * store.imports), starts, axis=1)
+            earned[:, 0] += refund
             shares = self._new_columns(earned.ravel()).reshape(earned.shape)
             self._add(rows, shares[:, stretches], -known[:, places])
             self._add(whole, shares[:, 0], 1.0)

@@ -10,7 +10,7 @@ from basinkit.optimization.bounds.design_search import DesignSearch
 from basinkit.optimization.bounds.leaves import Leaf, SolvedLeaf
 from basinkit.optimization.bounds.prices import Prices
 from basinkit.optimization.bounds.tasks import Branches, Calls, Opening
-from basinkit.optimization.bounds.tuning import Sample, Tuning
+from basinkit.optimization.bounds.tuning import Sample, Tuning, leaf_task
 
 
 @attrs.define(eq=False)
@@ -70,7 +70,7 @@ class Pricing:
         Prices are not tuned for the plan's own design once their bound is `close_enough`.
         """
         if self.is_between_spells:
-            return self._begin_tuning(calls, branches)
+            return self._begin_tuning(calls, branches, best_plan)
         if self.is_refining:
             work = self._refine(calls, branches)
             if not work or self._has_small_errors(best_plan):
@@ -111,10 +111,14 @@ class Pricing:
         errors = sum(store.error(store.top) for store in self.stores)
         return errors <= self.error_share * (self.bound - best_plan)
 
-    def _begin_tuning(self, calls: Calls, branches: Branches) -> float:
+    def _begin_tuning(self, calls: Calls, branches: Branches, best_plan: float) -> float:
         """With the last spell's samples, and the design that now holds each store's bound up."""
         last = self.tuning
-        diving = [number for number, store in enumerate(self.stores) if store.has_choices]
+        diving = [
+            number
+            for number, store in enumerate(self.stores)
+            if store.has_rival(settings.RIVAL_LEAD * (self.bound - best_plan))
+        ]
         tops = [
             attrs.evolve(self.stores[number], leaves=[self.stores[number].top]) for number in diving
         ]
@@ -184,14 +188,11 @@ class Pricing:
     def _solve(
         self, calls: Calls, branches: Branches, leaves: list[tuple[int, Leaf]]
     ) -> list[SolvedLeaf]:
-        gains, stores = self.prices.gains, self.stores
-        return calls(
-            "solve_leaf",
-            [
-                (branches, number, gains[number], stores[number].facts.rents, leaf)
-                for number, leaf in leaves
-            ],
-        )
+        tasks = [
+            leaf_task(branches, number, self.prices, self.stores[number], leaf)
+            for number, leaf in leaves
+        ]
+        return calls("solve_leaf", tasks)
 
 
 def _planned_sample(number: int, store: DesignSearch) -> Sample:

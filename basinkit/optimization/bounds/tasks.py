@@ -11,9 +11,9 @@ from basinkit.optimization.bounds.branching import NodeBound, bound_node, relax_
 from basinkit.optimization.bounds.decomposition import Store
 from basinkit.optimization.bounds.design_search import DesignSearch, StoreFacts
 from basinkit.optimization.bounds.factorable import Box
-from basinkit.optimization.bounds.first_prices import first_prices
+from basinkit.optimization.bounds.first_prices import first_prices, import_limits
 from basinkit.optimization.bounds.form import Branch, Form
-from basinkit.optimization.bounds.leaves import Leaf, SolvedLeaf, solve_leaf
+from basinkit.optimization.bounds.leaves import ImportLimits, Leaf, SolvedLeaf, solve_leaf
 from basinkit.optimization.bounds.prices import Mix, Prices, first_reaches, next_prices
 
 Branches = Sequence[Branch]
@@ -65,8 +65,15 @@ class BoundTasks:
         point = np.clip(point, box.lower, box.upper)
         prices, rents, work = first_prices(form, box, point)
         stores = [
-            _facts_of(store, box, own_rents, point, is_planned)
-            for store, own_rents in zip(form.stores, rents, strict=True)
+            _facts_of(
+                store,
+                box,
+                own_rents,
+                import_limits(form, box, store, gains, point),
+                point,
+                is_planned,
+            )
+            for store, gains, own_rents in zip(form.stores, prices[-1].gains, rents, strict=True)
         ]
         reaches = [
             first_reaches(form, *each)
@@ -75,15 +82,23 @@ class BoundTasks:
         return Opening(stores, prices, reaches, point, work)
 
     def solve_leaf(
-        self, branches: Branches, store: int, gains: Floats, rents: Floats, leaf: Leaf
+        self,
+        branches: Branches,
+        store: int,
+        gains: Floats,
+        rents: Floats,
+        limits: ImportLimits,
+        leaf: Leaf,
     ) -> SolvedLeaf:
-        return solve_leaf(self._form.stores[store], self._box(branches), gains, rents, leaf)
+        return solve_leaf(self._form.stores[store], self._box(branches), gains, rents, limits, leaf)
 
     def dive(
         self, branches: Branches, store: int, gains: Floats, search: DesignSearch
     ) -> tuple[Leaf, float]:
         return search.dive(
-            lambda leaf: self.solve_leaf(branches, store, gains, search.facts.rents, leaf)
+            lambda leaf: self.solve_leaf(
+                branches, store, gains, search.facts.rents, search.facts.import_limits, leaf
+            )
         )
 
     def next_prices(self, branches: Branches, *arguments: Any) -> tuple[Mix, list[Branch]] | None:
@@ -116,13 +131,16 @@ class BoundTasks:
         return box
 
 
-def _facts_of(store: Store, box: Box, rents: Floats, point: Floats, is_plan: bool) -> StoreFacts:
+def _facts_of(
+    store: Store, box: Box, rents: Floats, limits: ImportLimits, point: Floats, is_plan: bool
+) -> StoreFacts:
     design, path = point[store.design], point[store.columns]
     return StoreFacts(
         ranges=box.part(store.priced_columns),
         design=box.part(store.design),
         is_integer=store.own.integer[store.design].astype(float),
         rents=rents,
+        import_limits=limits,
         planned=Leaf(Box(design - _SOME_ROOM, design + _SOME_ROOM), guide=path[store.stock_places]),
         planned_path=path if is_plan else np.zeros(0),
         planned_values=path[store.is_priced] if is_plan else np.zeros(0),

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import attrs
 import numpy as np
@@ -11,7 +12,7 @@ from basinkit.optimization import settings
 from basinkit.optimization.bounds.design_search import DesignSearch
 from basinkit.optimization.bounds.form import Branch
 from basinkit.optimization.bounds.leaves import Leaf, SolvedLeaf
-from basinkit.optimization.bounds.prices import Prices
+from basinkit.optimization.bounds.prices import Paths, Prices
 from basinkit.optimization.bounds.tasks import Branches, Calls
 
 
@@ -78,11 +79,11 @@ class Tuning:
             sample for sample in self.samples if self._is_due(sample, prices, stores[sample.store])
         ]
         tasks = [
-            (
+            leaf_task(
                 branches,
                 each.store,
-                prices.gains[each.store],
-                stores[each.store].facts.rents,
+                prices,
+                stores[each.store],
                 attrs.evolve(each.leaf, bound=math.inf),
             )
             for each in due
@@ -123,10 +124,11 @@ class Tuning:
             self.reaches[number] = reach * (growth if has_gained else settings.REACH_SHRINKAGE)
 
     def _find_next(self, calls: Calls, branches: Branches, stores: Sequence[DesignSearch]) -> float:
-        paths: list[list[Floats]] = [[] for _ in stores]
+        paths: list[list[Paths]] = [[] for _ in stores]
         for sample in self.samples:
             if sample.paths:
-                paths[sample.store].append(np.array(sample.paths))
+                toll, limits = sample.leaf.toll, stores[sample.store].facts.import_limits
+                paths[sample.store].append(Paths(np.array(sample.paths), toll, limits.refund(toll)))
         if not all(paths):
             self.has_failed = True
             return 0.0
@@ -141,3 +143,17 @@ class Tuning:
         self.near, self.has_mixed = mix.point, True
         self.waiting.append(mix.prices)
         return float(mix.work)
+
+
+def leaf_task(
+    branches: Branches, number: int, prices: Prices, store: DesignSearch, leaf: Leaf
+) -> tuple[Any, ...]:
+    """The arguments of `BoundTasks.solve_leaf`."""
+    return (
+        branches,
+        number,
+        prices.gains[number],
+        store.facts.rents,
+        store.facts.import_limits,
+        leaf,
+    )
