@@ -133,8 +133,8 @@ def prove(
         case: The case that the plan was found for, or whatever `load` takes.
         plan: What `solve` returned, or the folder that it was saved in.
         gap: A share of the net benefit, such as 0.02. The work goes on until no plan can be better
-            by more than that, or until the time limit. By default the work is about that of ten
-            searches, and ends sooner at a gap of 1%.
+            by more than that, or until the time limit. By default it aims for 3% or less,
+            with a limited effort.
         jobs: How many local processes to use. By default all cores, if that saves time.
         time_limit: Seconds after which it stops, with the bound so far.
         checkpoint: The checkpoint of `solve`, or any other path. The work is saved beside it, in

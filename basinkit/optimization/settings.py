@@ -142,19 +142,19 @@ REGIME_IMBALANCE = 1e-3
 
 # The proven bound. None of these can make it wrong: they bear on how tight it is, and how soon.
 
-BOUND_WORK_A_VARIABLE = 0.007
-"""The work that `--bound` may do. Work is counted, not timed, so that a run can be repeated.
+BOUND_WORK_A_VARIABLE = 0.021
+"""The most work that `--bound` does. Work is counted, not timed, so that a run can be repeated.
 
 Its unit is about a second of one core.
 """
-LEAST_BOUND_WORK = 15.0
+LEAST_BOUND_WORK = 30.0
 MOST_BOUND_WORK = 300.0
+GAPS_THAT_WILL_DO = ((0.001, 0.0), (0.01, 0.04), (0.0295, 0.3))
+"""`--bound` ends at each of these gaps, once it has spent so much of its work."""
 WORK_OF_AN_ARC = 6e-6
 WORK_OF_A_PROGRAM = 0.006
 WORK_OF_AN_ENTRY = 2.5e-5
 """Of a linear program with 100,000 entries. A larger one takes more for each."""
-DEFAULT_GAP = 0.01
-"""`--bound` is content with this, once it has spent a tenth of its work on a tenth of it."""
 UNTUNED_GAP = 0.0125
 """First prices that leave no more than this at the plan's own design are not tuned at once."""
 WORK_OF_A_START_A_VARIABLE = 6e-4
@@ -202,7 +202,12 @@ LEAST_PRICE_SHARE = 0.5
 """Of the gap: if narrow boxes show that the prices account for less, they are left as they are."""
 LEAST_SPELL_GAIN = 0.05
 """Of the gap: a node whose last two spells closed less than this is split."""
+RENT_STEP = 0.5
+"""Of a rent, for a step whose design is off by the width of the box."""
+WIDEST_RENT_BOX = 0.4
+"""Of the whole range. The path of a wider box tells too little to move the rents by."""
 FIRST_TOLL_STEP = 0.08
+"""Of a typical toll. Heads differ by about so much between boxes that are split."""
 RIVAL_LEAD = 0.1
 """Of the gap: a store's best design is looked for only if it seems to lead the plan's by this."""
 DIVE_DEPTH = 14

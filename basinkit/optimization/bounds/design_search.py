@@ -34,11 +34,15 @@ class StoreFacts:
     ranges: Box
     design: Box
     is_integer: Floats
-    rents: Floats
     import_limits: ImportLimits
     planned: Leaf
     planned_path: Floats
     planned_values: Floats
+
+    @property
+    def whole(self) -> Leaf:
+        """All its designs in one box."""
+        return attrs.evolve(self.planned, design=self.design)
 
 
 @attrs.define(eq=False)
@@ -128,6 +132,19 @@ class DesignSearch:
             self.has_choices and self.bound - self.planned_worth - self.error(self.top) > least_lead
         )
 
+    def other_decision(self) -> Leaf | None:
+        """The designs that reverse the plan's first yes-or-no decision, if it has any."""
+        whole = self.facts.whole
+        undecided = np.flatnonzero(self._undecided(whole))
+        if not len(undecided):
+            return None
+        variable = int(undecided[0])
+        planned = round(self.facts.planned.design.centre[variable])
+        other = planned - 1 if planned > whole.design.lower[variable] else planned + 1
+        return attrs.evolve(
+            whole, design=whole.design.within([variable], other, other), guide=np.zeros(0)
+        )
+
     def dive(self, solve: Callable[[Leaf], SolvedLeaf]) -> tuple[Leaf, float]:
         """A narrow box with a high bound, by halving the top leaf greedily, and the work."""
         leaf, work = self.top, 0.0
@@ -137,7 +154,7 @@ class DesignSearch:
             found = [solve(each) for each in self.successors(leaf)]
             work += sum(each.work for each in found)
             leaf = max((each.leaf for each in found), key=lambda leaf: leaf.bound)
-            if not leaf.is_solved or leaf.bound <= self.planned_worth:
+            if not leaf.bound > self.planned_worth:
                 break
         return leaf, work
 

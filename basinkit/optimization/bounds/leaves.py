@@ -9,6 +9,7 @@ from basinkit._util.arrays import Floats
 from basinkit.optimization import settings
 from basinkit.optimization.bounds.decomposition import Store
 from basinkit.optimization.bounds.factorable import Box
+from basinkit.optimization.bounds.rents import next_rents
 from basinkit.optimization.bounds.store_bound import bound_store
 
 _GUIDE_MEMORY = 0.4  # the share of the last guide in the next, since a path can jump about
@@ -22,6 +23,7 @@ class Leaf:
     """A box of designs. All money is at the prices of its last solve.
 
     Attributes:
+        rents: What each step is to pay for each design variable, in the next solve.
         bound: On what the store can earn with any of them.
         cells: How many the stock's range is cut into.
         guide: The stock after each step, near the best path. It may be empty.
@@ -34,6 +36,7 @@ class Leaf:
     """
 
     design: Box
+    rents: Floats
     bound: float = math.inf
     cells: int = settings.FIRST_CELLS
     guide: Floats = attrs.Factory(lambda: np.zeros(0))
@@ -83,11 +86,12 @@ class SolvedLeaf:
 
 
 def solve_leaf(
-    store: Store, box: Box, gains: Floats, rents: Floats, limits: ImportLimits, leaf: Leaf
+    store: Store, box: Box, gains: Floats, limits: ImportLimits, leaf: Leaf
 ) -> SolvedLeaf:
     """`box` has the ranges of all the model's variables."""
     within = box.within(store.design, leaf.design.lower, leaf.design.upper)
-    step_gains = store.step_gains(gains, rents) - leaf.toll * store.imports
+    costs = -store.step_gains(gains, 0 * leaf.rents)[store.design_places[0]]
+    step_gains = store.step_gains(gains, leaf.rents) - leaf.toll * store.imports
     found = bound_store(store, step_gains, within, leaf.cells, leaf.guide)
     bound = found.bound + limits.refund(leaf.toll)
     solved = attrs.evolve(
@@ -96,7 +100,8 @@ def solve_leaf(
         bound=min(leaf.bound, bound),
         is_solved=True,
         cell_loss=_BLIND_LOSS * float(np.abs(gains).sum()),
-        design_losses=_weights(store, gains, rents) * np.maximum(found.design.widths, 0),
+        design_losses=_weights(store, gains, leaf.rents, costs)
+        * np.maximum(found.design.widths, 0),
         surplus=0.0,
     )
     if len(found.path):
@@ -107,6 +112,7 @@ def solve_leaf(
         )
         solved = attrs.evolve(
             solved,
+            rents=next_rents(store, leaf.rents, costs, found.design, found.path),
             guide=stocks + _GUIDE_MEMORY * (leaf.guide - stocks) if len(leaf.guide) else stocks,
             cell_loss=abs(found.bound - float(step_gains @ found.path)),
             toll_step=min(growth * leaf.toll_step, settings.FIRST_TOLL_STEP),
@@ -116,10 +122,9 @@ def solve_leaf(
     return SolvedLeaf(solved, found.path, work)
 
 
-def _weights(store: Store, gains: Floats, rents: Floats) -> Floats:
+def _weights(store: Store, gains: Floats, rents: Floats, costs: Floats) -> Floats:
     """About what a unit of each design variable is worth."""
-    own_gains = store.step_gains(gains, 0 * rents)[store.design_places[0]]
-    weights = np.maximum(np.abs(rents).sum(axis=0), np.abs(own_gains))
+    weights = np.maximum(np.abs(rents).sum(axis=0), np.abs(costs))
     ranges = np.maximum(store.own.box.widths[store.design], 1e-9)
     typical = (weights * ranges).mean() if weights.any() else 0.1 * np.abs(gains).sum()
     return np.asarray(

@@ -38,9 +38,10 @@ class Prices:
 
 
 class Paths(NamedTuple):
-    """Those of one box of designs, a row for each, with the toll and refund of `ImportLimits`."""
+    """Those of one box of designs, a row for each, with what its `Leaf` pays and is refunded."""
 
     values: Floats
+    rents: Floats
     toll: float
     refund: float
 
@@ -90,7 +91,6 @@ def next_prices(
     box: Box,
     centre: Prices,
     reaches: Sequence[Floats],
-    rents: Sequence[Floats],
     paths: Sequence[Sequence[Paths]],
     near: Floats,
 ) -> Mix | None:
@@ -105,7 +105,7 @@ def next_prices(
         for known in each
     )
     master = _Master(form, box, stretch=math.ceil(path_steps / settings.MASTER_STRETCHES))
-    for each in zip(form.stores, centre.gains, reaches, rents, paths, strict=True):
+    for each in zip(form.stores, centre.gains, reaches, paths, strict=True):
         master.add_store(*each)
     relaxation, gains = master.relaxation()
     relaxation.cut_at(near, anywhere=True)
@@ -140,7 +140,7 @@ class _Master:
         self._entries: list[tuple[Any, Any, Any]] = []
 
     def add_store(
-        self, store: Store, prices: Floats, reach: Floats, rents: Floats, paths: Sequence[Paths]
+        self, store: Store, prices: Floats, reach: Floats, paths: Sequence[Paths]
     ) -> None:
         columns = store.priced_columns
         is_traded = self._is_used[columns]
@@ -162,10 +162,10 @@ class _Master:
         places = np.flatnonzero(store.is_priced)[is_traded]
         stretches = np.searchsorted(starts, places, side="right") - 1
         joints = store.stock_places[self._stretch - 1 :: self._stretch][: len(starts) - 1]
-        step_gains = store.step_gains(own_gains, rents)
         whole = self._new_rows(np.ones(1))  # the shares of all paths add up to one
-        for known, toll, refund in paths:
-            earned = np.add.reduceat(known * (step_gains - toll * store.imports), starts, axis=1)
+        for known, rents, toll, refund in paths:
+            step_gains = store.step_gains(own_gains, rents) - toll * store.imports
+            earned = np.add.reduceat(known * step_gains, starts, axis=1)
             earned[:, 0] += refund
             shares = self._new_columns(earned.ravel()).reshape(earned.shape)
             self._add(rows, shares[:, stretches], -known[:, places])

@@ -19,6 +19,7 @@ class Pricing:
 
     Attributes:
         tuning: The spell of tuning under way, or else the last one.
+        has_met_rivals: Whether tuning has looked at any designs but the plan's.
         error_share: A spell of refining ends once the stores' errors are this share of the gap.
         bounds: The bound after each such spell.
     """
@@ -28,15 +29,13 @@ class Pricing:
     tuning: Tuning
     is_tuning: bool
     is_refining: bool
+    has_met_rivals: bool = False
     error_share: float = settings.FIRST_ERROR_SHARE
     bounds: list[float] = attrs.Factory(list)
 
     @classmethod
     def opened(cls, opening: Opening) -> "Pricing":
-        stores = [
-            DesignSearch(facts, [Leaf(facts.design, guide=facts.planned.guide)])
-            for facts in opening.stores
-        ]
+        stores = [DesignSearch(facts, [facts.whole]) for facts in opening.stores]
         samples = [_planned_sample(number, store) for number, store in enumerate(stores)]
         tuning = Tuning(samples, opening.prices, opening.prices[0], opening.point, opening.reaches)
         return cls(tuning.best, stores, tuning, is_tuning=True, is_refining=False)
@@ -78,12 +77,17 @@ class Pricing:
                 self.bounds.append(self.bound)
             return work
         work = self.tuning.advance(calls, branches, self.stores)
+        if self.tuning.waiting:
+            return work
         if self.bounds:  # a further spell must promise more than refining does
             close_enough = best_plan + settings.LEAST_PRICE_SHARE * (self.bound - best_plan)
-        is_close = (
-            not (self.tuning.waiting or self.tuning.has_mixed) and self.tuning.value <= close_enough
-        )
-        if is_close or self.tuning.is_over(best_plan):
+        if not self.has_met_rivals and any(store.other_decision() for store in self.stores):
+            # Prices that were tuned for the plan's decisions alone could be anything for others.
+            self._end_tuning(best_plan)
+            self.is_refining = False
+        elif self.tuning.is_over(best_plan) or (
+            not self.tuning.has_mixed and self.tuning.value <= close_enough
+        ):
             self._end_tuning(best_plan)
         return work
 
@@ -96,7 +100,9 @@ class Pricing:
             for store in self.stores
         ]
         tuning = Tuning([], [], self.prices, self.tuning.near, list(self.tuning.reaches))
-        return Pricing(self.prices, stores, tuning, is_tuning=False, is_refining=True)
+        return Pricing(
+            self.prices, stores, tuning, is_tuning=False, is_refining=True, has_met_rivals=True
+        )
 
     def top_paths(self, calls: Calls, branches: Branches) -> list[Floats]:
         """The best path in each store's highest leaf. It may be empty."""
@@ -112,44 +118,34 @@ class Pricing:
         return errors <= self.error_share * (self.bound - best_plan)
 
     def _begin_tuning(self, calls: Calls, branches: Branches, best_plan: float) -> float:
-        """With the last spell's samples, and the design that now holds each store's bound up."""
+        """With the last spell's samples, and for each store a new rival to the plan's design."""
         last = self.tuning
-        diving = [
-            number
-            for number, store in enumerate(self.stores)
-            if store.has_rival(settings.RIVAL_LEAD * (self.bound - best_plan))
-        ]
-        tops = [
-            attrs.evolve(self.stores[number], leaves=[self.stores[number].top]) for number in diving
-        ]
-        dives = calls(
-            "dive",
-            [
-                (branches, number, self.prices.gains[number], top)
-                for number, top in zip(diving, tops, strict=True)
-            ],
-        )
-        rivals = {number: leaf for number, (leaf, _) in zip(diving, dives, strict=True)}
+        dives = {}
+        for number, store in enumerate(self.stores):
+            start = store.other_decision() if not self.has_met_rivals else None
+            if self.bounds and store.has_rival(settings.RIVAL_LEAD * (self.bound - best_plan)):
+                start = store.top
+            if start is not None:
+                dives[number] = (
+                    branches,
+                    number,
+                    self.prices.gains[number],
+                    attrs.evolve(store, leaves=[start]),
+                )
+        found = dict(zip(dives, calls("dive", list(dives.values())), strict=True))
         samples = []
         for number, store in enumerate(self.stores):
-            first, *others = [sample for sample in last.samples if sample.store == number] or [
-                _planned_sample(number, store)
-            ]
-            if number in rivals and rivals[number].bound > store.planned_worth:
-                others.append(Sample(number, rivals[number], []))
+            earlier = [sample for sample in last.samples if sample.store == number]
+            first, *rivals = earlier or [_planned_sample(number, store)]
+            if number in found:
+                rivals.append(Sample(number, found[number][0], []))
             cells = min(store.top.cells, settings.MOST_PRICING_CELLS)
-            samples += [
-                Sample(
-                    number,
-                    attrs.evolve(sample.leaf, cells=max(cells, settings.FIRST_CELLS)),
-                    sample.paths,
-                )
-                for sample in (first, *others[-settings.MOST_RIVALS :])
-            ]
+            for sample in (first, *rivals[-settings.MOST_RIVALS :]):
+                samples.append(Sample(number, attrs.evolve(sample.leaf, cells=cells), sample.paths))
         reaches = [settings.REACH_REGROWTH * reach for reach in last.reaches]
         self.tuning = Tuning(samples, [self.prices], self.prices, last.near, reaches)
-        self.is_tuning = True
-        return float(sum(work for _, work in dives))
+        self.is_tuning = self.has_met_rivals = True
+        return float(sum(work for _, work in found.values()))
 
     def _end_tuning(self, best_plan: float) -> None:
         first, last = self.tuning.values[0], self.tuning.value

@@ -86,19 +86,16 @@ class BoundTasks:
         branches: Branches,
         store: int,
         gains: Floats,
-        rents: Floats,
         limits: ImportLimits,
         leaf: Leaf,
     ) -> SolvedLeaf:
-        return solve_leaf(self._form.stores[store], self._box(branches), gains, rents, limits, leaf)
+        return solve_leaf(self._form.stores[store], self._box(branches), gains, limits, leaf)
 
     def dive(
         self, branches: Branches, store: int, gains: Floats, search: DesignSearch
     ) -> tuple[Leaf, float]:
         return search.dive(
-            lambda leaf: self.solve_leaf(
-                branches, store, gains, search.facts.rents, search.facts.import_limits, leaf
-            )
+            lambda leaf: self.solve_leaf(branches, store, gains, search.facts.import_limits, leaf)
         )
 
     def next_prices(self, branches: Branches, *arguments: Any) -> tuple[Mix, list[Branch]] | None:
@@ -139,9 +136,10 @@ def _facts_of(
         ranges=box.part(store.priced_columns),
         design=box.part(store.design),
         is_integer=store.own.integer[store.design].astype(float),
-        rents=rents,
         import_limits=limits,
-        planned=Leaf(Box(design - _SOME_ROOM, design + _SOME_ROOM), guide=path[store.stock_places]),
+        planned=Leaf(
+            Box(design - _SOME_ROOM, design + _SOME_ROOM), rents, guide=path[store.stock_places]
+        ),
         planned_path=path if is_plan else np.zeros(0),
         planned_values=path[store.is_priced] if is_plan else np.zeros(0),
     )

@@ -128,14 +128,13 @@ class Tuning:
         for sample in self.samples:
             if sample.paths:
                 toll, limits = sample.leaf.toll, stores[sample.store].facts.import_limits
-                paths[sample.store].append(Paths(np.array(sample.paths), toll, limits.refund(toll)))
+                paths[sample.store].append(
+                    Paths(np.array(sample.paths), sample.leaf.rents, toll, limits.refund(toll))
+                )
         if not all(paths):
             self.has_failed = True
             return 0.0
-        rents = [store.facts.rents for store in stores]
-        (found,) = calls(
-            "next_prices", [(branches, self.best, self.reaches, rents, paths, self.near)]
-        )
+        (found,) = calls("next_prices", [(branches, self.best, self.reaches, paths, self.near)])
         if found is None:
             self.has_failed = True
             return 0.0
@@ -153,7 +152,6 @@ def leaf_task(
         branches,
         number,
         prices.gains[number],
-        store.facts.rents,
         store.facts.import_limits,
         leaf,
     )

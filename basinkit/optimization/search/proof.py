@@ -183,9 +183,8 @@ class Prover:
         spent = self._state.tree.work / np.clip(
             budget, settings.LEAST_BOUND_WORK, settings.MOST_BOUND_WORK
         )
-        return spent >= 1 or self._is_within(
-            settings.DEFAULT_GAP * (1 if spent >= 0.1 else 0.1), best
-        )
+        gaps = [gap for gap, share in settings.GAPS_THAT_WILL_DO if spent >= share]
+        return spent >= 1 or self._is_within(max(gaps), best)
 
     def _is_search_due(self) -> bool:
         """After the work of about one start, and then whenever the work has doubled."""
