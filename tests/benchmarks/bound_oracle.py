@@ -66,7 +66,8 @@ def main():
     parser.add_argument("--seconds", type=float, default=1.5, help="for each bound")
     parser.add_argument("--scip-seconds", type=float, default=3)
     arguments = parser.parse_args()
-    basinkit.solve(nonconvex_case(0, most_steps=24), bound=True, time_limit=60, gap=0.5)  # compiles
+    for seed in (0, 1):  # so that nothing is compiled within a time limit
+        check(seed, argparse.Namespace(**vars(arguments) | {"seconds": 20}))
     endings, excesses = collections.Counter(), []
     for seed in range(arguments.first, arguments.first + arguments.cases):
         ending, excess = check(seed, arguments)

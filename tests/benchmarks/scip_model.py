@@ -14,7 +14,7 @@ from basinkit.model.curve_expression import expand_curves
 WORKER = Path(__file__).with_name("scip_worker.py")
 
 
-def run_scip(python, case, seconds, gap=1e-6):
+def run_scip(python, case, seconds, gap=1e-4):
     """What SCIP has after each of these times: its status, its plan's worth, and its bound."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "model.nl")

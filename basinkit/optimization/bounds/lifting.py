@@ -12,14 +12,13 @@ from basinkit._util.arrays import Floats
 from basinkit.fields.curves import ClosedForm, PositivePart
 from basinkit.optimization.bounds.builder import Affine, Builder, Origin, total, unit_of, variable
 from basinkit.optimization.bounds.factorable import Box, Factorable
-from basinkit.optimization.bounds.pieces import MOST_HALF_WAVES, Piece, pieces_of
+from basinkit.optimization.bounds.pieces import Piece, pieces_of
 from basinkit.optimization.compiler.derivatives import Terms
 from basinkit.optimization.compiler.program import Program
 
 _HALF_PI = math.pi / 2
 # The ranges of the functions whose shape is not used. Any other such function may be anything.
 _RANGES = {
-    "sin": (-1.0, 1.0),
     "asin": (-_HALF_PI, _HALF_PI),
     "acos": (0.0, math.pi),
     "acosh": (0.0, math.inf),
@@ -181,7 +180,9 @@ class _Lifter:
         ratio = self.builder.new_variable("{} / {}", self._variables_of([numerator, denominator]))
         quotient = Affine({ratio: unit_of(_size(numerator) / _size(denominator))})
         if not self._may_be_skipped or self._excludes_zero(denominator):
-            product = self._product(quotient, denominator)
+            unit = unit_of(_size(denominator))
+            divisor = Affine({self.builder.equal_to(denominator.times(1 / unit)): unit})
+            product = self._product(quotient, divisor)
             self.require(total([product, numerator.times(-1.0)]), 0.0, 0.0)
         return quotient
 
@@ -242,8 +243,6 @@ class _Lifter:
 
         No plan has an operand at which a function has no value, except in a branch not taken.
         """
-        if function == "sin":
-            return max(map(abs, self._range(form))) < (MOST_HALF_WAVES - 1) * math.pi
         if not self._may_be_skipped:
             return True
         if function == "log" or (isinstance(function, float) and function < 0):

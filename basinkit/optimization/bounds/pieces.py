@@ -11,8 +11,7 @@ from numpy.polynomial import polynomial
 from basinkit.fields.curves import NEAR_ZERO, Polynomial, PositivePart, PowerLaw, Spline
 from basinkit.optimization.bounds.kernel import records
 
-MOST_HALF_WAVES = 64
-"""The sine is known this many half waves to either side of zero."""
+_HALF_WAVES = 64  # of the sine, to either side of zero
 
 
 class Piece(NamedTuple):
@@ -119,6 +118,20 @@ def _kinked(slope_below_zero: float) -> list[Piece]:
     return below + _polynomial(0.0, [0.0, 1.0], 0.0, math.inf)
 
 
+def _sine() -> list[Piece]:
+    """Far out it is given as both -1 and 1, which bounds it all the same."""
+    far = _HALF_WAVES * math.pi
+    before, after = (
+        [piece for level in (-1.0, 1.0) for piece in _polynomial(0.0, [level], *stretch)]
+        for stretch in ((-math.inf, -far), (far, math.inf))
+    )
+    waves = [
+        Piece(records.SINE, 1 if half % 2 else -1, half * math.pi, (half + 1) * math.pi)
+        for half in range(-_HALF_WAVES, _HALF_WAVES)
+    ]
+    return before + waves + after
+
+
 _NAMED = {
     "abs": _kinked(-1.0),
     "sqrt": _power(0.5),
@@ -126,8 +139,5 @@ _NAMED = {
     "log": [Piece(records.LOGARITHM, -1, 0.0, math.inf)],
     "tanh": _odd(records.TANH, -1),
     "atan": _odd(records.ARCTANGENT, -1),
-    "sin": [
-        Piece(records.SINE, 1 if half % 2 else -1, half * math.pi, (half + 1) * math.pi)
-        for half in range(-MOST_HALF_WAVES, MOST_HALF_WAVES)
-    ],
+    "sin": _sine(),
 }
