@@ -1,6 +1,6 @@
 """Checks the proven bound against SCIP and against many starts, on tiny random basins.
 
-SCIP needs an environment of its own, since its Ipopt clashes with CasADi's:
+SCIP is no dependency of basinkit, and runs in an environment of its own:
 
     python -m venv scip && scip/bin/pip install pyscipopt
     python tests/benchmarks/bound_oracle.py scip/bin/python --cases 300
@@ -38,6 +38,8 @@ def check(seed, arguments):
         proven = basinkit.prove(case, first, gap=1e-5, jobs=1, time_limit=arguments.seconds)
     except basinkit.SolverError as error:
         return f"WRONG: {error}", None
+    if "by an error" in str(proven.summary["notes"]):
+        return f"WRONG: {proven.summary['notes'][0]}", None
     bound = proven.summary["search"]["proven_bound"]
     many = basinkit.solve(case, starts=arguments.starts, seed=1, jobs=1)
     money = many.ledger["amount"].abs().sum() or 1

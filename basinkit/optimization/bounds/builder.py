@@ -167,7 +167,7 @@ class Builder:
         """One of two forms is at most zero."""
         for form, rest in ((one, other), (other, one)):
             if not form.terms:
-                if form.constant > 0:
+                if form.constant > _CROSSING:
                     self.require(rest, -math.inf, 0.0)
                 return
         left, right = self._of_the_same_sign(one), self._of_the_same_sign(other)

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import attrs
 import numpy as np
@@ -45,6 +46,14 @@ class StoreFacts:
         return attrs.evolve(self.planned, design=self.design)
 
 
+class Refinement(NamedTuple):
+    """Leaves to solve in place of `old` ones, and about what that gains for each cell."""
+
+    old: list[Leaf]
+    new: list[Leaf]
+    promise: float
+
+
 @attrs.define(eq=False)
 class DesignSearch:
     """The `leaves` cover every feasible design, so the highest of their bounds is the store's.
@@ -71,38 +80,34 @@ class DesignSearch:
     def error(self, leaf: Leaf) -> float:
         """About how far a leaf's bound can still be brought down."""
         of_cells = leaf.cell_loss if leaf.cells < settings.MOST_CELLS else 0.0
-        of_design = (
-            leaf.design_losses[leaf.design.widths > _NARROW].sum() if len(leaf.design_losses) else 0
-        )
-        error = float(of_cells + settings.DESIGN_LOSS_SHARE * of_design + self._toll_loss(leaf))
+        error = of_cells + float(self._design_errors(leaf).sum()) + self._toll_loss(leaf)
         above_plan = leaf.bound - self.planned_worth
         if self._undecided(leaf).any() and above_plan < math.inf:
             error = max(error, above_plan)
         return min(error, above_plan) if above_plan > 0 else error
 
-    def due(self) -> tuple[list[Leaf], float]:
-        """The leaves that hold the bound up, and about what refining them would gain."""
+    def refinement(self) -> Refinement:
+        """For the leaves that hold the bound up. Those that are not solved come first."""
         top = self.top
-        if top.bound == math.inf:
-            return [leaf for leaf in self.leaves if leaf.bound == math.inf], math.inf
-        if not top.is_solved:
-            highest_solved = max(
-                (leaf.bound for leaf in self.leaves if leaf.is_solved), default=top.bound
-            )
-            level = min(highest_solved, top.bound - _BAND * self.error(top))
-            return [
-                leaf for leaf in self.leaves if not leaf.is_solved and leaf.bound >= level
-            ], math.inf
         gain = _BAND * self.error(top)
-        return [leaf for leaf in self.leaves if leaf.bound > top.bound - gain], gain
+        if top.bound == math.inf:
+            old, gain = [leaf for leaf in self.leaves if leaf.bound == math.inf], math.inf
+        elif top.is_solved:
+            old = [leaf for leaf in self.leaves if leaf.bound > top.bound - gain]
+        else:
+            solved = [leaf.bound for leaf in self.leaves if leaf.is_solved]
+            level = min(max(solved, default=top.bound), top.bound - gain)
+            old = [leaf for leaf in self.leaves if not leaf.is_solved and leaf.bound >= level]
+            gain = math.inf
+        new = [each for leaf in old for each in self.successors(leaf)]
+        return Refinement(old, new, gain / sum(leaf.cells for leaf in new) if new else 0.0)
 
     def successors(self, leaf: Leaf) -> list[Leaf]:
         """What to solve in its place: itself with more cells or another toll, or its halves."""
         if not leaf.is_solved:
             return [leaf]
-        widths = leaf.design.widths
-        losses = np.where(widths > _NARROW, leaf.design_losses, 0)
-        of_design = settings.DESIGN_LOSS_SHARE * losses.sum()
+        losses = self._design_errors(leaf)
+        of_design = losses.sum()
         toll = leaf.toll + self.facts.import_limits.toll_move(leaf)
         unsolved = attrs.evolve(leaf, is_solved=False, toll=toll)
         if self._toll_loss(leaf) > 0.5 * (of_design + leaf.cell_loss):
@@ -128,9 +133,8 @@ class DesignSearch:
 
     def has_rival(self, least_lead: float) -> bool:
         """Whether some design seems to earn more than the plan's, by more than errors explain."""
-        return (
-            self.has_choices and self.bound - self.planned_worth - self.error(self.top) > least_lead
-        )
+        lead = self.bound - self.planned_worth - self.error(self.top)
+        return self.has_choices and lead > least_lead
 
     def other_decision(self) -> Leaf | None:
         """The designs that reverse the plan's first yes-or-no decision, if it has any."""
@@ -182,6 +186,13 @@ class DesignSearch:
         ]
         if len(self.facts.planned_values):
             self.planned_worth = float(new @ self.facts.planned_values)
+
+    def _design_errors(self, leaf: Leaf) -> Floats:
+        """About what the width of each design variable adds to the bound."""
+        if not len(leaf.design_losses):  # it was never solved
+            return np.zeros(0)
+        errors = settings.DESIGN_LOSS_SHARE * leaf.design_losses
+        return np.where(leaf.design.widths > _NARROW, errors, 0.0)
 
     def _toll_loss(self, leaf: Leaf) -> float:
         """About what the next move of the toll will gain."""

@@ -1,5 +1,6 @@
 """The Lagrangian bound of one node: spells of tuning the prices, and of refining the stores."""
 
+import itertools
 import math
 
 import attrs
@@ -81,13 +82,12 @@ class Pricing:
             return work
         if self.bounds:  # a further spell must promise more than refining does
             close_enough = best_plan + settings.LEAST_PRICE_SHARE * (self.bound - best_plan)
+        is_close = not self.tuning.has_mixed and self.tuning.value <= close_enough
         if not self.has_met_rivals and any(store.other_decision() for store in self.stores):
             # Prices that were tuned for the plan's decisions alone could be anything for others.
             self._end_tuning(best_plan)
             self.is_refining = False
-        elif self.tuning.is_over(best_plan) or (
-            not self.tuning.has_mixed and self.tuning.value <= close_enough
-        ):
+        elif is_close or self.tuning.is_over(best_plan):
             self._end_tuning(best_plan)
         return work
 
@@ -126,12 +126,8 @@ class Pricing:
             if self.bounds and store.has_rival(settings.RIVAL_LEAD * (self.bound - best_plan)):
                 start = store.top
             if start is not None:
-                dives[number] = (
-                    branches,
-                    number,
-                    self.prices.gains[number],
-                    attrs.evolve(store, leaves=[start]),
-                )
+                search = attrs.evolve(store, leaves=[start])
+                dives[number] = branches, number, self.prices.gains[number], search
         found = dict(zip(dives, calls("dive", list(dives.values())), strict=True))
         samples = []
         for number, store in enumerate(self.stores):
@@ -150,10 +146,8 @@ class Pricing:
     def _end_tuning(self, best_plan: float) -> None:
         first, last = self.tuning.values[0], self.tuning.value
         has_paid = first - last > settings.TUNING_THAT_PAYS * (first - best_plan)
-        for store, old, new in zip(
-            self.stores, self.prices.gains, self.tuning.best.gains, strict=True
-        ):
-            store.reprice(old, new)
+        for number, store in enumerate(self.stores):
+            store.reprice(self.prices.gains[number], self.tuning.best.gains[number])
         self.prices = self.tuning.best
         self.is_tuning, self.is_refining = False, True
         if self.bounds and not has_paid:
@@ -161,25 +155,16 @@ class Pricing:
 
     def _refine(self, calls: Calls, branches: Branches) -> float:
         """Refine the stores that promise the most for their work."""
-        plans = []
-        for number, store in enumerate(self.stores):
-            due, gain = store.due()
-            new = [each for leaf in due for each in store.successors(leaf)]
-            cost = sum(leaf.cells for leaf in new)
-            plans.append((gain / cost if gain > 0 and new else 0.0, number, due, new))
-        best = max(promise for promise, *_ in plans)
-        chosen = [plan[1:] for plan in plans if plan[0] >= 0.5 * best > 0]
-        results = iter(
-            self._solve(
-                calls, branches, [(number, leaf) for number, _, new in chosen for leaf in new]
-            )
-        )
-        work = 0.0
-        for number, due, new in chosen:
-            found = [next(results) for _ in new]
-            work += sum(each.work for each in found)
-            self.stores[number].replace(due, [each.leaf for each in found])
-        return work
+        offers = [store.refinement() for store in self.stores]
+        best = max(offer.promise for offer in offers)
+        chosen = [number for number, offer in enumerate(offers) if offer.promise >= best / 2 > 0]
+        leaves = [(number, leaf) for number in chosen for leaf in offers[number].new]
+        results = self._solve(calls, branches, leaves)
+        solved = (found.leaf for found in results)
+        for number in chosen:
+            old, new, _ = offers[number]
+            self.stores[number].replace(old, list(itertools.islice(solved, len(new))))
+        return sum(found.work for found in results)
 
     def _solve(
         self, calls: Calls, branches: Branches, leaves: list[tuple[int, Leaf]]

@@ -24,12 +24,14 @@ _BAND = (
 
 @attrs.define(eq=False)
 class Node:
-    """The plans that keep to some `branches`. The fields after them are as in `NodeBound`."""
+    """The plans that keep to some `branches`. Its next three fields are as in `NodeBound`."""
 
     branches: list[Branch]
     bound: float = math.inf
     children: list[Branch] | None = None  # None until its linear relaxation is solved
     suits_pricing: bool = False
+    linear_bound: float = math.inf
+    may_be_priced: bool = True  # not once pricing has done no better than the linear relaxation
     pricing: Pricing | None = None
 
 
@@ -106,7 +108,10 @@ class Tree:
         results: list[NodeBound] = calls("bound_node", [(node.branches,) for node in new])
         for node, found in zip(new, results, strict=True):
             node.bound, node.children = min(node.bound, found.bound), found.children
-            node.suits_pricing = found.suits_pricing or node.pricing is not None
+            node.linear_bound = found.bound
+            node.suits_pricing = node.may_be_priced and (
+                found.suits_pricing or node.pricing is not None
+            )
             self.work += found.work
 
     def _price(
@@ -122,14 +127,13 @@ class Tree:
                 self.work += opening.work
             return
         if pricing.is_between_spells and len(pricing.bounds) > 1:
-            branches = pricing.tuning.fractional or (
-                node.children if pricing.has_stalled(best_plan) else None
-            )
+            has_stalled = pricing.has_stalled(best_plan)
+            if has_stalled and (min(pricing.bounds) >= node.linear_bound or not node.children):
+                node.pricing, node.suits_pricing, node.may_be_priced = None, False, False
+                return
+            branches = pricing.tuning.fractional or (node.children if has_stalled else None)
             if branches:
                 self._replace([node], self._split(node, branches))
-                return
-            if pricing.has_stalled(best_plan):
-                node.suits_pricing = False
                 return
         self.work += pricing.advance(calls, node.branches, best_plan, close_enough)
         node.bound = min(node.bound, pricing.bound)
@@ -139,6 +143,7 @@ class Tree:
             Node(
                 [*node.branches, branch],
                 node.bound,
+                may_be_priced=node.may_be_priced,
                 pricing=node.pricing and node.pricing.for_child(),
             )
             for branch in branches

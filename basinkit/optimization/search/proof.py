@@ -64,8 +64,9 @@ def with_proof(
         return search
     plan = best.solution()
     turnover = search.problem.program.turnover(plan.x)
+    known = None if best.bound is None else best.bound + TOLERANCE * turnover
     subject = Subject(
-        search.job, plan.objective, turnover, best.bound, log.incumbent, log=log if gap else None
+        search.job, plan.objective, turnover, known, log.incumbent, log=log if gap else None
     )
     log.progress = lambda *_: None
     prover = Prover(subject, gap, status)
@@ -120,6 +121,8 @@ class Prover:
                     self._work(batch, checkpoint)
                 except StoppedError:
                     stopped_by = batch.ending.stopped_by
+                except SolverError as error:  # a task that fails must not cost the plan
+                    stopped_by = f"an error ({error})"
                 checkpoint.save(self._state)
             self.is_stuck = batch.ending.stuck
         return self._conclusion(stopped_by)
@@ -138,9 +141,7 @@ class Prover:
     @property
     def _bound(self) -> float:
         known = self._subject.known_bound
-        return min(
-            self._state.bound + self._margin, math.inf if known is None else known + self._margin
-        )
+        return min(self._state.bound + self._margin, math.inf if known is None else known)
 
     def _is_within(self, gap: float, net_benefit: float) -> bool:
         return self._bound <= net_benefit + gap * abs(net_benefit) + 2 * self._margin

@@ -70,6 +70,7 @@ def test_no_start_finds_a_plan_above_the_bound(seed, monkeypatch):
     monkeypatch.setattr(settings, "LEAST_BOUND_WORK", 0.7)
     case = basinkit.load(nonconvex_case(1000 + seed, most_dams=2, most_steps=4))
     first = basinkit.solve(case, starts=1, bound=True)
+    assert first.summary["search"]["stopped_by"] is None
     assert basinkit.solve(case, starts=6, seed=1, jobs=1).net_benefit <= bound_of(first) < math.inf
 
 
@@ -137,6 +138,13 @@ def test_the_time_limit_leaves_a_bound_and_says_that_the_gap_is_not_proven(plan)
     assert "1e-05%, is not proven" in stopped.summary["notes"][1]
     again = basinkit.prove(cascade(), stopped, gap=0.5)
     assert again.summary["notes"] == plan.summary["notes"]
+
+
+def test_a_task_that_fails_costs_neither_the_plan_nor_the_bound_so_far(plan, monkeypatch):
+    monkeypatch.delattr("basinkit.optimization.bounds.tasks.BoundTasks.open_pricing")
+    found = basinkit.solve(cascade(), starts=1, bound=True)
+    assert found.net_benefit == plan.net_benefit < bound_of(found)
+    assert "stopped by an error (AttributeError" in found.summary["notes"][0]
 
 
 def test_an_optimal_plan_needs_no_proof(monkeypatch):

@@ -19,6 +19,7 @@ from basinkit.optimization.bounds.kernel.univariate import result_and_slope, sup
 _STEEPEST = 1e7  # a cut with a larger coefficient is left out, for no solver could use it
 _TOUCHES = 1e-7  # of a typical value
 _NARROW = 1e-9
+_BULGE = 0.01  # of a typical value
 _HULL_ITERATIONS = 30
 
 
@@ -94,12 +95,23 @@ def add_envelope(
         add_entry(row, left, upper[right] / larger)
         add_entry(row, right, upper[left] / larger)
         return count + 1
-    slope = _chord(operation, functions, lower[left], upper[left])
+    least, most = lower[left], upper[left]
+    slope = _chord(operation, functions, least, most)
     if not math.isfinite(slope):  # the range is one point, or has no end
-        slope = result_and_slope(functions, operation, 0.5 * (lower[left] + upper[left]))[1]
-    for sign in (1.0, -1.0):
-        height, _ = support(functions, operation, sign, sign * slope, lower[left], upper[left])
-        count = _add_line(operation, sign, sign * slope, height, cuts, count)
+        slope = result_and_slope(functions, operation, 0.5 * (least + most))[1]
+    above, _ = support(functions, operation, 1.0, slope, least, most)
+    below, _ = support(functions, operation, -1.0, -slope, least, most)
+    count = _add_line(operation, 1.0, slope, above, cuts, count)
+    count = _add_line(operation, -1.0, -slope, below, cuts, count)
+    if _BULGE < above + below < math.inf:  # the side that bulges gets two tangents more
+        at_ends = result_and_slope(functions, operation, least)[0] - slope * least
+        sign = 1.0 if above - at_ends > below + at_ends else -1.0
+        for share in (1 / 6, 5 / 6):
+            tangent = (
+                sign * result_and_slope(functions, operation, least + share * (most - least))[1]
+            )
+            height, _ = support(functions, operation, sign, tangent, least, most)
+            count = _add_line(operation, sign, tangent, height, cuts, count)
     return count
 
 
