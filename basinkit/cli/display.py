@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from basinkit.cli.terminal import figure, say, show_notes, show_result, show_table
 from basinkit.fields.declarations import declared_fields
-from basinkit.output.formatting import count, gap_in_words, key_figure, proven_gap, rounded_up
+from basinkit.output.formatting import count, gap_in_words, gap_of_summary, key_figure, rounded_up
 from basinkit.plugin.facility import Facility
 from basinkit.plugin.field_docs import HEADINGS, field_rows, own_fields, type_description
 from basinkit.plugin.registry import Registry
@@ -150,8 +150,8 @@ def _show_money(ledger: Any, scale: float, currency: str) -> None:
 
 def _describe_status(plan: "Plan") -> str:
     meaning = _MEANING.get(plan.status, plan.status)
-    gap = proven_gap((plan.summary.get("search") or {}).get("proven_bound"), plan.net_benefit)
-    if gap is None or plan.status == "optimal":
+    gap = gap_of_summary(plan.summary)
+    if gap is None:
         return meaning
     return f"{meaning.partition(';')[0]}; no plan can be more than {gap_in_words(gap)} better"
 

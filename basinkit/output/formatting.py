@@ -2,6 +2,8 @@
 
 import math
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -41,6 +43,13 @@ def rounded_up(value: float, digits: int) -> float:
 def proven_gap(bound: float | None, net_benefit: float) -> float | None:
     """By what share of a net benefit any other can be better. None if either is missing or zero."""
     return None if bound is None or not net_benefit else (bound - net_benefit) / abs(net_benefit)
+
+
+def gap_of_summary(summary: Mapping[str, Any]) -> float | None:
+    """The proven gap of a plan that is not itself proven optimal, if it has one."""
+    if summary["status"] == "optimal" or not summary.get("search"):
+        return None
+    return proven_gap(summary["search"].get("proven_bound"), summary["net_benefit"])
 
 
 def fixed_point(value: float, decimals: int) -> str:

@@ -77,6 +77,20 @@ def _solve(
     return _read_solution(highs, program, row_scales)
 
 
+def new_highs(verbose: bool) -> Any:
+    """HiGHS on one thread, with no model yet."""
+    highs = highspy.Highs()
+    options = {
+        "output_flag": verbose,
+        "parallel": "off",
+        "threads": 1,  # or branch and bound starts more, whatever "parallel" says
+        "small_matrix_value": 1e-12,
+    }
+    for name, value in options.items():
+        highs.setOptionValue(name, value)
+    return highs
+
+
 def run_until_stopped(highs: Any) -> None:
     """Run a model that the caller has loaded, until it is solved or its task is asked to stop."""
     abandoned = threading.Event()
@@ -162,15 +176,11 @@ def _load(program: Program, row_scales: Floats, verbose: bool) -> Any:
     if program.integer.any():
         integer, continuous = highspy.HighsVarType.kInteger, highspy.HighsVarType.kContinuous
         lp.integrality_ = [integer if flag else continuous for flag in program.integer.tolist()]
-    highs = highspy.Highs()
+    highs = new_highs(verbose)
     options = {
-        "output_flag": verbose,
-        "parallel": "off",
-        "threads": 1,  # or branch and bound starts more, whatever "parallel" says
         "primal_feasibility_tolerance": 1e-9,
         "dual_feasibility_tolerance": 1e-9,
         "mip_feasibility_tolerance": 1e-9,
-        "small_matrix_value": 1e-12,
         "mip_abs_gap": 1e-9,
     }
     for name, value in options.items():

@@ -163,8 +163,8 @@ class DesignSearch:
         return leaf, work
 
     def replace(self, old: list[Leaf], new: list[Leaf]) -> None:
-        gone = set(map(id, old))
-        self.leaves = [leaf for leaf in self.leaves if id(leaf) not in gone]
+        gone = set(old)
+        self.leaves = [leaf for leaf in self.leaves if leaf not in gone]
         self.leaves += [leaf for leaf in new if leaf.bound > -math.inf]
 
     def most_gained(self, change: Floats) -> float:

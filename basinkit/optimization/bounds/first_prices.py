@@ -16,7 +16,7 @@ from basinkit.optimization.bounds.linear_program import LinearProgram, Outcome
 from basinkit.optimization.bounds.prices import Prices, prices_from
 from basinkit.optimization.bounds.relaxation import Relaxation
 
-_SOME_ROOM = 1e-4  # of a typical value, for a plan meets its limits only within a tolerance
+SOME_ROOM = 1e-4  # of a typical value, for a plan meets its limits only within a tolerance
 
 
 def first_prices(form: Form, box: Box, plan: Floats) -> tuple[list[Prices], list[Floats], float]:
@@ -27,7 +27,7 @@ def first_prices(form: Form, box: Box, plan: Floats) -> tuple[list[Prices], list
     """
     near, near_work = _relaxed_near(form, box, plan, settings.NARROW_WINDOW)
     designs = np.concatenate([store.design for store in form.stores])
-    room = settings.DESIGN_WINDOW * box.widths[designs] + _SOME_ROOM
+    room = settings.DESIGN_WINDOW * box.widths[designs] + SOME_ROOM
     held = box.within(designs, plan[designs] - room, plan[designs] + room)
     wide, wide_work = _relaxed_near(form, held, plan, settings.WIDE_WINDOW)
     count = len(form.remainder.row_lower)
@@ -48,7 +48,7 @@ def import_limits(form: Form, box: Box, store: Store, prices: Floats, plan: Floa
     """By the model's linear rows. A store with only one design has no use for them."""
     weights = np.zeros(len(plan))
     np.add.at(weights, store.columns, store.imports)
-    if not weights.any() or not (box.widths[store.design] > _SOME_ROOM).any():
+    if not weights.any() or not (box.widths[store.design] > SOME_ROOM).any():
         return ImportLimits(0.0, 0.0, typical_toll=0.0)
     model = form.model
     program = LinearProgram(model.matrix, model.row_lower, model.row_upper, box)
@@ -67,7 +67,7 @@ def import_limits(form: Form, box: Box, store: Store, prices: Floats, plan: Floa
 def _relaxed_near(form: Form, box: Box, plan: Floats, window: float) -> tuple[Outcome, float]:
     """With each stock kept within a share of its range from the plan's. Returns the work too."""
     stocks = np.concatenate([store.columns[store.stock_places] for store in form.stores])
-    room = window * box.widths[stocks] + _SOME_ROOM
+    room = window * box.widths[stocks] + SOME_ROOM
     near = box.within(stocks, plan[stocks] - room, plan[stocks] + room)
     # To round an integer variable would leave the program no interior, and its prices no limit.
     model = attrs.evolve(form.model, integer=np.zeros_like(form.model.integer))

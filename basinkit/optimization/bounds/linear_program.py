@@ -13,7 +13,7 @@ from scipy import sparse
 
 from basinkit._util.arrays import Floats
 from basinkit.optimization import settings
-from basinkit.optimization.backends.highs import run_until_stopped
+from basinkit.optimization.backends.highs import new_highs, run_until_stopped
 from basinkit.optimization.bounds.factorable import Box
 from basinkit.optimization.bounds.kernel.records import ROUNDING
 
@@ -49,15 +49,7 @@ class LinearProgram:
         self.row_lower = self.row_upper = np.zeros(0)
         self.box = box
         self.work = 0.0  # as in `settings.BOUND_WORK_A_VARIABLE`
-        self._highs = highspy.Highs()
-        options = {
-            "output_flag": False,
-            "parallel": "off",
-            "threads": 1,
-            "small_matrix_value": 1e-12,
-        }
-        for name, value in options.items():
-            self._highs.setOptionValue(name, value)
+        self._highs = new_highs(verbose=False)
         self._highs.addVars(len(box.lower), box.lower, box.upper)
         self.add_rows(matrix, row_lower, row_upper)
 
@@ -87,18 +79,6 @@ class LinearProgram:
         highs.changeColsCost(len(gains), np.arange(len(gains)), -gains / unit)
         status = self._run()
         entries = self.matrix.nnz
-        import os
-
-        if os.environ.get("LP"):
-            print(
-                "   LP",
-                self.matrix.shape,
-                entries,
-                status,
-                highs.getInfo().ipm_iteration_count,
-                highs.getInfo().simplex_iteration_count,
-                round(highs.getRunTime(), 2),
-            )
         share = _WARM_SHARE if self.work else 1.0
         self.work += share * (
             settings.WORK_OF_A_PROGRAM
@@ -123,9 +103,9 @@ class LinearProgram:
         sides = np.where(multipliers > 0, self.row_upper, self.row_lower)
         return np.where(np.isfinite(sides) & np.isfinite(multipliers), multipliers, 0.0)
 
-    def bound(self, gains: Floats, multipliers: Floats, box: Box | None = None) -> float:
+    def bound(self, gains: Floats, multipliers: Floats) -> float:
         """The Lagrangian bound, for multipliers that are `usable`."""
-        box = box or self.box
+        box = self.box
         priced = multipliers != 0
         worths = (
             multipliers[priced] * np.where(multipliers > 0, self.row_upper, self.row_lower)[priced]

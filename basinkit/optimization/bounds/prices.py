@@ -47,11 +47,10 @@ class Paths(NamedTuple):
 
 
 class Mix(NamedTuple):
-    """The master program's next `prices`, and the `point` and `value` that it found."""
+    """The master program's next `prices`, and the `point` that it found."""
 
     prices: Prices
     point: Floats
-    value: float
     work: float
 
 
@@ -115,8 +114,7 @@ def next_prices(
         return None
     point = outcome.point[: len(near)]
     prices = prices_from(form, box, outcome.multipliers[: len(form.remainder.row_lower)], point)
-    value = float(gains @ outcome.point) + form.model.offset
-    return Mix(prices, point, value, _MASTER_WORK * relaxation.program.work)
+    return Mix(prices, point, _MASTER_WORK * relaxation.program.work)
 
 
 def _used_columns(model: Factorable) -> Mask:

@@ -11,13 +11,12 @@ from basinkit.optimization.bounds.branching import NodeBound, bound_node, relax_
 from basinkit.optimization.bounds.decomposition import Store
 from basinkit.optimization.bounds.design_search import DesignSearch, StoreFacts
 from basinkit.optimization.bounds.factorable import Box
-from basinkit.optimization.bounds.first_prices import first_prices, import_limits
+from basinkit.optimization.bounds.first_prices import SOME_ROOM, first_prices, import_limits
 from basinkit.optimization.bounds.form import Branch, Form
 from basinkit.optimization.bounds.leaves import ImportLimits, Leaf, SolvedLeaf, solve_leaf
 from basinkit.optimization.bounds.prices import Mix, Prices, first_reaches, next_prices
 
 Branches = Sequence[Branch]
-_SOME_ROOM = 1e-4  # of a typical value, around a plan's design
 
 
 class Calls(Protocol):
@@ -47,7 +46,7 @@ class BoundTasks:
         return self._form.fingerprint()
 
     def bound_node(self, branches: Branches) -> NodeBound:
-        return bound_node(self._form, _hashable(branches))
+        return bound_node(self._form, tuple(branches))
 
     def explain_unbounded(self) -> str:
         _, outcome = relax_node(self._form, self._form.model.box)
@@ -123,7 +122,7 @@ class BoundTasks:
         return self._form.x_of(point)
 
     def _box(self, branches: Branches) -> Box:
-        box = self._form.box_of(_hashable(branches))
+        box = self._form.box_of(tuple(branches))
         assert box is not None
         return box
 
@@ -138,17 +137,13 @@ def _facts_of(
         is_integer=store.own.integer[store.design].astype(float),
         import_limits=limits,
         planned=Leaf(
-            Box(design - _SOME_ROOM, design + _SOME_ROOM), rents, guide=path[store.stock_places]
+            Box(design - SOME_ROOM, design + SOME_ROOM), rents, guide=path[store.stock_places]
         ),
         planned_path=path if is_plan else np.zeros(0),
         planned_values=path[store.is_priced] if is_plan else np.zeros(0),
     )
 
 
-def _hashable(branches: Branches) -> tuple[Branch, ...]:
-    return tuple((int(column), lower, upper) for column, lower, upper in branches)
-
-
 def _is_within(point: Floats, box: Box, among: Mask) -> bool:
-    is_inside = (point >= box.lower - _SOME_ROOM) & (point <= box.upper + _SOME_ROOM)
+    is_inside = (point >= box.lower - SOME_ROOM) & (point <= box.upper + SOME_ROOM)
     return bool(is_inside[among].all())

@@ -17,9 +17,8 @@ from basinkit.optimization.bounds.form import Branch
 from basinkit.optimization.bounds.pricing import Pricing
 from basinkit.optimization.bounds.tasks import Calls
 
-_BAND = (
-    0.2  # of what the top node lies above the best plan: the nodes within this are split together
-)
+# Of what the top node lies above the best plan: the nodes within this are split together.
+_BAND = 0.2
 
 
 @attrs.define(eq=False)
@@ -158,5 +157,5 @@ class Tree:
         )
 
     def _replace(self, old: list[Node], new: list[Node]) -> None:
-        gone = set(map(id, old))
-        self.nodes = [node for node in self.nodes if id(node) not in gone] + new
+        gone = set(old)
+        self.nodes = [node for node in self.nodes if node not in gone] + new

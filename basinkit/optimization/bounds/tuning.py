@@ -55,8 +55,6 @@ class Tuning:
 
     def is_over(self, best_plan: float) -> bool:
         """Whether the last few trials have closed too little of what lies above the best plan."""
-        if self.waiting:
-            return False
         span = settings.PRICE_TRIALS_JUDGED
         if (
             self.has_failed

@@ -42,25 +42,25 @@ def linear_relaxation(program: Program) -> Program:
 
 def range_of_rows(program: Program) -> tuple[Floats, Floats]:
     """The least and the most that each row can be within the variables' bounds."""
-    least, most = _range_of_terms(program)
-    entries = program.linear[:-1].tocoo()
-    ends = entries.data * np.array([program.lower[entries.col], program.upper[entries.col]])
-    np.add.at(least, entries.row, ends.min(axis=0))
-    np.add.at(most, entries.row, ends.max(axis=0))
-    return least, most
+    least, most = _range_with_objective(program)
+    return least[:-1], most[:-1]
 
 
 def most_objective(program: Program) -> float:
     """An upper bound on the objective, from the ranges of its terms alone. It may be infinite."""
     relaxation, _ = program.without_waivable_limits().tightened()
-    bounded = with_implied_bounds(relaxation)
-    gains = bounded.linear[[-1]].tocoo()
-    most = gains.data @ np.where(gains.data > 0, bounded.upper[gains.col], bounded.lower[gains.col])
-    for terms in bounded.terms:
-        of_objective = terms.select(terms.rows == len(bounded.row_lower))
-        if len(of_objective.rows):
-            most += np.sum(curvature_of(of_objective, bounded.lower, bounded.upper).high)
-    return float(np.inf if np.isnan(most) else most + program.offset)
+    _, most = _range_with_objective(with_implied_bounds(relaxation))
+    return float(np.inf if np.isnan(most[-1]) else most[-1] + program.offset)
+
+
+def _range_with_objective(program: Program) -> tuple[Floats, Floats]:
+    """As `range_of_rows`, and last that of the objective less its offset."""
+    least, most = _range_of_all_terms(program)
+    entries = program.linear.tocoo()
+    ends = entries.data * np.array([program.lower[entries.col], program.upper[entries.col]])
+    np.add.at(least, entries.row, ends.min(axis=0))
+    np.add.at(most, entries.row, ends.max(axis=0))
+    return least, most
 
 
 def _propagated(program: Program) -> Program:
@@ -114,9 +114,15 @@ def _inequalities(program: Program) -> tuple[Indices, Indices, Floats, Floats]:
 
 def _range_of_terms(program: Program) -> tuple[Floats, Floats]:
     """The least and the most that the nonlinear terms can add to each row."""
+    least, most = _range_of_all_terms(program)
+    return least[:-1], most[:-1]
+
+
+def _range_of_all_terms(program: Program) -> tuple[Floats, Floats]:
+    """As `_range_of_terms`, and last what they can add to the objective."""
     least, most = np.zeros((2, len(program.row_lower) + 1))
     for terms in program.terms:
         known = curvature_of(terms, program.lower, program.upper)
         np.add.at(least, terms.rows, known.low)
         np.add.at(most, terms.rows, known.high)
-    return least[:-1], most[:-1]
+    return least, most

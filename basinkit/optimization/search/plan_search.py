@@ -30,7 +30,6 @@ class Proof:
 
 @attrs.frozen(eq=False)
 class FinishedSearch:
-    problem: CompiledProblem
     solver: str
     seed: int
     starts: int  # as many as it set out to make
@@ -41,6 +40,10 @@ class FinishedSearch:
     job: StartsJob
     proof: Proof | None = None
     is_from_relaxation: bool = False  # whether the best start began at a relaxed solution
+
+    @property
+    def problem(self) -> CompiledProblem:
+        return self.job.starts.problem
 
 
 def search_plan(
@@ -71,7 +74,6 @@ def search_plan(
     if incumbent.start is None:
         raise _error(job.multistart, log, ending, run.deadline)
     return FinishedSearch(
-        job.starts.problem,
         job.multistart.solver,
         options.seed,
         max(planned, len(incumbent.results)),

@@ -78,7 +78,7 @@ def with_proof(
     assert log.incumbent.start is not None
     return attrs.evolve(
         search,
-        problem=search.job.afresh().starts.problem if prover.is_stuck else search.problem,
+        job=search.job.afresh() if prover.is_stuck else search.job,
         starts=max(search.starts, len(found)),
         results={numbers[start]: result for start, result in found.items()},
         best=numbers[log.incumbent.start],

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from basinkit.output.formatting import gap_in_words, number, proven_gap, scale_word
+from basinkit.output.formatting import gap_in_words, gap_of_summary, number, scale_word
 from basinkit.report.content import Block, Drawing, Section, Table, cell
 from basinkit.report.plan_view import PlanView
 from basinkit.report.sections.money import horizon
@@ -76,9 +76,8 @@ def sizes_in_words(fields: Iterable[str], facility: str) -> str:
 def _status_paragraph(plan: PlanView) -> str:
     status = plan.summary["status"]
     text = _STATUS_TEXT.get(status, f"Status: {status}.")
-    bound = (plan.summary.get("search") or {}).get("proven_bound")
-    gap = proven_gap(bound, plan.summary["net_benefit"])
-    if gap is not None and status != "optimal":
+    gap = gap_of_summary(plan.summary)
+    if gap is not None:
         most = gap_in_words(gap)
         text += f" It is proven that, in this model, no plan can be more than {most} better."
     states = {facility["state"] for facility in plan.facilities.values()}
